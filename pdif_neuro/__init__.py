@@ -1,0 +1,8 @@
+"""Which recorded neurons drive which, by pairwise delayed information flow (PDIF).
+
+The public names are listed in ``__init__.pyi`` and imported on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, times, intervals, threads and safe writing."""

@@ -1,0 +1,1 @@
+"""The ``pdif`` command: it parses, calls the library and prints."""

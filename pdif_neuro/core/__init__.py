@@ -1,0 +1,1 @@
+"""Binning, counting, and the information measures made from the counts."""

@@ -1,0 +1,1 @@
+"""From measures to networks: the mixture, the calibrated test and their summaries."""

@@ -1,0 +1,37 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pdif_neuro as pn
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of public test data, which is not part of the repository."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("PDIF_TEST_DATA", default))
+    if not (folder / "truth").is_dir():
+        pytest.skip("the test data are not here; set PDIF_TEST_DATA to their folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def truth(data_dir):
+    """Load a simulated set with known wiring by name, as (recording, weights)."""
+
+    def load(name):
+        with np.load(data_dir / "truth" / f"{name}.npz") as file:
+            recording = pn.Recording.from_arrays(
+                file["times"],
+                file["ids"],
+                unit_ids=file["unit_ids"],
+                t_start=0.0,
+                t_stop=float(file["t_stop"]),
+            )
+            return recording, file["weights"]
+
+    return load
