@@ -67,6 +67,11 @@ class BinnedTrains:
         """Each unit's number of bins with a spike."""
         return np.diff(self.offsets)
 
+    @property
+    def owners(self) -> np.ndarray:
+        """The unit of each entry of ``bins``."""
+        return np.repeat(np.arange(len(self), dtype=np.int32), self.n_occupied)
+
     def part(self, start: int, stop: int) -> BinnedTrains:
         """Return a view of the units from ``start`` up to ``stop``."""
         offsets = self.offsets[start : stop + 1]

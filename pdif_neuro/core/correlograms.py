@@ -1,0 +1,28 @@
+"""Coincidence counts of binned trains against lag."""
+
+import numpy as np
+
+from pdif_neuro.core.binning import BinnedTrains
+from pdif_neuro.core.event_index import EventIndex, count_lags, index_events
+
+
+def index_spikes(targets: BinnedTrains) -> EventIndex:
+    """Index the occupied bins, with a channel for each unit. Threads may share the index."""
+    return index_events(targets.bins, targets.owners, len(targets), targets.grid.extent)
+
+
+def correlograms(
+    sources: BinnedTrains, targets: EventIndex, min_lag: int, max_lag: int
+) -> np.ndarray:
+    """Count target spikes ``min_lag`` to ``max_lag`` bins after each source's spikes.
+
+    Returns int32 ``(source, lag, target)``, the order in which they are counted. Both sides must
+    be binned on one grid whose gap is at least the largest absolute lag.
+    """
+    n_lags = max_lag - min_lag + 1
+    size = n_lags * targets.n_channels
+    counts = np.empty(len(sources) * size + 1, dtype=np.int32)
+    for source in range(len(sources)):
+        # Each source's spare cell is the next one's first, which that one clears.
+        count_lags(sources[source], targets, min_lag, n_lags, counts[source * size :])
+    return counts[:-1].reshape(len(sources), n_lags, targets.n_channels)

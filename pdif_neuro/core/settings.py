@@ -1,0 +1,118 @@
+"""What to compute (:class:`Settings`) and on which pairs and times (:class:`Scope`)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pdif_neuro.base.checks import real_number, whole_number
+from pdif_neuro.base.errors import PdifValueError, unknown_name
+from pdif_neuro.base.times import format_time, seconds_array, whole_bins
+from pdif_neuro.core.pair_blocks import PairBlock, pair_blocks
+from pdif_neuro.recording import Recording
+
+DEFAULT_BIN_SIZE = 1e-3
+DEFAULT_MAX_DELAY = 20e-3
+RULES = ("test", "mixture")
+# The joint table has 2 ** (k + l + 1) cells; the paper's largest setting is k + l = 11.
+MAX_TOTAL_HISTORY = 24
+MAX_DELAYS = 100_000
+# 16 GB of float64. Thousands of units over a hundred delays stay under it.
+MAX_OUTPUT_VALUES = 2**31
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked options of an analysis. ``bin_size`` is in seconds, ``delays`` in bins."""
+
+    bin_size: float = DEFAULT_BIN_SIZE
+    target_history: int = 1
+    source_history: int = 5
+    delays: tuple[int, ...] = tuple(range(21))
+    rule: str = "test"
+    fdr: float = 0.05
+    chance: bool = True
+    random_state: int = 0
+    n_threads: int = 1
+
+    def __post_init__(self) -> None:
+        target = whole_number(self.target_history, "target_history", minimum=0)
+        source = whole_number(self.source_history, "source_history")
+        if target + source > MAX_TOTAL_HISTORY:
+            raise PdifValueError(
+                f"target_history + source_history is {target + source} bins, over the limit of "
+                f"{MAX_TOTAL_HISTORY}: the table of patterns doubles with each bin and would not "
+                "fit in memory. Use shorter histories, with wider bins if they must reach as far"
+            )
+        if self.rule not in RULES:
+            raise unknown_name("rule", self.rule, RULES)
+        if not 0 < real_number(self.fdr, "fdr") < 1:
+            raise PdifValueError(f"fdr must lie between 0 and 1, such as 0.05, not {self.fdr}")
+
+    @property
+    def delay_seconds(self) -> np.ndarray:
+        """The delays in seconds, rounded so that 9 bins of 1 ms are exactly 0.009."""
+        return np.round(np.array(self.delays) * self.bin_size, 12)
+
+    def window(self, delay: Any) -> Any:
+        """Return how many consecutive bins one sample spans at ``delay`` (in bins)."""
+        return np.maximum(self.target_history, delay + self.source_history) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """One condition's merged ``intervals``, and the positions of its source and target units."""
+
+    recording: Recording
+    intervals: np.ndarray
+    sources: np.ndarray
+    targets: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of its ``(source, target)`` matrices."""
+        return len(self.sources), len(self.targets)
+
+    def blocks(self, bin_size: float, gap: int) -> Iterator[PairBlock]:
+        """Bin the trains, with ``gap`` unused bins around each interval."""
+        return pair_blocks(
+            self.recording, self.intervals, self.sources, self.targets, bin_size, gap
+        )
+
+
+def delays_in_bins(delay: Any, bin_size: float) -> tuple[int, ...]:
+    """Turn the ``delay`` option (``None``, a time or a sequence of times) into bins."""
+    if delay is None:
+        times = np.arange(min(math.floor(DEFAULT_MAX_DELAY / bin_size + 1e-6), MAX_DELAYS) + 1)
+        times = times * bin_size
+    else:
+        times = np.atleast_1d(seconds_array(delay, "delay"))
+    if times.ndim != 1 or len(times) == 0 or not np.isfinite(times).all():
+        raise PdifValueError("delay must be one finite time in seconds, or a flat sequence of them")
+    if len(times) > MAX_DELAYS:
+        raise PdifValueError(
+            f"more than the limit of {MAX_DELAYS:,} delays would be scanned; "
+            "give fewer with delay=, or use wider bins"
+        )
+    if times.min() < 0:
+        raise PdifValueError(
+            f"delay {format_time(times.min())} is negative; use 0 or more "
+            "(the opposite direction is the transposed matrix)"
+        )
+    bins = tuple(whole_bins(time, bin_size, "delay") for time in times)
+    if len(set(bins)) < len(bins):
+        raise PdifValueError("delay lists the same time twice; give each once")
+    return bins
+
+
+def check_output_size(n_values: float, remedy: str) -> None:
+    """Refuse an output that would not fit in memory, before any work is done."""
+    if n_values > MAX_OUTPUT_VALUES:
+        raise PdifValueError(
+            f"the output would hold {n_values:.2g} numbers ({n_values * 8 / 2**30:,.0f} GB of "
+            f"memory), over the limit of {MAX_OUTPUT_VALUES * 8 // 2**30} GB; {remedy}"
+        )

@@ -1,0 +1,101 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pdif_neuro.core import flow
+from pdif_neuro.core.correlograms import correlograms, index_spikes
+from pdif_neuro.core.settings import Scope, Settings
+from tests.core.reference import BIN, plain_pdif, recording_of
+
+
+def scope_of(segments):
+    recording = recording_of(segments)
+    units = np.arange(len(segments[0]))
+    return Scope(recording, recording.conditions["c"], units, units)
+
+
+def random_segments(rng, n_units=3):
+    densities = rng.choice(
+        [0.0, 0.01, 0.05, 0.3, 0.7, 1.0], (n_units, 1), p=[0.05, *[0.225] * 4, 0.05]
+    )
+    lengths = [*rng.integers(1, 12, rng.integers(0, 5)), *rng.integers(20, 200, rng.integers(1, 3))]
+    return [rng.random((n_units, n)) < densities for n in rng.permutation(lengths)]
+
+
+@pytest.mark.parametrize("dense", [False, True], ids=["sparse", "dense"])
+@pytest.mark.parametrize("seed", range(40))
+def test_both_paths_equal_a_plain_count(seed, dense, monkeypatch):
+    monkeypatch.setattr(flow, "prefers_dense", lambda *_: dense)
+    rng = np.random.default_rng(seed)
+    segments = random_segments(rng)
+    k, width = int(rng.integers(0, 6)), int(rng.integers(1, 8))
+    delays = tuple(map(int, rng.choice([0, 1, 2, 3, 5, 9, 30, 63, 64, 130], 4, replace=False)))
+    got = flow.pdif_by_delay(scope_of(segments), Settings(BIN, k, width, delays))
+    expected = [
+        [[plain_pdif(segments, s, t, k, width, d) for d in delays] for t in range(3)]
+        for s in range(3)
+    ]
+    np.testing.assert_allclose(got, expected, rtol=1e-9, atol=1e-13)
+
+
+def test_the_longest_histories_equal_a_plain_count():
+    segments = [np.random.default_rng(0).random((2, 1500)) < 0.05]
+    for k, width in [(12, 12), (1, 23), (23, 1)]:
+        got = flow.pdif_by_delay(scope_of(segments), Settings(BIN, k, width, (2,)))
+        assert got[0, 1, 0] == pytest.approx(plain_pdif(segments, 0, 1, k, width, 2), rel=1e-9)
+
+
+def test_the_paths_agree_over_many_chunks_of_bits(monkeypatch):
+    rng = np.random.default_rng(1)
+    scope = scope_of([rng.random((3, n)) < 0.2 for n in (40_000, 16_384, 7)])
+    settings = Settings(BIN, 2, 3, (0, 1, 70))
+    values = []
+    for dense in (False, True):
+        monkeypatch.setattr(flow, "prefers_dense", lambda *_, dense=dense: dense)
+        values.append(flow.pdif_by_delay(scope, settings))
+    np.testing.assert_allclose(*values, rtol=1e-8)
+
+
+@pytest.mark.parametrize(("density", "dense"), [(0.008, False), (0.3, True)])
+def test_the_path_follows_the_density(density, dense):
+    scope = scope_of([np.random.default_rng(2).random((4, 20_000)) < density])
+    (block,) = scope.blocks(BIN, gap=30)
+    assert flow.prefers_dense(block.targets, Settings(BIN, 2, 1, (0,))) == dense
+
+
+def test_tiles_threads_and_source_blocks_change_no_bit(monkeypatch):
+    scope = scope_of([np.random.default_rng(3).random((23, 4000)) < 0.02])
+    settings = Settings(BIN, delays=tuple(range(70)))
+    whole = flow.pdif_by_delay(scope, settings)
+    monkeypatch.setattr(flow, "_MAX_TILE", 5)
+    part = flow.pdif_by_delay(
+        replace(scope, sources=np.array([7, 2])), replace(settings, n_threads=3)
+    )
+    np.testing.assert_array_equal(part, whole[[7, 2]])
+
+
+def test_best_is_the_maximum_over_delays():
+    scope = scope_of([np.random.default_rng(4).random((5, 3000)) < 0.03])
+    settings = Settings(BIN, delays=(200, 3, 4, 0, 90, 5000))
+    every, best = flow.pdif_by_delay(scope, settings), flow.best_pdif(scope, settings)
+    pairs = ~np.eye(5, dtype=bool)
+    assert np.isnan(every[..., -1]).all()
+    np.testing.assert_array_equal(best.pdif[pairs], np.nanmax(every[pairs], axis=1))
+    peak = np.array(settings.delays)[np.nanargmax(every[pairs], axis=1)]
+    np.testing.assert_allclose(best.delay[pairs], peak * BIN)
+    np.testing.assert_array_equal(best.n_samples[pairs], 3000 - peak - 5)
+    assert np.isnan(best.delay[~pairs]).all()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_correlograms_equal_a_plain_count(seed):
+    segments = random_segments(np.random.default_rng(seed))
+    (block,) = scope_of(segments).blocks(BIN, gap=9)
+    expected = np.zeros((3, 17, 3), dtype=int)
+    for dense in segments:
+        for source, first in zip(*np.nonzero(dense), strict=True):
+            for lag in range(max(-7, -first), min(10, dense.shape[1] - first)):
+                expected[source, lag + 7] += dense[:, first + lag]
+    got = correlograms(block.sources, index_spikes(block.targets), -7, 9)
+    np.testing.assert_array_equal(got, expected)
