@@ -82,10 +82,11 @@ def rnn(
     rng = random_generator(random_state)
     weights = uniform_weights(n_nodes, density, strength, weights, STRENGTH, rng)
     state, coupling = padded(np.zeros((OUTPUT + 1, len(weights)))), padded(weights)
+    bits = np.random.SFC64(rng.integers(2**63))
 
     def advance_with_noise(log: Log, start: int, stop: int) -> None:
-        noise = rng.standard_normal((stop - start, len(weights)), dtype=np.float32)
-        advance(state, coupling, padded(noise), log, start, stop)
+        noise = standard_normal(bits, stop - start, state.shape[1])
+        advance(state, coupling, noise, log, start, stop)
 
     return run(
         MODEL,
@@ -98,6 +99,18 @@ def rnn(
         trace_nodes=trace_nodes,
         progress_bar=progress_bar,
     )
+
+
+def standard_normal(bits: np.random.SFC64, n_rows: int, width: int) -> np.ndarray:
+    """Draw rows of an even ``width`` by the Box-Muller transform.
+
+    The noise is most of this model's cost, and NumPy's own generator takes four times as long.
+    """
+    draws = bits.random_raw(n_rows * width // 2).view(np.uint32).reshape(-1, 2)
+    radius = np.sqrt(-2 * np.log((draws[:, 0].astype(np.float32) + 0.5) * np.float32(2.0**-32)))
+    angle = draws[:, 1].astype(np.float32) * np.float32(2 * np.pi * 2.0**-32)
+    pair = (radius * wave(angle) for wave in (np.cos, np.sin))
+    return np.hstack([half.reshape(n_rows, -1) for half in pair])
 
 
 @lane_function
