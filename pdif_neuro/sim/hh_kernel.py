@@ -70,8 +70,12 @@ def resting_state(n_neurons: int) -> np.ndarray:
 
 @lane_function
 def _relaxed(value: Lanes, gain: Lanes, loss: Lanes) -> Lanes:
-    """Take ``dz = gain - loss * z`` over a step, by the (2, 2) Padé form of the exponential."""
-    return value + (gain - loss * value) / (1.0 + loss * (0.5 + loss * (1 / 12)))
+    """Take ``dz = gain - loss * z`` over a step, by the (1, 2) Padé form of the exponential.
+
+    However large the loss, this settles at ``gain / loss``.
+    """
+    change = (gain - loss * value) * (1.0 + loss * (1 / 6))
+    return value + change / (1.0 + loss * (2 / 3 + loss * (1 / 6)))
 
 
 @lane_function

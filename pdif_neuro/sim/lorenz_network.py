@@ -38,6 +38,9 @@ MODEL = Model(
     time_step=1e-5,
     longest_step=2e-5,
     warm_up=0.05,
+    # Just under one turn. Without it, pulses push a falling x over the threshold again, those
+    # crossings feed each other, and the rate depends on the step.
+    refractory=5e-4,
     settings=paper_settings(2e-5, 1, 1, 0.0),
 )
 
@@ -60,7 +63,8 @@ def lorenz(
     """Simulate Lorenz oscillators that send a pulse when x rises through 10.
 
     ``dx/dt = 10 (y − x)``, ``dy/dt = 28 x − y − x z`` and ``dz/dt = x y − 8 z / 3``
-    (Lorenz 1963). A pulse adds the connection's weight to the target's x.
+    (Lorenz 1963). A pulse adds the connection's weight to the target's x. Crossings within
+    0.5 ms of a spike are ignored.
 
     Parameters
     ----------

@@ -33,6 +33,7 @@ MODEL = Model(
 
 X, X_BEFORE, OUTPUT = range(3)
 
+_STEPS_PER_DRAW = 256  # few enough for the noise to stay in the processor's cache
 _TANH_SATURATES = 4.97  # where the fraction in _tanh reaches 1
 
 
@@ -85,8 +86,9 @@ def rnn(
     bits = np.random.SFC64(rng.integers(2**63))
 
     def advance_with_noise(log: Log, start: int, stop: int) -> None:
-        noise = standard_normal(bits, stop - start, state.shape[1])
-        advance(state, coupling, noise, log, start, stop)
+        for first in range(start, stop, _STEPS_PER_DRAW):
+            noise = standard_normal(bits, _STEPS_PER_DRAW, state.shape[1])
+            advance(state, coupling, noise, log, first, min(first + _STEPS_PER_DRAW, stop))
 
     return run(
         MODEL,
@@ -106,11 +108,11 @@ def standard_normal(bits: np.random.SFC64, n_rows: int, width: int) -> np.ndarra
 
     The noise is most of this model's cost, and NumPy's own generator takes four times as long.
     """
-    draws = bits.random_raw(n_rows * width // 2).view(np.uint32).reshape(-1, 2)
-    radius = np.sqrt(-2 * np.log((draws[:, 0].astype(np.float32) + 0.5) * np.float32(2.0**-32)))
-    angle = draws[:, 1].astype(np.float32) * np.float32(2 * np.pi * 2.0**-32)
-    pair = (radius * wave(angle) for wave in (np.cos, np.sin))
-    return np.hstack([half.reshape(n_rows, -1) for half in pair])
+    uniform = bits.random_raw(n_rows * width // 2).view(np.uint32).astype(np.float32)
+    first, second = uniform.reshape(2, -1)
+    radius = np.sqrt(-2 * np.log((first + 0.5) * np.float32(2.0**-32)))
+    angle = second * np.float32(2 * np.pi * 2.0**-32)
+    return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)]).reshape(n_rows, width)
 
 
 @lane_function
