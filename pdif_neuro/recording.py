@@ -242,6 +242,11 @@ def trains_of(recording: Recording) -> tuple[np.ndarray, ...]:
     return recording._trains
 
 
+def time_resolution(recording: Recording) -> float:
+    """Return how coarsely the input held its times, in seconds; 0 for float64."""
+    return recording._time_resolution
+
+
 def with_trains(recording: Recording, trains: Sequence[np.ndarray], note: str = "") -> Recording:
     """Return the recording with other sorted spike times, and their counts and rates."""
     table = recording.units.copy()

@@ -1,5 +1,6 @@
 """PDIF of all pairs in a scope: the work is cut into blocks and given to threads."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from pdif_neuro.base.threads import map_threads
 from pdif_neuro.core.binning import BinnedTrains
 from pdif_neuro.core.dense_flow import dense_information, joint_counts, pack_trains
 from pdif_neuro.core.pair_blocks import PairBlock
-from pdif_neuro.core.settings import Scope, Settings
+from pdif_neuro.core.settings import Scope, Settings, check_output_size
 from pdif_neuro.core.sparse_flow import prepare_targets, sparse_information
 from pdif_neuro.core.words import find_corrections
 
@@ -48,7 +49,9 @@ _Store = Callable[[tuple[np.ndarray, ...], np.ndarray, np.ndarray, np.ndarray], 
 
 def pdif_by_delay(scope: Scope, settings: Settings, advance: Advance = no_progress) -> np.ndarray:
     """Return PDIF in nats per bin as ``(source, target, delay)``; NaN where it has no estimate."""
-    values = np.full((*scope.shape, len(settings.delays)), np.nan)
+    shape = (*scope.shape, len(settings.delays))
+    check_output_size(math.prod(shape), "choose fewer units or delays")
+    values = np.full(shape, np.nan)
 
     def store(cells: tuple, positions: np.ndarray, flow: np.ndarray, _: np.ndarray) -> None:
         rows, columns = cells

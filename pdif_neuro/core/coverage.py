@@ -1,0 +1,78 @@
+"""How well a condition's time is covered by each unit's spikes, and what to warn of."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.errors import listing
+from pdif_neuro.base.times import format_time
+from pdif_neuro.core.binning import bin_trains, make_grid
+from pdif_neuro.core.settings import Scope, Settings
+from pdif_neuro.recording import observed_intervals, trains_of
+
+_N_SLICES = 20
+_MIN_PRESENCE = 0.8
+# With fewer spikes, a steady unit leaves slices empty by chance.
+_MIN_SPIKES_FOR_PRESENCE = 5 * _N_SLICES
+_MAX_CROWDED = 0.1
+
+
+class Coverage(NamedTuple):
+    """One condition's figures. The arrays run over the recording's units; NaN if not analysed."""
+
+    duration: float  # seconds
+    active_bins: np.ndarray  # bins with a spike
+    presence: np.ndarray  # the share of equal slices of the unit's time that hold a spike
+    multi_spike_share: float  # of the bins with a spike, those that hold several
+
+
+def measure_coverages(scopes: dict[str, Scope], settings: Settings) -> dict[str, Coverage]:
+    """Measure the coverage of each scope's sources and targets."""
+    return {name: _measure(scope, settings.bin_size) for name, scope in scopes.items()}
+
+
+def _measure(scope: Scope, bin_size: float) -> Coverage:
+    recording = scope.recording
+    active, presence = np.full((2, len(recording.units)), np.nan)
+    recorded = iv.intersect(scope.intervals, recording.segments)
+    shared_grid, n_crowded = make_grid(recorded, bin_size), 0
+    unit_ids, trains = recording.unit_ids, trains_of(recording)
+    for unit in np.union1d(scope.sources, scope.targets):
+        grid = shared_grid
+        if unit_ids[unit] in recording.observed:
+            watched = observed_intervals(recording, unit_ids[unit])
+            grid = make_grid(iv.intersect(scope.intervals, watched), bin_size)
+        train = bin_trains([trains[unit]], grid)
+        edges = np.linspace(0, grid.n_bins, _N_SLICES + 1).astype(np.int64)
+        active[unit] = len(train.bins)
+        presence[unit] = np.mean(np.diff(np.searchsorted(train.bins, edges)) > 0)
+        n_crowded += int(train.n_crowded[0])
+    share = n_crowded / max(np.nansum(active), 1)
+    return Coverage(shared_grid.n_bins * bin_size, active, presence, float(share))
+
+
+def coverage_cautions(
+    coverages: dict[str, Coverage], unit_ids: np.ndarray, bin_size: float
+) -> list[str]:
+    """Say, in words, what about the coverage can make PDIF misleading."""
+    partial = {
+        name: (found.presence < _MIN_PRESENCE) & (found.active_bins >= _MIN_SPIKES_FOR_PRESENCE)
+        for name, found in coverages.items()
+    }
+    cautions = []
+    affected = unit_ids[np.any(list(partial.values()), axis=0)]
+    if len(affected):
+        cautions.append(
+            f"{len(affected)} unit(s) are present for only part of the time: silent in over "
+            f"{1 - _MIN_PRESENCE:.0%} of {listing(repr(n) for n in partial if partial[n].any())} "
+            f"(units {listing(affected)}). Silence that two units share raises their PDIF; "
+            "leave them out, or analyse only the time in which they fire"
+        )
+    crowded = max(found.multi_spike_share for found in coverages.values())
+    if crowded > _MAX_CROWDED:
+        cautions.append(
+            f"{crowded:.0%} of the {format_time(bin_size)} bins with a spike hold several, which "
+            "count as one; use a smaller bin_size, and check that the times are seconds"
+        )
+    return cautions

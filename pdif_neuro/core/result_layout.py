@@ -1,0 +1,89 @@
+"""What every result looks like: its dimensions, and how it carries the unit table."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pdif_neuro.base.errors import PdifTypeError, unknown_name
+
+FORMAT_VERSION = 1
+PAIR_DIMS = ("condition", "source", "target")
+_UNIT_PREFIX = "unit_"
+
+
+def as_result(result: Any) -> xr.Dataset:
+    """Check for a result, and give back the ``condition`` dimension if a selection dropped it."""
+    if not isinstance(result, xr.Dataset) or not {"pdif", "connected"} <= set(result.data_vars):
+        raise PdifTypeError(
+            f"expected a result of pn.reconstruct or pn.load, not this {type(result).__name__}"
+        )
+    for dim in PAIR_DIMS[1:]:
+        if dim not in result.dims:
+            raise PdifTypeError(f"the result has no {dim} dimension; select with {dim}=[...]")
+    if "condition" not in result.dims:
+        shared = [name for name in result.data_vars if _is_shared(result[name])]
+        result = (
+            result.drop_vars(shared)
+            .expand_dims("condition")
+            .merge(result[shared].drop_vars("condition"), combine_attrs="override")
+        )
+    return result.transpose(*PAIR_DIMS, ...)
+
+
+def _is_shared(variable: xr.DataArray) -> bool:
+    """Tell the variables that never had a ``condition`` dimension."""
+    return str(variable.name).startswith((_UNIT_PREFIX, "interval_"))
+
+
+def one_condition(result: Any, condition: str | None) -> xr.Dataset:
+    """Return a result at one condition; ``None`` means the first."""
+    result = as_result(result)
+    names = [str(name) for name in result["condition"].values]
+    if condition is not None and str(condition) not in names:
+        raise unknown_name("condition", condition, names)
+    return result.isel(condition=0 if condition is None else names.index(str(condition)))
+
+
+def different_units(result: xr.Dataset | xr.DataArray) -> np.ndarray:
+    """Return the ``(source, target)`` mask of pairs that are not a unit with itself."""
+    return result["source"].values[:, None] != result["target"].values[None, :]
+
+
+def unit_variables(table: pd.DataFrame) -> dict[str, tuple]:
+    """Turn a unit table into variables ``unit_<column>`` that netCDF can hold."""
+    variables: dict[str, tuple] = {}
+    for column in table.columns:
+        name = _UNIT_PREFIX + "".join(c if c.isalnum() else "_" for c in column)
+        while name in variables:
+            name += "_"
+        variables[name] = ("unit", _storable(table[column]), {"column": column})
+    return variables
+
+
+def unit_table(result: xr.Dataset) -> pd.DataFrame:
+    """Return a result's unit table, indexed by unit id."""
+    columns = {
+        variable.attrs["column"]: variable.values
+        for variable in result.data_vars.values()
+        if "column" in variable.attrs
+    }
+    return pd.DataFrame(columns, index=pd.Index(result["unit"].values, name="unit_id"))
+
+
+def _storable(column: pd.Series) -> np.ndarray:
+    """Return booleans, numbers (NaN where missing) or text (empty where missing)."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        return column.to_numpy(dtype=np.float32 if column.dtype == np.float16 else None, copy=True)
+    values = column.astype(object)
+    missing = values.isna().to_numpy()
+    if pd.api.types.infer_dtype(values) in (
+        "integer",
+        "floating",
+        "mixed-integer-float",
+        "boolean",
+    ):
+        return np.array([np.nan if gap else v for v, gap in zip(values, missing, strict=True)])
+    texts = (v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values)
+    return np.where(missing, "", np.array([t.replace("\0", "") for t in texts], dtype=object))

@@ -1,0 +1,139 @@
+"""Scores of a reconstruction against known wiring."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing
+from pdif_neuro.core.result_layout import as_result, different_units
+
+
+def evaluate(result: xr.Dataset, weights: Any) -> xr.Dataset:
+    """Score a result against the true wiring, for each condition.
+
+    A unit's pair with itself is left out. A pair that could not be estimated counts as not
+    called and as ranked last.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From :func:`reconstruct`.
+    weights : array_like, DataFrame or DataArray
+        ``(source, target)``; any value but 0 is an edge. A plain array covers the recording's
+        units in their order, or just the result's pairs. Labelled weights are matched by id.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``condition``:
+
+        - ``auc``, ``average_precision``, ``best_accuracy`` (at the best threshold): of
+          ``score``, or of ``pdif`` if the test was not run. With ``pdif_`` in front, of ``pdif``.
+        - ``accuracy``, ``mcc``, ``precision``, ``recall``, ``true_positives``,
+          ``false_positives``, ``false_negatives``, ``true_negatives``: of ``connected``. With
+          ``gmm_`` in front, of ``connected_gmm``.
+        - ``sign_accuracy``: among the true edges that were called, if the test was run.
+    """
+    result = as_result(result)
+    pairs = different_units(result)
+    true_weights = aligned_weights(result, weights)[pairs]
+    truth = true_weights != 0
+    rows = []
+    for condition in range(result.sizes["condition"]):
+        found = {
+            name: result[name].values[condition][pairs]
+            for name in ("pdif", "score", "connected", "connected_gmm", "sign")
+            if name in result
+        }
+        by_pdif = ranking_scores(found["pdif"], truth)
+        row = ranking_scores(found["score"], truth) if "score" in found else dict(by_pdif)
+        row |= call_scores(found["connected"], truth)
+        if "sign" in found:
+            hits = found["connected"] & truth
+            right = found["sign"][hits] == np.sign(true_weights[hits])
+            row["sign_accuracy"] = _ratio(right.sum(), hits.sum())
+        row |= {f"pdif_{name}": value for name, value in by_pdif.items()}
+        row |= {f"gmm_{k}": v for k, v in call_scores(found["connected_gmm"], truth).items()}
+        rows.append(row)
+    return xr.Dataset(
+        {name: ("condition", [row[name] for row in rows]) for name in rows[0]},
+        coords={"condition": result["condition"].values},
+    )
+
+
+def ranking_scores(score: np.ndarray, truth: np.ndarray) -> dict[str, float]:
+    """Score a flat ranking, NaN last. AUC and precision are NaN unless both classes occur."""
+    from sklearn.metrics import auc, average_precision_score, roc_curve
+
+    n_edges = int(truth.sum())
+    if n_edges in (0, len(truth)):
+        return {"auc": math.nan, "average_precision": math.nan, "best_accuracy": 1.0}
+    ranks = np.unique(np.where(np.isnan(score), -np.inf, score), return_inverse=True)[1]
+    false_rate, true_rate, _ = roc_curve(truth, ranks)
+    n_right = true_rate * n_edges + (1 - false_rate) * (len(truth) - n_edges)
+    return {
+        "auc": float(auc(false_rate, true_rate)),
+        "average_precision": float(average_precision_score(truth, ranks)),
+        "best_accuracy": float(n_right.max() / len(truth)),
+    }
+
+
+def call_scores(called: np.ndarray, truth: np.ndarray) -> dict[str, float]:
+    """Score flat boolean calls. The MCC is 0 where calls or truth have only one class."""
+    tn, fn, fp, tp = map(int, np.bincount(2 * called.astype(int) + truth, minlength=4))
+    margins = math.sqrt((tp + fp) * (tp + fn) * (tn + fp) * (tn + fn))
+    return {
+        "accuracy": _ratio(tp + tn, len(truth)),
+        "mcc": (tp * tn - fp * fn) / margins if margins else 0.0,
+        "precision": _ratio(tp, tp + fp),
+        "recall": _ratio(tp, tp + fn),
+        "true_positives": tp,
+        "false_positives": fp,
+        "false_negatives": fn,
+        "true_negatives": tn,
+    }
+
+
+def _ratio(part: float, whole: float) -> float:
+    return float(part / whole) if whole else math.nan
+
+
+def aligned_weights(result: xr.Dataset | xr.DataArray, weights: Any) -> np.ndarray:
+    """Return the true weights of the result's pairs, ``(source, target)``."""
+    sources, targets = result["source"].values, result["target"].values
+    if isinstance(weights, xr.DataArray) and set(weights.dims) == {"source", "target"}:
+        weights = weights.transpose("source", "target")
+        labelled = {"source", "target"} <= set(weights.coords)
+        weights = weights.to_pandas() if labelled else weights.values
+    if not isinstance(weights, pd.DataFrame):
+        units = result["unit"].values if "unit" in result.coords else sources
+        weights = _label_weights(weights, units, sources, targets)
+    missing = [*np.setdiff1d(sources, weights.index), *np.setdiff1d(targets, weights.columns)]
+    if missing:
+        raise PdifValueError(
+            f"the weights lack the units {listing(dict.fromkeys(missing))}; "
+            "label their rows and columns with the recording's unit ids"
+        )
+    aligned = weights.loc[sources, targets].to_numpy(dtype=np.float64)
+    if np.isnan(aligned[different_units(result)]).any():
+        raise PdifValueError("the weights hold NaN; give 0 where there is no edge")
+    return aligned
+
+
+def _label_weights(
+    weights: Any, units: np.ndarray, sources: np.ndarray, targets: np.ndarray
+) -> pd.DataFrame:
+    array = np.asarray(weights.toarray() if hasattr(weights, "toarray") else weights)
+    if array.dtype.kind not in "biuf":
+        raise PdifTypeError("weights must be a (source, target) matrix of numbers, like s.weights")
+    if array.shape == (len(units), len(units)):
+        return pd.DataFrame(array, index=units, columns=units)
+    if array.shape == (len(sources), len(targets)):
+        return pd.DataFrame(array, index=sources, columns=targets)
+    raise PdifValueError(
+        f"the weights have the shape {array.shape}, but the result has {len(sources)} sources and "
+        f"{len(targets)} targets; give a matrix of that shape, or a DataFrame labelled by unit id"
+    )

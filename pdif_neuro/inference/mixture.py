@@ -1,0 +1,187 @@
+"""The paper's last step: two Gaussians fitted to log PDIF, and the threshold between them.
+
+The PDIF of an unconnected pair is nearly a χ² variable, whose logarithm has a long left tail. A
+plain fit spends one component on that tail. Here values under the noise floor count only as
+"somewhere below it" (left censoring), which scikit-learn's mixture cannot express.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import log_ndtr, ndtr
+
+from pdif_neuro.base.checks import real_number
+from pdif_neuro.base.errors import PdifValueError
+
+MIN_VALUES = 20
+# In units of 1 / (2 N), the mean PDIF that one degree of freedom gives by chance.
+_FLOOR_IN_CHANCE_UNITS = 2.0
+_N_BINS = 1024
+# In decades. Without it a component can collapse onto one value, at an unbounded likelihood.
+_MIN_DEVIATION = 0.03
+_FIRST_SPLITS = (0.15, 0.5, 0.8, 0.97)
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+_NAN_PAIR = (math.nan, math.nan)
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Two Gaussians over log₁₀ of the values, the lower first. All NaN if none could be fitted.
+
+    Attributes
+    ----------
+    weights, means, deviations : tuple of float
+        Each component's share, and its mean and standard deviation in decades.
+    floor : float
+        Values at or under this were treated as censored.
+    bic_gain : float
+        The BIC of one Gaussian less that of the two. At 0 or less, two fit no better than one.
+    """
+
+    weights: tuple[float, float] = _NAN_PAIR
+    means: tuple[float, float] = _NAN_PAIR
+    deviations: tuple[float, float] = _NAN_PAIR
+    floor: float = math.nan
+    bic_gain: float = math.nan
+
+    @property
+    def auc(self) -> float:
+        """The paper's GMM AUC: Φ(|μ₁ − μ₀| / √(σ₀² + σ₁²))."""
+        return float(ndtr((self.means[1] - self.means[0]) / math.hypot(*self.deviations)))
+
+    @property
+    def threshold(self) -> float:
+        """The value at which the upper component becomes the more probable, or NaN."""
+        (w0, w1), (m0, m1), (s0, s1) = self.weights, self.means, self.deviations
+        # The log odds of the upper component, as a x² + b x + c with x measured from m0.
+        a = 0.5 / s0**2 - 0.5 / s1**2
+        b = (m1 - m0) / s1**2
+        c = math.log(w1 * s0 / (w0 * s1)) - 0.5 * ((m1 - m0) / s1) ** 2
+        discriminant = b * b - 4 * a * c
+        if not discriminant > 0:
+            return math.nan
+        rising_root = m0 - 2 * c / (b + math.sqrt(discriminant))
+        return max(10 ** min(rising_root, 300), self.floor)
+
+
+def noise_floor(n_samples: float) -> float:
+    """Return the PDIF under which a value from ``n_samples`` samples says nothing more."""
+    return _FLOOR_IN_CHANCE_UNITS / (2 * n_samples)
+
+
+def fit_mixture(values: Any, *, floor: float | None = None) -> Mixture:
+    """Fit two Gaussians to log₁₀ of the values, by maximum likelihood.
+
+    Parameters
+    ----------
+    values : array_like
+        Measures of any shape, none negative. NaN is left out.
+    floor : float, optional
+        Values at or under it are only known to be that small. For PDIF from N samples,
+        :func:`reconstruct` uses 1 / N. By default only zeros are treated so.
+
+    Returns
+    -------
+    Mixture
+        With ``threshold`` and ``auc``. It is all NaN for fewer than 20 values.
+    """
+    values = np.asarray(values, dtype=np.float64).ravel()
+    values = values[~np.isnan(values)]
+    if np.any(values < 0) or np.isinf(values).any():
+        raise PdifValueError("a mixture needs finite values of 0 or more; take absolute values")
+    floor = 0.0 if floor is None else real_number(floor, "floor", minimum=0.0)
+    logs = np.log10(values[values > floor])
+    if len(values) < MIN_VALUES or len(logs) < 2 or np.ptp(logs) == 0:
+        return Mixture()
+    sample = _Sample.of(logs, len(values) - len(logs), math.log10(floor) if floor else logs.min())
+    one_cost, _ = sample.fit(np.array(sample.moments(0.0, 1.0)))
+    cost, best = min(map(sample.fit, map(sample.split_at, _FIRST_SPLITS)), key=lambda fit: fit[0])
+    weights, means, deviations = _components(best)
+    low, high = np.argsort(means)
+    return Mixture(
+        (float(weights[low]), float(weights[high])),
+        (float(means[low]), float(means[high])),
+        (float(deviations[low]), float(deviations[high])),
+        floor,
+        2 * len(values) * (one_cost - cost) - 3 * math.log(len(values)),
+    )
+
+
+def _components(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Unpack (mean, log deviation) of each component, then for two the second's log odds."""
+    if len(parameters) == 2:
+        return np.ones(1), parameters[:1], np.exp(parameters[1:])
+    second = 1 / (1 + math.exp(-parameters[4]))
+    return np.array([1 - second, second]), parameters[0:4:2], np.exp(parameters[1:4:2])
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """Log values pooled in narrow bins, so that millions of pairs fit as quickly as hundreds.
+
+    The first point is the floor, and its share is that of the censored values.
+    """
+
+    points: np.ndarray
+    shares: np.ndarray
+
+    @classmethod
+    def of(cls, logs: np.ndarray, n_censored: int, log_floor: float) -> "_Sample":
+        bins = ((logs - logs.min()) * (_N_BINS / np.ptp(logs))).astype(np.intp)
+        counts, sums = np.bincount(bins), np.bincount(bins, logs)
+        points = np.r_[log_floor, sums[counts > 0] / counts[counts > 0]]
+        return cls(points, np.r_[n_censored, counts[counts > 0]] / (n_censored + len(logs)))
+
+    def moments(self, low: float, high: float) -> tuple[float, float]:
+        """Return the mean and log deviation of the values between two quantiles."""
+        shares = np.diff(np.clip(np.r_[0, np.cumsum(self.shares)], low, high))
+        mean = np.average(self.points, weights=shares)
+        variance = np.average((self.points - mean) ** 2, weights=shares)
+        return mean, 0.5 * math.log(variance + 4 * _MIN_DEVIATION**2)
+
+    def split_at(self, quantile: float) -> np.ndarray:
+        """Return starting parameters with a component on each side of a quantile of the seen."""
+        split = self.shares[0] + quantile * (1 - self.shares[0])
+        return np.r_[self.moments(0, split), self.moments(split, 1), math.log(1 / split - 1)]
+
+    def fit(self, start: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the lowest mean negative log-likelihood near ``start``, and its parameters."""
+        mean = (self.points[0] - 2, self.points[-1])
+        log_deviation = (math.log(_MIN_DEVIATION), math.log(np.ptp(self.points) + 1))
+        bounds = [mean, log_deviation, mean, log_deviation, (-20, 20)][: len(start)]
+        options = {"ftol": 1e-13, "gtol": 1e-8}
+        found = minimize(
+            self._cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
+        return float(found.fun), found.x
+
+    def _cost(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        weights, means, deviations = _components(parameters)
+        z = (self.points - means[:, None]) / deviations[:, None]
+        log_normal = -0.5 * z**2 - _LOG_ROOT_TWO_PI
+        log_below = log_ndtr(z[:, 0])
+        log_joint = log_normal - np.log(deviations)[:, None]
+        log_joint[:, 0] = log_below
+        log_joint += np.log(weights)[:, None]
+        log_total = np.logaddexp.reduce(log_joint, axis=0)
+        credit = np.exp(log_joint - log_total) * self.shares
+        # Each point's slope with respect to the mean (times the deviation) and the log deviation.
+        by_mean, by_deviation = z.copy(), z**2 - 1
+        by_mean[:, 0] = -np.exp(log_normal[:, 0] - log_below)
+        by_deviation[:, 0] = by_mean[:, 0] * z[:, 0]
+        slopes = np.column_stack(
+            [(credit * by_mean).sum(axis=1) / deviations, (credit * by_deviation).sum(axis=1)]
+        )
+        gradient = np.r_[slopes.ravel(), credit[1:].sum(axis=1) - weights[1:]]
+        return -float(np.sum(log_total * self.shares)), -gradient
+
+
+def fit_pdif_mixture(pdif: np.ndarray, n_samples: np.ndarray) -> Mixture:
+    """Fit the mixture to a PDIF matrix, with the noise floor of its typical sample count."""
+    estimated = ~np.isnan(pdif)
+    if not estimated.any():
+        return Mixture()
+    return fit_mixture(pdif, floor=noise_floor(float(np.median(n_samples[estimated]))))

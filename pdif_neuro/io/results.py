@@ -1,0 +1,89 @@
+"""Results on disk: netCDF-4 files that plain xarray opens."""
+
+import os
+from pathlib import Path
+
+import xarray as xr
+
+from pdif_neuro.base.atomic import atomic_output
+from pdif_neuro.base.errors import PdifFileError, PdifFileNotFoundError, PdifValueError
+from pdif_neuro.core.result_layout import FORMAT_VERSION, as_result
+
+RESULT_FILE = "result.nc"
+
+
+def save(result: xr.Dataset, path: str | os.PathLike, *, overwrite: bool = False) -> None:
+    """Write a result as netCDF. The file appears whole or not at all.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From :func:`reconstruct`.
+    path : path-like
+        The file to write, such as ``result.nc``. Missing folders are made.
+    overwrite : bool, optional
+        Replace an existing file, which is otherwise an error.
+    """
+    stored = as_result(result).copy()
+    stored.attrs = {"format_version": FORMAT_VERSION, **stored.attrs}
+    for variable in stored.variables.values():
+        variable.encoding = {}  # a loaded file's chunk sizes need not fit a selection of it
+    # A checksum makes a damaged file an error instead of wrong numbers.
+    encoding = {
+        name: {"fletcher32": True}
+        for name, variable in stored.data_vars.items()
+        if variable.dtype.kind in "biuf" and variable.ndim and variable.size
+    }
+    with atomic_output(path, overwrite=overwrite) as partial:
+        stored.to_netcdf(partial, engine="h5netcdf", encoding=encoding)
+
+
+def load(path: str | os.PathLike) -> xr.Dataset:
+    """Read a result into memory.
+
+    Parameters
+    ----------
+    path : path-like
+        A file written by :func:`save`, or the folder that ``pdif run`` wrote.
+
+    Returns
+    -------
+    xarray.Dataset
+    """
+    path = Path(path).expanduser()
+    if path.is_dir():
+        path = path / RESULT_FILE
+    if not path.exists():
+        raise PdifFileNotFoundError(f"{path} does not exist; give the {RESULT_FILE} of a run")
+    try:
+        _check_version(path)
+        result = xr.load_dataset(
+            path, engine="h5netcdf", decode_times=False, decode_timedelta=False
+        )
+    except PdifValueError:
+        raise
+    except (OSError, KeyError, ValueError, RuntimeError) as error:
+        raise PdifFileError(
+            f"{path} is no result file, or is damaged ({error}); "
+            "copy it again, or make it anew with `pdif run`"
+        ) from error
+    # Libraries differ in the type that they read text as.
+    texts = {name: v.astype(object) for name, v in result.variables.items() if v.dtype.kind == "U"}
+    result = result.assign_coords({n: v for n, v in texts.items() if n in result.coords})
+    return result.assign({n: v for n, v in texts.items() if n in result.data_vars})
+
+
+def _check_version(path: Path) -> None:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        if "format_version" not in file.attrs or "pdif" not in file:
+            raise PdifValueError(
+                f"{path} is no pdif-neuro result; if it is a recording, analyse it with `pdif run`"
+            )
+        found = int(file.attrs["format_version"].item())
+    if found > FORMAT_VERSION:
+        raise PdifValueError(
+            f"{path} has format version {found}, and this pdif-neuro reads up to "
+            f"{FORMAT_VERSION}; upgrade pdif-neuro"
+        )
