@@ -33,4 +33,4 @@ from .inference.mixture import fit_mixture as fit_mixture
 from .io.results import load as load
 from .io.results import save as save
 from .recording import Recording as Recording
-from .study import batch as batch
+from .study.sessions import batch as batch

@@ -4,13 +4,19 @@ This loop is where an analysis spends its time: one increment for each pair of e
 window of lags, whatever the number of bins.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from pdif_neuro.base.jit import kernel
 
 _EVENTS_PER_BUCKET = 2
+_BATCH, _LOOK_AHEAD = 256, 8
+_KEYS_PER_LINE = np.uint64(16)
 
 
 class EventIndex(NamedTuple):
@@ -72,10 +78,39 @@ def count_lags(
     last_bucket = len(starts) - 1
     for cell in range(n_lags * n_channels + 1):
         counts[cell] = 0
-    for event in range(len(bins)):
-        first = bins[event] + first_lag
-        low = starts[np.uint64(min(max(first >> shift, 0), last_bucket))]
-        high = starts[np.uint64(min(max(((first + n_lags - 1) >> shift) + 1, 0), last_bucket))]
-        base = np.uint32(first * n_channels)
-        for other in range(np.uint64(low), np.uint64(high)):
-            counts[min(np.uint32(keys[other] - base), spare)] += 1
+    lows = np.empty(_BATCH + _LOOK_AHEAD, dtype=np.uint64)
+    highs = np.empty(_BATCH + _LOOK_AHEAD, dtype=np.uint64)
+    for batch in range(0, len(bins), _BATCH):
+        # The windows lie far apart in memory. Finding many at once, and asking for each one's
+        # keys before its turn, lets the waits overlap.
+        for event in range(_BATCH + _LOOK_AHEAD):
+            if batch + event >= len(bins):
+                lows[event] = highs[event] = 0
+                continue
+            first = bins[batch + event] + first_lag
+            low, high = first >> shift, ((first + n_lags - 1) >> shift) + 1
+            lows[event] = starts[np.uint64(min(max(low, 0), last_bucket))]
+            highs[event] = starts[np.uint64(min(max(high, 0), last_bucket))]
+        for event in range(min(_BATCH, len(bins) - batch)):
+            ahead, stop = lows[event + _LOOK_AHEAD], highs[event + _LOOK_AHEAD]
+            while ahead < stop + _KEYS_PER_LINE:
+                _prefetch(keys, ahead)
+                ahead += _KEYS_PER_LINE
+            base = np.uint32((bins[batch + event] + first_lag) * n_channels)
+            for other in range(lows[event], highs[event]):
+                counts[min(np.uint32(keys[other] - base), spare)] += 1
+
+
+@intrinsic
+def _prefetch(typing_context: Any, array: Any, position: Any) -> Any:
+    """Ask the processor to load an element's cache line; harmless beyond the array's end."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        flags = [cgutils.int32_t(flag) for flag in (0, 3, 1)]  # to read, keep close, as data
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(flag.type for flag in flags)])
+        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(prefetch, [address, *flags])
+
+    return types.void(array, position), generate

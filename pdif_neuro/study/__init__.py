@@ -1,0 +1,1 @@
+"""Sessions analysed into folders: one, or a whole study on Dask."""
