@@ -1,0 +1,108 @@
+"""Continuous traces as the methods take them, and the labelled matrix that they return."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pdif_neuro.base.checks import whole_number
+from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing
+
+# Fewer usable samples than this give a number, but none that says anything.
+MIN_SAMPLES = 50
+_FIRST_LOOK = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """Finite, varying ``(time, node)`` values, which may be a view of the caller's array."""
+
+    values: np.ndarray
+    nodes: np.ndarray
+
+
+def as_traces(
+    traces: Any, method: str, *, span: int, stride: int, limit: int | None = None, thin: bool = True
+) -> Traces:
+    """Check traces, of which one estimate takes ``span`` strides, and keep a sample a stride."""
+    values, nodes = labelled_values(traces)
+    needed = (span + MIN_SAMPLES - 2) * whole_number(stride, "stride") + 1
+    if limit is not None:
+        values = values[: whole_number(limit, "max_samples", minimum=span + MIN_SAMPLES) * stride]
+    if len(values) < max(needed, len(nodes) + 1):
+        raise PdifValueError(
+            f"the traces are too short: {len(values)} samples of {len(nodes)} nodes, and {method} "
+            f"needs at least {max(needed, len(nodes) + 1)} with these options. Give longer traces, "
+            "with time along the first axis: (time, node)"
+        )
+    if not np.isfinite(values).all():
+        raise PdifValueError(
+            f"the traces hold NaN or infinite values, at the nodes "
+            f"{listing(nodes[~np.isfinite(values).all(axis=0)])}; "
+            "cut those stretches out, fill them in, or leave the nodes out"
+        )
+    stride = stride if thin else 1
+    values = values[::stride]
+    suspects = np.flatnonzero((values[:_FIRST_LOOK] == values[0]).all(axis=0))
+    constant = [node for node in suspects if (values[:, node] == values[0, node]).all()]
+    if constant:
+        thinned = f" at a stride of {stride}" if stride > 1 else ""
+        raise PdifValueError(
+            f"the traces of the nodes {listing(nodes[constant])} are constant{thinned}, "
+            "so they say nothing about coupling; leave them out"
+        )
+    return Traces(values, nodes)
+
+
+def labelled_values(traces: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return the ``(time, node)`` numbers of an array, DataArray or DataFrame, and the labels."""
+    nodes = None
+    if isinstance(traces, xr.DataArray) and traces.ndim == 2:
+        if traces.dims[1] == "time" or traces.dims[0] == "node":
+            traces = traces.T
+        nodes = traces[traces.dims[1]].to_numpy()
+    elif isinstance(traces, pd.DataFrame):
+        nodes = traces.columns.to_numpy()
+    values = _real_numbers(traces)
+    if values.ndim != 2 or values.shape[1] < 2:
+        raise PdifValueError(
+            f"the traces have the shape {values.shape}; "
+            "give a (time, node) array with at least two nodes"
+        )
+    if nodes is not None and pd.Index(nodes).has_duplicates:
+        raise PdifValueError("two nodes of the traces have the same label; give each its own")
+    return values, np.arange(values.shape[1]) if nodes is None else nodes
+
+
+def _real_numbers(traces: Any) -> np.ndarray:
+    if np.ma.is_masked(traces):
+        return traces.astype(np.float64).filled(np.nan)
+    try:
+        values = np.asarray(traces)
+        if values.dtype.kind in "fiub":
+            return values
+    except ValueError:  # rows of different lengths
+        pass
+    raise PdifTypeError(
+        f"traces must be a (time, node) array of real numbers, not this {type(traces).__name__}. "
+        "A simulation has them as .traces if they were asked for; for spikes use glmcc or tspe"
+    )
+
+
+def pair_matrix(
+    values: np.ndarray, labels: np.ndarray, method: str, settings: Mapping[str, Any]
+) -> xr.DataArray:
+    """Label a new ``(source, target)`` matrix, and blank its diagonal."""
+    np.fill_diagonal(values, np.nan)
+    return xr.DataArray(
+        values,
+        dims=("source", "target"),
+        coords={"source": labels, "target": labels},
+        name=method,
+        attrs=dict(settings),
+    )
