@@ -1,5 +1,7 @@
 import os
+import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -35,3 +37,18 @@ def truth(data_dir):
             return recording, file["weights"]
 
     return load
+
+
+@pytest.fixture
+def pdif(capsys):
+    """Run the command line in this process, and return its status and what it printed."""
+    from pdif_neuro.cli.app import main
+
+    def run(*arguments):
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as ended:
+            warnings.simplefilter("default", pn.PdifWarning)
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return SimpleNamespace(code=ended.value.code or 0, out=printed.out, err=printed.err)
+
+    return run

@@ -1,0 +1,53 @@
+import math
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+from sklearn.mixture import GaussianMixture
+
+import pdif_neuro as pn
+
+PAPER_HH = {"bin_size": 0.5e-3, "source_history": 1, "delay": 3e-3, "rule": "mixture"}
+
+
+def two_gaussians(seed):
+    rng = np.random.default_rng(seed)
+    return 10 ** np.r_[rng.normal(-7, 0.5, 15_000), rng.normal(-5.5, 0.3, 5000)]
+
+
+def test_without_a_floor_it_is_scikit_learns_fit():
+    values = two_gaussians(0)
+    ours = pn.fit_mixture(values)
+    theirs = GaussianMixture(2, tol=1e-9, max_iter=1000, random_state=0)
+    theirs.fit(np.log10(values)[:, None])
+    order = np.argsort(theirs.means_.ravel())
+    assert ours.means == pytest.approx(theirs.means_.ravel()[order], abs=2e-3)
+    assert ours.deviations == pytest.approx(theirs.covariances_.ravel()[order] ** 0.5, abs=2e-3)
+    assert theirs.predict_proba([[math.log10(ours.threshold)]])[0] == pytest.approx(0.5, abs=5e-3)
+
+
+def test_values_under_the_floor_count_only_by_their_number():
+    values = two_gaussians(1)
+    fit = pn.fit_mixture(np.where(values < 1e-7, 1e-30, values), floor=1e-7)
+    assert fit == pn.fit_mixture(values, floor=1e-7)
+    assert fit.means == pytest.approx((-7, -5.5), abs=0.03)
+    assert fit.weights == pytest.approx((0.75, 0.25), abs=0.01)
+    assert fit.auc == pytest.approx(norm.cdf(1.5 / math.hypot(0.5, 0.3)), abs=2e-3)
+    assert fit.bic_gain > 0
+
+
+def test_one_gaussian_is_told_from_two():
+    assert pn.fit_mixture(np.random.default_rng(2).lognormal(size=5000)).bic_gain < 0
+
+
+@pytest.mark.parametrize("values", [np.arange(1.0, 10), np.ones(100), np.full(100, np.nan)])
+def test_too_little_gives_nan(values):
+    fit = pn.fit_mixture(values)
+    assert math.isnan(fit.threshold) and math.isnan(fit.auc)
+
+
+def test_the_authors_network_is_found(truth):
+    rec, weights = truth("hh100")
+    scores = pn.evaluate(pn.reconstruct(rec, **PAPER_HH), weights)
+    assert scores["accuracy"] >= 0.97
+    assert scores["best_accuracy"].item() == pytest.approx(0.991, abs=1e-3)
