@@ -1,0 +1,71 @@
+"""The ``pdif`` command: its subcommands, and how errors and warnings reach the user."""
+
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from pdif_neuro.base.errors import PdifError
+from pdif_neuro.base.version import __version__
+from pdif_neuro.cli.batch import batch
+from pdif_neuro.cli.demo import demo
+from pdif_neuro.cli.info import info
+from pdif_neuro.cli.report import report
+from pdif_neuro.cli.run import run
+from pdif_neuro.cli.simulate import simulate
+
+USER_ERROR = 2
+
+app = typer.Typer(
+    name="pdif",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (demo, info, run, report, simulate, batch):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"pdif-neuro {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _pdif(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Find which recorded neurons drive which, by pairwise delayed information flow."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line and exit. A user's error is one message and the status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a name or a Greek letter must not end a finished run
+            stream.reconfigure(errors="replace")
+    # Leave through the clean-up of partial files when a scheduler or `kill` ends the run.
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(args=arguments, prog_name="pdif")
+    except PdifError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(USER_ERROR)
+    except MemoryError:
+        typer.echo("Error: out of memory; choose fewer units or conditions", err=True)
+        sys.exit(USER_ERROR)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

@@ -1,0 +1,57 @@
+"""``pdif run``: one recording in, a folder of results out."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pdif_neuro.cli.inputs import InputOptions
+from pdif_neuro.cli.options import (
+    AnalysisOptions,
+    Jobs,
+    Overwrite,
+    Progress,
+    expand_options,
+    shows_progress,
+)
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@expand_options
+def run(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="An NWB file, a Phy folder, a table of spikes...")
+    ],
+    out: Annotated[
+        Path,
+        typer.Option(
+            "--out", "-o", metavar="DIR", help="The folder for result.nc, edges.csv, report.html."
+        ),
+    ],
+    inputs: InputOptions,
+    analysis: AnalysisOptions,
+    n_jobs: Jobs = None,
+    overwrite: Overwrite = False,
+    progress: Progress = True,
+) -> None:
+    """Find the network in each condition of a recording."""
+    options = analysis.keywords() | {"n_jobs": n_jobs, "progress_bar": shows_progress(progress)}
+    analyse_file(file, out, inputs.keywords(), options, overwrite=overwrite)
+
+
+def analyse_file(
+    file: Path, out: Path, reading: dict[str, Any], analysis: dict[str, Any], *, overwrite: bool
+) -> "xr.Dataset":
+    """Analyse a file into a folder, and print the summary."""
+    import pdif_neuro as pn
+    from pdif_neuro.cli.summary import print_summary
+    from pdif_neuro.study.outputs import OUTPUT_FILES, check_outputs, write_outputs
+
+    check_outputs(out, overwrite=overwrite)
+    result = pn.reconstruct(pn.read(file, **reading), **analysis)
+    write_outputs(result, out, overwrite=overwrite)
+    print_summary(result)
+    typer.echo(f"\nWrote {', '.join(OUTPUT_FILES)} in {out}")
+    return result
