@@ -1,0 +1,12 @@
+from .choice import plot_delay_choice as plot_delay_choice
+from .choice import plot_history_choice as plot_history_choice
+from .criteria import plot_consistency as plot_consistency
+from .criteria import plot_mixture as plot_mixture
+from .graph import plot_graph as plot_graph
+from .matrix import plot_areas as plot_areas
+from .matrix import plot_matrix as plot_matrix
+from .pair import plot_correlogram as plot_correlogram
+from .pair import plot_delay_profile as plot_delay_profile
+from .ranking import plot_precision_recall as plot_precision_recall
+from .ranking import plot_roc as plot_roc
+from .raster import plot_raster as plot_raster

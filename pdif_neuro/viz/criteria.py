@@ -1,0 +1,128 @@
+"""The paper's two criteria: the mixture over log PDIF, and consistency between conditions."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from pdif_neuro.core.result_layout import one_condition
+from pdif_neuro.inference.evaluation import aligned_weights
+from pdif_neuro.viz import style
+from pdif_neuro.viz.histogram import log_histogram
+from pdif_neuro.viz.selection import condition_name
+
+_MAX_CONDITION_PAIRS = 15
+
+
+def plot_mixture(
+    result: xr.Dataset,
+    *,
+    weights: Any = None,
+    condition: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the histogram of log PDIF with the two fitted components and their threshold.
+
+    Values far under the noise floor, zeros included, are counted in the first bar.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From :func:`reconstruct`.
+    weights : array_like, optional
+        The true wiring, ``(source, target)``, as for :func:`evaluate`. It colours the bars.
+    condition : str, optional
+        The first by default.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    part = one_condition(result, condition)
+    groups = _groups(part, weights)
+    ax = style.axes(ax)
+    ax.set(xlabel="log₁₀ PDIF (nats per bin)", ylabel="pairs")
+    ax.set_title(style.literal(condition_name(part)))
+    histogram = log_histogram(part)
+    if histogram is None:
+        return style.say_empty(ax, "no pair has a PDIF above zero")
+    below = np.zeros(len(histogram.edges) - 1)
+    for label, colour, pdif in groups:
+        top = below + histogram.count(pdif)
+        ax.stairs(top, histogram.edges, baseline=below, fill=True, color=colour, label=label)
+        below = top
+    for curve, label, dash in zip(histogram.components, ("lower", "upper"), "-:", strict=False):
+        ax.plot(histogram.grid, curve, dash, color=style.INK, lw=1.3, label=f"{label} component")
+    threshold, floor = float(part["gmm_threshold"]), float(part["gmm_floor"])
+    if threshold > 0:
+        ax.axvline(np.log10(threshold), color=style.GREEN, linestyle="--", label="threshold")
+    if floor > 10 ** histogram.edges[0]:
+        span = histogram.edges[0], np.log10(floor)
+        ax.axvspan(*span, color=style.PALE, alpha=0.4, lw=0, zorder=0, label="under noise floor")
+    margin = 0.03 * np.ptp(histogram.edges)
+    ax.set(xlim=(histogram.edges[0] - margin, histogram.edges[-1] + margin))
+    ax.set_ylim(0, 1.45 * below.max())
+    ax.legend(loc="upper center", ncols=2, **style.LEGEND | {"frameon": True, "edgecolor": "none"})
+    return ax
+
+
+def _groups(part: xr.Dataset, weights: Any) -> list[tuple[str, str, np.ndarray]]:
+    """Return the label, colour and PDIF of each layer of bars, from the bottom up."""
+    pdif = part["pdif"].values
+    if weights is None:
+        return [("all pairs", "#B4B9C0", pdif)]
+    truth = aligned_weights(part, weights)
+    signed = np.any(truth < 0)
+    groups = [
+        ("excitatory" if signed else "connected", style.EXCITATORY, pdif[truth > 0]),
+        ("inhibitory", style.INHIBITORY, pdif[truth < 0]),
+        ("unconnected", "#B4B9C0", pdif[truth == 0]),
+    ]
+    return [group for group in groups if group[2].size]
+
+
+def plot_consistency(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Draw the correlation of log PDIF between conditions, each beside its chance level.
+
+    Of more than 15 pairs of conditions, the least consistent are drawn. A result of
+    ``rule="mixture"`` has no chance levels, and the plot says so.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From :func:`reconstruct`.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    from pdif_neuro.inference.consistency import consistency
+
+    found = consistency(result)
+    names = found["condition_a"].values
+    ax = style.axes(ax)
+    ax.set_xlabel("consistency (Pearson r of log PDIF)")
+    if len(names) < 2:
+        return style.say_empty(ax, "consistency needs two conditions")
+    first, second = np.triu_indices(len(names), 1)
+    n_pairs = len(first)
+    lowest = np.sort(np.argsort(found["correlation"].values[first, second])[:_MAX_CONDITION_PAIRS])
+    first, second, rows = first[lowest], second[lowest], np.arange(len(lowest))
+    measured = found["correlation"].values[first, second]
+    chance = np.full(len(rows), np.nan)
+    if "correlation_chance" in found:
+        chance = found["correlation_chance"].values[first, second]
+    ax.barh(rows - 0.19, measured, 0.36, color=style.BLUE, label="measured")
+    label = "chance: not computed" if np.isnan(chance).all() else "chance"
+    ax.barh(rows + 0.19, np.nan_to_num(chance), 0.36, color=style.GREY, label=label)
+    style.name_ticks(
+        ax.yaxis, [f"{names[a]} – {names[b]}" for a, b in zip(first, second, strict=True)]
+    )
+    if len(rows) < n_pairs:
+        ax.set_ylabel(f"the lowest {len(rows)} of {n_pairs} pairs")
+    ax.set(xlim=(np.nanmin([*measured, *chance, 0]), 1), ylim=(len(rows) - 0.4, -0.6))
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, **style.LEGEND)
+    return ax

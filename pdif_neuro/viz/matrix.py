@@ -1,0 +1,147 @@
+"""Matrices: unit by unit, and area by area."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
+
+from pdif_neuro.viz import style
+from pdif_neuro.viz.selection import (
+    AREA,
+    at_condition,
+    condition_name,
+    log_range,
+    order_units,
+    pair_matrix,
+    units_of,
+)
+
+_LOGARITHMIC = ("pdif", "tdmi")
+_MAX_WRITTEN_AREAS = 10
+
+
+def plot_matrix(
+    scores: Any,
+    *,
+    variable: str = "pdif",
+    condition: str | None = None,
+    order_by: str | None = AREA,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a matrix with the sources in rows and the targets in columns.
+
+    PDIF gets a logarithmic scale, signed values a diverging one, and calls are black. Pairs
+    without a value are grey.
+
+    Parameters
+    ----------
+    scores : xarray.Dataset, xarray.DataArray or array_like
+        A result, or any ``(source, target)`` matrix, such as true weights.
+    variable : str, optional
+        Which of a result's per-pair variables to draw.
+    condition : str, optional
+        The first by default.
+    order_by : str or None, optional
+        A result's unit column that sorts and groups the units; ``area`` if there is one.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    matrix, units = pair_matrix(scores, variable, condition), units_of(scores)
+    rows, columns = (order_units(units, matrix[dim].values, order_by) for dim in matrix.dims)
+    matrix = matrix.isel(source=rows.positions, target=columns.positions)
+    ax = style.axes(ax, (5.0, 4.2))
+    values = matrix.values.astype(np.float64)
+    colours, norm = _colour_scale(matrix)
+    if isinstance(norm, LogNorm):
+        values = np.maximum(values, norm.vmin or 0)  # a zero is small, not missing
+    image = ax.imshow(
+        values,
+        cmap=colours.with_extremes(bad=style.PALE),
+        norm=norm,
+        aspect="equal" if 0.5 <= len(values) / values.shape[1] <= 2 else "auto",
+    )
+    if matrix.dtype != bool:
+        extend = "min" if isinstance(norm, LogNorm) else "neither"
+        ax.figure.colorbar(image, ax=ax, label=_scale_label(matrix), shrink=0.8, extend=extend)
+    for axis, order, dim, draw_line in (
+        (ax.yaxis, rows, "source", ax.axhline),
+        (ax.xaxis, columns, "target", ax.axvline),
+    ):
+        if order.names:
+            style.name_ticks(axis, order.names, order.centres)
+        else:
+            style.name_ticks(axis, matrix[dim].values)
+        axis.set_label_text(f"{dim} unit" + style.literal(f", by {order_by}" * bool(order.names)))
+        for border in order.borders:
+            draw_line(border, color=style.GREY, linewidth=0.8)
+    ax.spines[:].set_visible(True)
+    ax.set_title(style.literal(condition_name(matrix)))
+    return ax
+
+
+def _colour_scale(matrix: xr.DataArray) -> tuple[Any, Normalize]:
+    values = matrix.values
+    if values.dtype == bool:
+        return ListedColormap(["white", style.INK]), Normalize(0, 1)
+    if matrix.name in _LOGARITHMIC:
+        return colormaps["viridis"], LogNorm(*log_range(values))
+    finite = values[np.isfinite(values)].astype(np.float64)
+    extreme = np.abs(finite).max(initial=0) or 1.0
+    if matrix.name in ("sign", "efficacy") or np.any(finite < 0):
+        return colormaps["RdBu_r"], Normalize(-extreme, extreme)
+    return colormaps["viridis"], Normalize(0, extreme)
+
+
+def _scale_label(matrix: xr.DataArray) -> str:
+    name = str(matrix.name or "value")
+    name = name.upper() if name in _LOGARITHMIC else name.replace("_", " ")
+    units = matrix.attrs.get("units", "1")
+    return style.literal(name if units == "1" else f"{name} ({units})")
+
+
+def plot_areas(
+    result: xr.Dataset, *, by: str = AREA, condition: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw the share of connected pairs from each area to each, from :func:`area_summary`.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From :func:`reconstruct`.
+    by : str, optional
+        The unit column that names the groups.
+    condition : str, optional
+        The first by default.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    from pdif_neuro.inference.areas import area_summary
+
+    summary = at_condition(area_summary(result, by=by), condition)
+    density = summary["density"]
+    percent = 100 * density.values
+    top = np.nanmax(percent, initial=0) or 1.0
+    ax = style.axes(ax, (4.8, 4.0))
+    colours = colormaps["Blues"].with_extremes(bad=style.PALE)
+    image = ax.imshow(percent, cmap=colours, vmin=0, vmax=top)
+    ax.figure.colorbar(image, ax=ax, label="connected pairs (%)", shrink=0.8)
+    if max(percent.shape) <= _MAX_WRITTEN_AREAS:
+        for (row, column), n_edges in np.ndenumerate(summary["n_edges"].values):
+            text = f"{n_edges:,}\nof {summary['n_pairs'].values[row, column]:,}"
+            ink = "white" if percent[row, column] > 0.55 * top else style.INK
+            ax.text(column, row, text, ha="center", va="center", color=ink, fontsize="x-small")
+    for axis, dim in zip((ax.yaxis, ax.xaxis), density.dims, strict=True):
+        style.name_ticks(axis, density[dim].values)
+    ax.spines[:].set_visible(True)
+    ax.set(xlabel=style.literal(f"target {by}"), ylabel=style.literal(f"source {by}"))
+    ax.set_title(style.literal(condition_name(summary)))
+    return ax

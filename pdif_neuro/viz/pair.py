@@ -1,0 +1,112 @@
+"""The evidence for one pair: its correlogram, and its PDIF against the delay."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.core.result_layout import one_condition
+from pdif_neuro.inference.edge_table import edges
+from pdif_neuro.viz import style
+from pdif_neuro.viz.selection import at_condition, condition_name
+
+
+def plot_correlogram(
+    data: Any,
+    source: Any = None,
+    target: Any = None,
+    *,
+    condition: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a pair's cross-correlogram with the slow baseline that the test compares it to.
+
+    Parameters
+    ----------
+    data : xarray.Dataset, Recording, or whatever :func:`read` takes
+        A result, which keeps the curves of its strongest edges; spikes, for any pair with the
+        default settings; or what :func:`pair_evidence` returned.
+    source, target : int or str, optional
+        Unit ids. For a result, the strongest edge by default.
+    condition : str, optional
+        As for :func:`pair_evidence`.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    pair = _pair_curves(data, source, target, condition)
+    ax = style.axes(ax)
+    lags = 1e3 * pair["lag"].values
+    half_bin = (lags[1] - lags[0]) / 2
+    bins = np.r_[lags - half_bin, lags[-1] + half_bin]
+    ax.stairs(pair["correlogram"].values, bins, fill=True, color="#9AA5B1", label="counted")
+    ax.plot(lags, pair["baseline"].values, color=style.INK, linewidth=1.3, label="baseline")
+    ax.axvline(0, color=style.INK, linestyle=":", linewidth=0.8)
+    ax.set(xlabel="target spike after source spike (ms)", ylabel="spike pairs")
+    ax.set(xlim=(bins[0], bins[-1]), ylim=(0, 1.15 * ax.get_ylim()[1]), title=_title(pair))
+    ax.legend(loc="upper left", **style.LEGEND)
+    return ax
+
+
+def plot_delay_profile(
+    data: Any,
+    source: Any = None,
+    target: Any = None,
+    *,
+    condition: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a pair's PDIF against the delay τ.
+
+    With a source history of l bins, an effect at one latency gives a plateau l bins wide.
+
+    Parameters
+    ----------
+    data, source, target, condition, ax
+        As for :func:`plot_correlogram`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    pair = _pair_curves(data, source, target, condition)
+    ax = style.axes(ax)
+    ax.plot(1e3 * pair["delay"].values, pair["pdif"].values, "o-", color=style.BLUE, markersize=3)
+    ax.set(xlabel="delay τ (ms)", ylabel="PDIF (nats per bin)", title=_title(pair))
+    ax.set_ylim(bottom=0)
+    ax.ticklabel_format(axis="y", scilimits=(-2, 3), useMathText=True)
+    return ax
+
+
+def _title(pair: xr.Dataset) -> str:
+    arrow = f"{pair['source'].item()} → {pair['target'].item()}"
+    return style.literal(", ".join(filter(None, [arrow, condition_name(pair)])))
+
+
+def _pair_curves(data: Any, source: Any, target: Any, condition: str | None) -> xr.Dataset:
+    """Return one pair in one condition, as :func:`pair_evidence` gives it."""
+    from pdif_neuro.api.evidence import pair_evidence
+
+    if isinstance(data, xr.Dataset) and "correlogram" in data:
+        if source is not None or target is not None:
+            raise PdifValueError("this evidence is of one pair; leave out source and target")
+        return at_condition(data, condition)
+    if isinstance(data, xr.Dataset) and source is None and target is None:
+        source, target = _strongest_edge(one_condition(data, condition))
+    if source is None or target is None:
+        raise PdifValueError("give the unit ids of both the source and the target")
+    return pair_evidence(data, source, target, condition=condition)
+
+
+def _strongest_edge(part: xr.Dataset) -> tuple[Any, Any]:
+    called = edges(part)
+    if called.empty:
+        raise PdifValueError(
+            f"condition '{condition_name(part)}' has no edge to draw; "
+            "give the recording, a source and a target to see any pair"
+        )
+    return called["source"].iloc[0], called["target"].iloc[0]

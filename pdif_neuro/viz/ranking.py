@@ -1,0 +1,128 @@
+"""How well a ranking of pairs finds known wiring."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.core.result_layout import different_units, one_condition
+from pdif_neuro.inference.evaluation import aligned_weights, ranking_scores
+from pdif_neuro.viz import style
+from pdif_neuro.viz.selection import pair_matrix
+
+_CURVE = "ranking-curve"
+_LIMITS = (-0.02, 1.02)
+
+
+def plot_roc(
+    scores: Any,
+    weights: Any,
+    *,
+    variable: str | None = None,
+    condition: str | None = None,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the ROC curve of a ranking. Call it again on the same axes to add another.
+
+    Parameters
+    ----------
+    scores : xarray.Dataset, xarray.DataArray or array_like
+        A result, or any ``(source, target)`` matrix in which higher means more likely connected.
+        NaN ranks last.
+    weights : array_like
+        The true wiring, ``(source, target)``, as for :func:`evaluate`.
+    variable : str, optional
+        What ranks a result's pairs: ``score``, or ``pdif`` if the test was not run.
+    condition : str, optional
+        The first by default.
+    label : str, optional
+        The curve's name in the legend, which also gives its AUC.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    from sklearn.metrics import roc_curve
+
+    name, ranks, truth = _ranked_pairs(scores, weights, variable, condition)
+    false_rate, true_rate, _ = roc_curve(truth, ranks)
+    ax = style.axes(ax, (4.0, 3.8))
+    ax.plot([0, 1], [0, 1], ":", color=style.GREY, linewidth=1)
+    auc = ranking_scores(ranks, truth)["auc"]
+    _add_curve(ax, false_rate, true_rate, f"{label or name} (AUC {auc:.3f})", "default")
+    ax.set(xlabel="false positive rate", ylabel="true positive rate")
+    ax.legend(loc="lower right", **style.LEGEND)
+    return ax
+
+
+def plot_precision_recall(
+    scores: Any,
+    weights: Any,
+    *,
+    variable: str | None = None,
+    condition: str | None = None,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw precision against recall. The dotted line is chance: the share of connected pairs.
+
+    Parameters
+    ----------
+    scores, weights, variable, condition, label, ax
+        As for :func:`plot_roc`. The legend gives the average precision (AP).
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    from sklearn.metrics import precision_recall_curve
+
+    name, ranks, truth = _ranked_pairs(scores, weights, variable, condition)
+    precision, recall, _ = precision_recall_curve(truth, ranks)
+    ax = style.axes(ax, (4.0, 3.8))
+    ax.axhline(truth.mean(), linestyle=":", color=style.GREY, linewidth=1)
+    average = ranking_scores(ranks, truth)["average_precision"]
+    _add_curve(ax, recall, precision, f"{label or name} (AP {average:.3f})", "steps-post")
+    ax.set(xlabel="recall", ylabel="precision")
+    ax.legend(loc="center left", **style.LEGEND)
+    return ax
+
+
+def _ranked_pairs(
+    scores: Any, weights: Any, variable: str | None, condition: str | None
+) -> tuple[str, np.ndarray, np.ndarray]:
+    """Return the ranking's name, and each pair's rank and truth, as :func:`evaluate` sees them."""
+    is_result = isinstance(scores, xr.Dataset)
+    default = "score" if is_result and "score" in scores else "pdif"
+    matrix = pair_matrix(scores, variable or default, condition)
+    pairs = different_units(matrix)
+    labelled = one_condition(scores, condition) if is_result else matrix
+    truth = aligned_weights(labelled, weights)[pairs] != 0
+    if truth.all() or not truth.any():
+        raise PdifValueError(
+            f"the weights connect {'all' if truth.any() else 'none'} of the pairs; "
+            "a curve needs both connected and unconnected ones"
+        )
+    values = matrix.values[pairs].astype(np.float64)
+    ranks = np.unique(np.where(np.isnan(values), -np.inf, values), return_inverse=True)[1]
+    name = str(matrix.name or "score")
+    return "PDIF" if name == "pdif" else name, ranks, truth
+
+
+def _add_curve(ax: Axes, x: np.ndarray, y: np.ndarray, label: str, drawstyle: str) -> None:
+    n_earlier = sum(line.get_gid() == _CURVE for line in ax.lines)
+    turn, colour = divmod(n_earlier, len(style.PALETTE))
+    ax.plot(
+        x,
+        y,
+        "--" if turn else "-",
+        color=style.PALETTE[colour],
+        drawstyle=drawstyle,
+        label=style.literal(label),
+        gid=_CURVE,
+    )
+    ax.set(xlim=_LIMITS, ylim=_LIMITS)
