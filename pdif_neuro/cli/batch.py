@@ -1,0 +1,79 @@
+"""``pdif batch``: many recordings in, a folder for each and a study table out."""
+
+from collections import Counter
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pdif_neuro.cli.inputs import InputOptions
+from pdif_neuro.cli.options import AnalysisOptions, expand_options
+
+if TYPE_CHECKING:
+    from pdif_neuro.study.sessions import Study
+
+SESSION_FAILED = 1
+
+
+def _flag(text: str, *names: str, **options: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Cluster", **options)
+
+
+@expand_options
+def batch(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="The sessions, as `pdif run` takes one.")
+    ],
+    out: Annotated[
+        Path,
+        typer.Option(
+            "--out", "-o", metavar="DIR", help="For a folder a session, study.csv and study.png."
+        ),
+    ],
+    inputs: InputOptions,
+    analysis: AnalysisOptions,
+    scheduler: Annotated[
+        str | None, _flag("Join this Dask scheduler instead of starting one.", metavar="ADDRESS")
+    ] = None,
+    n_workers: Annotated[
+        int | None, _flag("Local worker processes; 0 runs the sessions in this one.")
+    ] = None,
+    n_jobs: Annotated[
+        int | None,
+        _flag("Cores of this machine to use in all; every one by default.", "--n-jobs", "-j"),
+    ] = None,
+    block_size: Annotated[
+        int | None, _flag("Split sessions into blocks of this many sources.", metavar="SOURCES")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Analyse finished sessions again, too.")
+    ] = False,
+    progress: Annotated[bool, typer.Option(help="Write a line on stderr for each session.")] = True,
+) -> None:
+    """Analyse many recordings alike. Run it again to resume; it exits with 1 if one failed."""
+    from pdif_neuro.study.dispatch import Resources
+    from pdif_neuro.study.sessions import run_study
+
+    study = run_study(
+        files,
+        out,
+        inputs.keywords() | analysis.keywords(),
+        Resources(scheduler, None, n_workers, n_jobs, block_size),
+        overwrite=overwrite,
+        say=partial(typer.echo, err=True) if progress else lambda line: None,
+    )
+    _print_summary(study, out)
+    for outcome in study.failed:
+        session = outcome.session
+        typer.echo(f"Failed: {session.name} ({session.path}): {outcome.error}", err=True)
+    if study.failed:
+        raise typer.Exit(SESSION_FAILED)
+
+
+def _print_summary(study: "Study", out: Path) -> None:
+    from pdif_neuro.study.table import FIGURE_FILE, OK, TABLE_FILE
+
+    states = Counter(outcome.state.value for outcome in study.outcomes)
+    typer.echo("Sessions: " + ", ".join(f"{n} {state}" for state, n in sorted(states.items())))
+    typer.echo(f"Wrote {TABLE_FILE} in {out}")

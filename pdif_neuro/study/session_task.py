@@ -1,0 +1,139 @@
+"""One session from its file to its folder: the task that a worker is given."""
+
+import itertools
+import threading
+import traceback
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from pdif_neuro.base.errors import PdifError, PdifValueError, PdifWarning
+from pdif_neuro.base.version import __version__
+from pdif_neuro.inference.plan import Plan
+from pdif_neuro.inference.reconstruct import reconstruct_network
+from pdif_neuro.io.results import RESULT_FILE
+from pdif_neuro.study import records
+from pdif_neuro.study.folders import Session
+from pdif_neuro.study.options import StudyOptions
+from pdif_neuro.study.outputs import check_outputs, write_outputs
+from pdif_neuro.study.table import result_rows
+
+EARLIER_FOLDER = "earlier"
+# Warning filters and matplotlib belong to the whole process, and so does a worker's memory.
+_ONE_SESSION_AT_A_TIME = threading.Lock()
+
+
+class State(Enum):
+    """How a session's task ended."""
+
+    ANALYSED = "analysed"
+    SKIPPED = "skipped"
+    FAILED = "failed"
+    TOO_LARGE = "too large"
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A session with all that a worker must know to analyse it."""
+
+    session: Session
+    options: StudyOptions
+    overwrite: bool
+    version: str = __version__
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What came of a job: its rows of the study table, or the reason why there are none."""
+
+    session: Session
+    state: State
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    error: str = ""
+
+
+# Gives the result of a plan, or None to decline one that is too large.
+Analyse = Callable[[Plan], xr.Dataset | None]
+
+
+def run_job(job: Job, n_threads: int, analyse: Analyse = reconstruct_network) -> Outcome:
+    """Bring a session's folder up to date. Whatever goes wrong becomes the outcome's error."""
+    with _ONE_SESSION_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PdifWarning)
+        try:
+            with threadpool_limits(1):
+                return _update_folder(job, n_threads, analyse, caught)
+        except Exception as error:
+            return failure(job, error)
+
+
+def failure(job: Job, error: Exception) -> Outcome:
+    """Return the outcome of a job that raised ``error``."""
+    if isinstance(error, PdifError):
+        text = str(error)
+    elif isinstance(error, MemoryError):
+        text = "out of memory; use fewer workers, or choose fewer units or conditions"
+    else:
+        places = traceback.extract_tb(error.__traceback__)[-1:]
+        where = "".join(f" ({Path(at.filename).name}, line {at.lineno})" for at in places)
+        text = f"{type(error).__name__}: {error}{where}"
+    return Outcome(job.session, State.FAILED, error=text)
+
+
+def _update_folder(
+    job: Job, n_threads: int, analyse: Analyse, caught: list[warnings.WarningMessage]
+) -> Outcome:
+    session, folder = job.session, job.session.folder
+    if job.version != __version__:
+        raise PdifValueError(
+            f"the worker has pdif-neuro {__version__} and the batch {job.version}; "
+            "install the same version for both"
+        )
+    earlier = records.read_record(folder)
+    check_outputs(folder, overwrite=job.overwrite or earlier is not None)
+    # Stamped before it is read, so that a change in between is noticed by the next run.
+    stamp = records.input_stamp(session.path, job.options)
+    plan = job.options.plan(session.path, n_threads)
+    record = records.Record(str(session.path), stamp, records.input_digest(plan))
+
+    if earlier and not job.overwrite and _is_current(earlier, record, folder):
+        state, rows, digest = State.SKIPPED, earlier.rows, earlier.output_digest
+    elif (result := analyse(plan)) is None:
+        return Outcome(session, State.TOO_LARGE)
+    else:
+        cautions = [str(w.message) for w in caught if issubclass(w.category, PdifWarning)]
+        rows = result_rows(result, dict.fromkeys(cautions))
+        if earlier and earlier.rows and not job.overwrite:
+            _set_aside_result(folder)
+        _write_folder(result, session)
+        state, digest = State.ANALYSED, records.output_digest(folder)
+    record = replace(record, output_stamp=records.output_stamp(folder), output_digest=digest)
+    records.write_record(replace(record, rows=rows), folder)
+    return Outcome(session, state, rows)
+
+
+def _is_current(earlier: records.Record, wanted: records.Record, folder: Path) -> bool:
+    same_input = earlier.input_digest == wanted.input_digest
+    return same_input and earlier.output_digest == records.output_digest(folder)
+
+
+def _set_aside_result(folder: Path) -> None:
+    """Keep a result that is about to be replaced. The edges and the report follow from it."""
+    if (folder / RESULT_FILE).exists():
+        (folder / EARLIER_FOLDER).mkdir(exist_ok=True)
+        names = (folder / EARLIER_FOLDER / f"result-{n}.nc" for n in itertools.count(1))
+        (folder / RESULT_FILE).rename(next(name for name in names if not name.exists()))
+
+
+def _write_folder(result: xr.Dataset, session: Session) -> None:
+    # The claim comes first: outputs without a record would look like somebody else's.
+    records.write_record(records.Record(str(session.path)), session.folder)
+    for abandoned in session.folder.glob(".partial-*"):
+        abandoned.unlink(missing_ok=True)
+    write_outputs(result, session.folder, overwrite=True)

@@ -1,0 +1,155 @@
+"""A whole study: many sessions, analysed alike."""
+
+import os
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from pdif_neuro.base.errors import PdifTypeError, listing, warn
+from pdif_neuro.base.progress import progress
+from pdif_neuro.study import table as study_table
+from pdif_neuro.study.dispatch import Resources, Say, run_jobs
+from pdif_neuro.study.folders import Session, assign_folders, input_paths
+from pdif_neuro.study.options import check_options
+from pdif_neuro.study.records import untouched_record
+from pdif_neuro.study.session_task import Job, Outcome, State
+
+
+class Study(NamedTuple):
+    """The study table, and what came of each session in this run, in the order of the inputs."""
+
+    table: pd.DataFrame
+    outcomes: list[Outcome]
+
+    @property
+    def failed(self) -> list[Outcome]:
+        """The outcomes of the sessions that failed."""
+        return [outcome for outcome in self.outcomes if outcome.state is State.FAILED]
+
+    @property
+    def cautioned(self) -> list[str]:
+        """The names of the sessions whose reading or analysis gave a warning."""
+        return self.table.loc[self.table["warnings"] != "", "session"].unique().tolist()
+
+
+def batch(
+    files: Any,
+    out: str | os.PathLike,
+    *,
+    scheduler: str | None = None,
+    client: Any = None,
+    n_workers: int | None = None,
+    n_jobs: int | None = None,
+    block_size: int | None = None,
+    overwrite: bool = False,
+    progress_bar: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Analyse many sessions with the same settings, on a Dask cluster.
+
+    Each session gets a folder in ``out`` with ``result.nc``, ``edges.csv`` and ``report.html``;
+    ``study.csv`` and ``study.png`` sum them up. A session that fails does not stop the others:
+    a warning names it, and its row gives the error. A session that is finished with the same
+    input and settings is skipped. If either has changed it is analysed again, and its former
+    result moves to ``earlier/`` in its folder.
+
+    Parameters
+    ----------
+    files : iterable of path-like
+        The sessions, in any format that :func:`read` takes from a path.
+    out : path-like
+        The study's folder. On a cluster, all workers must see it and the files.
+    scheduler : str, optional
+        The address of a running Dask scheduler. By default a cluster is started on this machine
+        or, without the ``cluster`` extra, the sessions run one after another.
+    client : distributed.Client, optional
+        A cluster to use instead. It is left running.
+    n_workers : int, optional
+        Processes of the local cluster, at most one a core. By default as many as the cores, the
+        memory and the sessions allow. With 0 the sessions run in this process.
+    n_jobs : int, optional
+        How many of this machine's cores to use in all; every one by default.
+    block_size : int, optional
+        Split a session with more sources than this into blocks, which the workers share. By
+        default only a session that would not fit in a worker's memory is split.
+    overwrite : bool, optional
+        Analyse every session again, and replace what is in its folder.
+    progress_bar : bool, optional
+        Show progress on stderr.
+    **options
+        Those of :func:`read` and :func:`reconstruct`, for every session.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per session and condition: ``session`` (its folder's name), ``condition``,
+        ``status``, counts of units, pairs and edges, ``duration`` in seconds, and ``gmm_auc`` and
+        ``consistency`` with their chance levels. A failed session has one row, with its ``error``.
+    """
+    resources = Resources(scheduler, client, n_workers, n_jobs, block_size)
+    study = run_study(
+        files, out, options, resources, overwrite=overwrite, progress_bar=progress_bar
+    )
+    if study.failed:
+        warn(
+            f"{len(study.failed)} of {len(study.outcomes)} sessions failed: "
+            f"{listing(outcome.session.name for outcome in study.failed)}. The table's column "
+            f"'error' says why; the first: {study.failed[0].error}"
+        )
+    if study.cautioned:
+        warn(f"the table's column 'warnings' has cautions about {listing(study.cautioned)}")
+    return study.table
+
+
+def run_study(
+    files: Any,
+    out: str | os.PathLike,
+    options: Mapping[str, Any],
+    resources: Resources,
+    *,
+    overwrite: bool,
+    progress_bar: bool = False,
+    say: Say = lambda line: None,
+) -> Study:
+    """Do the work of :func:`batch`, and ``say`` a line about each session as it ends."""
+    if not isinstance(out, str | os.PathLike):
+        raise PdifTypeError(f"out must be the path of a folder, not {out!r:.60}")
+    paths, checked = input_paths(files), check_options(options)
+    out = Path(out).expanduser().resolve()
+    study_table.check_study_files(out, overwrite=overwrite)
+    sessions = assign_folders(paths, out, (study_table.TABLE_FILE, study_table.FIGURE_FILE))
+
+    outcomes: dict[Session, Outcome] = {}
+    jobs = []
+    with progress("Sessions", len(sessions), progress_bar) as advance:
+
+        def note(outcome: Outcome) -> None:
+            outcomes[outcome.session] = outcome
+            say(f"[{len(outcomes)}/{len(sessions)}] {outcome.session.name}: {outcome.state.value}")
+            advance(1)
+
+        for session in sessions:
+            if not overwrite and (
+                record := untouched_record(session.path, session.folder, checked)
+            ):
+                note(Outcome(session, State.SKIPPED, record.rows))
+            else:
+                jobs.append(Job(session, checked, overwrite))
+        with closing(run_jobs(jobs, resources, say)) as running:
+            for outcome in running:
+                note(outcome)
+
+    ordered = [outcomes[session] for session in sessions]
+    table = study_table.make_table([row for outcome in ordered for row in _rows(outcome)])
+    study_table.write_study_files(table, out)
+    return Study(table, ordered)
+
+
+def _rows(outcome: Outcome) -> list[dict[str, Any]]:
+    labels = {"session": outcome.session.name, "input": str(outcome.session.path)}
+    if outcome.state is State.FAILED:
+        return [labels | {"status": study_table.FAILED, "error": outcome.error}]
+    return [row | labels | {"status": study_table.OK} for row in outcome.rows]

@@ -1,0 +1,113 @@
+"""A recording that is too large for one worker, analysed in blocks of sources on many."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from pdif_neuro.base.errors import PdifValueError, PdifWarning
+from pdif_neuro.base.progress import Advance
+from pdif_neuro.core.flow import even_slices
+from pdif_neuro.core.settings import Scope, Settings
+from pdif_neuro.inference.plan import Plan
+from pdif_neuro.inference.reconstruct import Measures, measure_scope, reconstruct_network
+from pdif_neuro.recording import Recording, fingerprint
+from pdif_neuro.study.session_task import Job
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+# A session's peak memory in bytes, rounded up from measurements.
+_BASE_BYTES = 500e6
+_BYTES_PER_SPIKE = 30
+_BYTES_PER_PAIR = 300
+_BYTES_PER_PAIR_AND_CONDITION = 120
+_PAIRS_PER_BLOCK = 2**19
+
+
+def estimated_memory(plan: Plan) -> float:
+    """Return about how many bytes a process needs to analyse a plan and write its outputs."""
+    per_pair = _BYTES_PER_PAIR + _BYTES_PER_PAIR_AND_CONDITION * len(plan.conditions)
+    n_spikes = int(plan.recording.units["n_spikes"].sum())
+    return _BASE_BYTES + _BYTES_PER_SPIKE * n_spikes + per_pair * plan.n_pairs
+
+
+def analyse_if_it_fits(memory: float, block_size: int | None, plan: Plan) -> xr.Dataset | None:
+    """Analyse a plan here, unless it has over ``block_size`` sources or needs over ``memory``."""
+    too_many = block_size is not None and len(plan.sources) > block_size
+    return None if too_many or estimated_memory(plan) > memory else reconstruct_network(plan)
+
+
+def analyse_in_blocks(
+    client: Client, job: Job, block_size: int | None, n_threads: int, plan: Plan
+) -> xr.Dataset:
+    """Count on the workers, ``n_threads`` a block, and do here what needs all pairs at once."""
+    if block_size is None:
+        n_slots = max(sum(client.nthreads().values()), 1)
+        block_size = min(-(-len(plan.sources) // n_slots), _PAIRS_PER_BLOCK // len(plan.targets))
+    # Read by a task, not sent from here: Dask can then make it again if its worker dies.
+    remote = client.submit(_read_again, job, fingerprint(plan.recording), pure=False)
+    measure = partial(_measure_in_blocks, client, plan.recording, remote, block_size, n_threads)
+    try:
+        return reconstruct_network(plan, measure=measure)
+    finally:
+        remote.release()
+
+
+def _measure_in_blocks(
+    client: Client,
+    recording: Recording,
+    remote: Future,
+    block_size: int,
+    n_threads: int,
+    scope: Scope,
+    settings: Settings,
+    calibration: Any,
+    advance: Advance,
+) -> Measures:
+    if scope.recording is not recording:  # the workers have no other
+        return measure_scope(scope, settings, calibration, advance)
+    task = partial(
+        _measure_block,
+        scope.intervals,
+        scope.targets,
+        replace(settings, n_threads=n_threads),
+        calibration,
+    )
+    futures = [
+        client.submit(task, remote, scope.sources[rows], pure=False)
+        for rows in even_slices(len(scope.sources), block_size)
+    ]
+    try:
+        blocks = client.gather(futures)
+    finally:
+        client.cancel(futures)
+    return {name: np.concatenate([block.pop(name) for block in blocks]) for name in list(blocks[0])}
+
+
+def _read_again(job: Job, expected: str) -> Recording:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PdifWarning)  # the first reading has reported them
+        recording = job.options.plan(job.session.path, 1).recording
+    if fingerprint(recording) != expected:
+        raise PdifValueError(
+            f"a worker finds other spikes in {job.session.path} than the batch does; "
+            "run it again when the file is complete and the same on all machines"
+        )
+    return recording
+
+
+def _measure_block(
+    intervals: np.ndarray,
+    targets: np.ndarray,
+    settings: Settings,
+    calibration: Any,
+    recording: Recording,
+    sources: np.ndarray,
+) -> Measures:
+    return measure_scope(Scope(recording, intervals, sources, targets), settings, calibration)

@@ -1,0 +1,92 @@
+"""The study table: a row per session and condition."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pdif_neuro.base.atomic import atomic_output, check_output
+
+TABLE_FILE, FIGURE_FILE = "study.csv", "study.png"
+OK, FAILED = "ok", "failed"
+COLUMNS = {
+    "session": object,
+    "condition": object,
+    "status": object,
+    "n_units": "Int64",
+    "n_pairs": "Int64",
+    "duration": float,
+    "rule": object,
+    "n_connected": "Int64",
+    "n_connected_gmm": "Int64",
+    "gmm_threshold": float,
+    "gmm_auc": float,
+    "gmm_auc_chance": float,
+    "consistency": float,
+    "consistency_chance": float,
+    "input": object,
+    "warnings": object,
+    "error": object,
+}
+_PAIR = ("source", "target")
+
+
+def result_rows(result: xr.Dataset, warnings: Iterable[str]) -> list[dict[str, Any]]:
+    """Sum up a result in a row per condition, of values that JSON can hold."""
+    from pdif_neuro.inference.consistency import consistency
+
+    across = consistency(result) if result.sizes["condition"] > 1 else xr.Dataset()
+    columns = {
+        "condition": result["condition"],
+        "n_units": len(np.union1d(result["source"], result["target"])),
+        "n_pairs": result["pdif"].count(_PAIR),
+        "duration": result["duration"],
+        "rule": result.attrs["rule"],
+        "n_connected": result["connected"].sum(_PAIR),
+        "n_connected_gmm": result["connected_gmm"].sum(_PAIR),
+        "gmm_threshold": result["gmm_threshold"],
+        "gmm_auc": result["gmm_auc"],
+        "gmm_auc_chance": result.get("gmm_auc_chance", np.nan),
+        "consistency": across.get("minimum", np.nan),
+        "consistency_chance": across.get("minimum_chance", np.nan),
+        "warnings": " | ".join(warnings),
+    }
+    lists = (np.broadcast_to(v, result.sizes["condition"]).tolist() for v in columns.values())
+    return [
+        {name: None if pd.isna(value) else value for name, value in zip(columns, row, strict=True)}
+        for row in zip(*lists, strict=True)
+    ]
+
+
+def make_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """Return rows as a table whose columns and types do not depend on which sessions failed."""
+    texts = [name for name, kind in COLUMNS.items() if kind is object]
+    blank = dict.fromkeys(COLUMNS) | dict.fromkeys(texts, "")
+    return pd.DataFrame([blank | row for row in rows], columns=list(COLUMNS)).astype(COLUMNS)
+
+
+def check_study_files(out: Path, *, overwrite: bool) -> None:
+    """Refuse a folder that cannot be written, or whose table and figure no batch made."""
+    try:
+        with (out / TABLE_FILE).open("rb") as file:
+            ours = file.readline().startswith(",".join(list(COLUMNS)[:3]).encode())
+    except OSError:
+        ours = False
+    for name in (TABLE_FILE, FIGURE_FILE):
+        check_output(out / name, overwrite=overwrite or ours)
+
+
+def write_study_files(table: pd.DataFrame, out: Path) -> None:
+    """Write the table, and the figure if there is a session to draw."""
+    from pdif_neuro.viz.study_figure import plot_study
+
+    with atomic_output(out / TABLE_FILE, overwrite=True) as partial:
+        table.to_csv(partial, index=False, errors="backslashreplace")
+    if (table["status"] == OK).any():
+        with atomic_output(out / FIGURE_FILE, overwrite=True) as partial:
+            plot_study(table).savefig(partial, dpi=130)
+    else:
+        (out / FIGURE_FILE).unlink(missing_ok=True)
