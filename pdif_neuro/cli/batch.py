@@ -7,13 +7,24 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pdif_neuro.cli import screen
 from pdif_neuro.cli.inputs import InputOptions
 from pdif_neuro.cli.options import AnalysisOptions, expand_options
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from pdif_neuro.study.sessions import Study
 
 SESSION_FAILED = 1
+_MEDIANS = {
+    "units": ("n_units", ",.0f"),
+    "edges": ("n_connected", ",.0f"),
+    "GMM AUC": ("gmm_auc", ".2f"),
+    "(chance)": ("gmm_auc_chance", ".2f"),
+    "consistency": ("consistency", ".2f"),
+    "(chance) ": ("consistency_chance", ".2f"),
+}
 
 
 def _flag(text: str, *names: str, **options: Any) -> Any:
@@ -72,8 +83,26 @@ def batch(
 
 
 def _print_summary(study: "Study", out: Path) -> None:
+    from pdif_neuro.base.errors import listing
     from pdif_neuro.study.table import FIGURE_FILE, OK, TABLE_FILE
 
     states = Counter(outcome.state.value for outcome in study.outcomes)
-    typer.echo("Sessions: " + ", ".join(f"{n} {state}" for state, n in sorted(states.items())))
-    typer.echo(f"Wrote {TABLE_FILE} in {out}")
+    counts = ", ".join(f"{number} {state}" for state, number in sorted(states.items()))
+    screen.say(f"{screen.counted(len(study.outcomes), 'session')}: {counts}.")
+    done = study.table[study.table["status"] == OK]
+    if len(done):
+        _print_medians(done)
+    if study.cautioned:
+        typer.echo(f"\nRead the column 'warnings' for {listing(study.cautioned)}.")
+    typer.echo(f"\nWrote {TABLE_FILE}{f' and {FIGURE_FILE}' if len(done) else ''} in {out}")
+
+
+def _print_medians(done: "pd.DataFrame") -> None:
+    groups = done.groupby("condition", sort=False)
+    sizes = groups.size()
+    columns = {"condition": list(sizes.index), "sessions": [str(size) for size in sizes]}
+    for heading, (column, form) in _MEDIANS.items():
+        medians = groups[column].median().astype(float)
+        columns[heading] = [screen.figure(medians[name], form) for name in sizes.index]
+    typer.echo(f"\nMedians over sessions; edges by the {done['rule'].iloc[0]} rule:")
+    screen.show_table(columns)

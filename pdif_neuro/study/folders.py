@@ -17,7 +17,7 @@ _MAX_NAME_BYTES = 200
 
 @dataclass(frozen=True)
 class Session:
-    """An input and the folder of its outputs. Both are absolute, for workers that start elsewhere."""
+    """An input and its output folder. Both are absolute, since workers start elsewhere."""
 
     path: Path
     folder: Path
