@@ -43,3 +43,9 @@ def map_threads(
         return list(pool.map(function, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def even_slices(length: int, largest: int) -> list[slice]:
+    """Cut ``range(length)`` into the fewest, equally long slices of at most ``largest``."""
+    n_slices = -(-length // max(largest, 1))
+    return [slice(length * i // n_slices, length * (i + 1) // n_slices) for i in range(n_slices)]

@@ -3,12 +3,13 @@
 import numpy as np
 
 from pdif_neuro.core.binning import BinnedTrains
-from pdif_neuro.core.event_index import EventIndex, count_lags, index_events
+from pdif_neuro.core.event_index import EventIndex, Events, count_lags, index_events
 
 
-def index_spikes(targets: BinnedTrains) -> EventIndex:
+def index_spikes(targets: BinnedTrains, n_threads: int = 1) -> EventIndex:
     """Index the occupied bins, with a channel for each unit. Threads may share the index."""
-    return index_events(targets.bins, targets.owners, len(targets), targets.grid.extent)
+    spikes = Events(targets.bins, targets.owners, targets.offsets)
+    return index_events([spikes], len(targets), targets.grid.extent, n_threads)
 
 
 def correlograms(

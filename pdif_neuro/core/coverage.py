@@ -6,6 +6,7 @@ import numpy as np
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import listing
+from pdif_neuro.base.threads import map_threads
 from pdif_neuro.base.times import format_time
 from pdif_neuro.core.binning import bin_trains, make_grid
 from pdif_neuro.core.settings import Scope, Settings
@@ -29,26 +30,27 @@ class Coverage(NamedTuple):
 
 def measure_coverages(scopes: dict[str, Scope], settings: Settings) -> dict[str, Coverage]:
     """Measure the coverage of each scope's sources and targets."""
-    return {name: _measure(scope, settings.bin_size) for name, scope in scopes.items()}
+    return {name: _measure(scope, settings) for name, scope in scopes.items()}
 
 
-def _measure(scope: Scope, bin_size: float) -> Coverage:
-    recording = scope.recording
-    active, presence = np.full((2, len(recording.units)), np.nan)
-    recorded = iv.intersect(scope.intervals, recording.segments)
-    shared_grid, n_crowded = make_grid(recorded, bin_size), 0
+def _measure(scope: Scope, settings: Settings) -> Coverage:
+    recording, bin_size = scope.recording, settings.bin_size
+    active, presence, crowded = np.full((3, len(recording.units)), np.nan)
+    shared_grid = make_grid(iv.intersect(scope.intervals, recording.segments), bin_size)
     unit_ids, trains = recording.unit_ids, trains_of(recording)
-    for unit in np.union1d(scope.sources, scope.targets):
+
+    def measure(unit: int) -> None:
         grid = shared_grid
         if unit_ids[unit] in recording.observed:
             watched = observed_intervals(recording, unit_ids[unit])
             grid = make_grid(iv.intersect(scope.intervals, watched), bin_size)
         train = bin_trains([trains[unit]], grid)
-        edges = np.linspace(0, grid.n_bins, _N_SLICES + 1).astype(np.int64)
-        active[unit] = len(train.bins)
-        presence[unit] = np.mean(np.diff(np.searchsorted(train.bins, edges)) > 0)
-        n_crowded += int(train.n_crowded[0])
-    share = n_crowded / max(np.nansum(active), 1)
+        before = np.searchsorted(train.bins, np.arange(_N_SLICES + 1) * grid.n_bins // _N_SLICES)
+        active[unit], crowded[unit] = len(train.bins), train.n_crowded[0]
+        presence[unit] = np.count_nonzero(before[1:] > before[:-1]) / _N_SLICES
+
+    map_threads(measure, np.union1d(scope.sources, scope.targets), settings.n_threads)
+    share = np.nansum(crowded) / max(np.nansum(active), 1)
     return Coverage(shared_grid.n_bins * bin_size, active, presence, float(share))
 
 

@@ -4,6 +4,7 @@ This loop is where an analysis spends its time: one increment for each pair of e
 window of lags, whatever the number of bins.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.threads import even_slices, map_threads
 
 _EVENTS_PER_BUCKET = 2
+_EVENTS_PER_STRETCH = 2**17
 _BATCH, _LOOK_AHEAD = 256, 8
 _KEYS_PER_LINE = np.uint64(16)
 
@@ -32,36 +35,78 @@ class EventIndex(NamedTuple):
     n_channels: int
 
 
+class Events(NamedTuple):
+    """Events whose bins ascend from each of ``offsets`` to the next, as a unit's spikes do."""
+
+    bins: np.ndarray
+    channels: np.ndarray
+    offsets: np.ndarray
+
+
 def index_events(
-    bins: np.ndarray, channels: np.ndarray, n_channels: int, extent: int
+    groups: Sequence[Events], n_channels: int, extent: int, n_threads: int = 1
 ) -> EventIndex:
-    """Index events, given in any order, whose bins lie below ``extent``."""
-    bins_per_bucket = _EVENTS_PER_BUCKET * extent // max(len(bins), 1)
+    """Merge events whose bins lie below ``extent``, in stretches of time that fit the cache."""
+    n_events = sum(len(events.bins) for events in groups)
+    bins_per_bucket = _EVENTS_PER_BUCKET * extent // max(n_events, 1)
     # A bucket's keys must span far less than 2³², or they would wrap into the window.
     shift = max(0, min(bins_per_bucket.bit_length() - 1, 30 - int(n_channels).bit_length()))
-    keys = np.empty(len(bins), dtype=np.uint32)
-    starts = np.zeros((extent >> shift) + 3, dtype=np.uint32)
-    _sort_into_buckets(bins, channels, n_channels, shift, keys, starts)
-    return EventIndex(keys, starts[:-1], shift, int(n_channels))
+    n_buckets = (extent >> shift) + 1
+    keys, starts = np.empty(n_events, dtype=np.uint32), np.zeros(n_buckets + 1, dtype=np.uint32)
+    starts[-1] = n_events
+
+    def fill(buckets: slice) -> None:
+        first, stop = buckets.start << shift, buckets.stop << shift
+        spans = [_count_buckets(events, first, stop, shift, starts) for events in groups]
+        starts[buckets.start] += sum(
+            int(np.sum(span[:, 0] - events.offsets[:-1]))
+            for events, span in zip(groups, spans, strict=True)
+        )
+        np.cumsum(starts[buckets], out=starts[buckets])
+        for events, span in zip(groups, spans, strict=True):
+            _place_keys(events, span, n_channels, shift, keys, starts)
+
+    size = n_buckets * _EVENTS_PER_STRETCH // max(n_events, 1)
+    map_threads(fill, even_slices(n_buckets, size), n_threads)
+    return EventIndex(keys, starts, shift, int(n_channels))
 
 
 @kernel
-def _sort_into_buckets(
-    bins: np.ndarray,
-    channels: np.ndarray,
+def _count_buckets(
+    events: Events, first: int, stop: int, shift: int, counts: np.ndarray
+) -> np.ndarray:
+    """Count the events from bin ``first`` up to ``stop``; return their span in each sorted run."""
+    bins, _, offsets = events
+    spans = np.empty((len(offsets) - 1, 2), dtype=np.int64)
+    for run in range(len(spans)):
+        event, high = offsets[run], offsets[run + 1]
+        while event < high:
+            middle = (event + high) // 2
+            event, high = (middle + 1, high) if bins[middle] < first else (event, middle)
+        spans[run, 0] = event
+        while event < offsets[run + 1] and bins[event] < stop:
+            counts[np.uint64(bins[event] >> shift)] += 1
+            event += 1
+        spans[run, 1] = event
+    return spans
+
+
+@kernel
+def _place_keys(
+    events: Events,
+    spans: np.ndarray,
     n_channels: int,
     shift: int,
     keys: np.ndarray,
-    starts: np.ndarray,
+    ends: np.ndarray,
 ) -> None:
-    for event in range(len(bins)):
-        starts[(bins[event] >> shift) + 2] += 1
-    for bucket in range(2, len(starts)):
-        starts[bucket] += starts[bucket - 1]
-    for event in range(len(bins)):
-        bucket = (bins[event] >> shift) + 1
-        keys[starts[bucket]] = bins[event] * n_channels + channels[event]
-        starts[bucket] += 1
+    """Fill each bucket from its end, which moves down until it is the bucket's start."""
+    bins, channels, _ = events
+    for run in range(len(spans)):
+        for event in range(spans[run, 0], spans[run, 1]):
+            bucket = np.uint64(bins[event] >> shift)
+            ends[bucket] -= 1
+            keys[ends[bucket]] = bins[event] * n_channels + channels[event]
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdif_neuro.base.progress import Advance, no_progress
-from pdif_neuro.base.threads import map_threads
+from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.binning import BinnedTrains
 from pdif_neuro.core.dense_flow import dense_information, joint_counts, pack_trains
 from pdif_neuro.core.pair_blocks import PairBlock
@@ -206,9 +206,3 @@ def _runs(delays: np.ndarray, settings: Settings) -> Iterator[np.ndarray]:
         ):
             yield delays[start:stop]
             start = stop
-
-
-def even_slices(length: int, largest: int) -> list[slice]:
-    """Cut ``range(length)`` into the fewest, equally long slices of at most ``largest``."""
-    n_slices = -(-length // max(largest, 1))
-    return [slice(length * i // n_slices, length * (i + 1) // n_slices) for i in range(n_slices)]

@@ -6,15 +6,17 @@ other by lag. The joint table's cells follow from those counts by shifts and sub
 cells with an empty word from each unit's own totals. Every step runs along the targets.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.threads import map_threads
 from pdif_neuro.core.binning import BinnedTrains
 from pdif_neuro.core.entropy import n_log_n_table, outcome_entropy, summed_entropy
-from pdif_neuro.core.event_index import EventIndex, count_lags, index_events
+from pdif_neuro.core.event_index import EventIndex, Events, count_lags, index_events
 from pdif_neuro.core.settings import Settings
 from pdif_neuro.core.words import count_words, find_corrections
 
@@ -34,12 +36,13 @@ class TargetTile(NamedTuple):
     totals: np.ndarray  # (delay, kind, target)
     own_entropy: np.ndarray  # (delay, target): given the target's history alone
     n_samples: np.ndarray  # (delay,)
+    n_log_n: np.ndarray  # up to the most spikes of a target
 
 
 def prepare_targets(targets: BinnedTrains, settings: Settings, delays: np.ndarray) -> TargetTile:
     """Index the targets' events and count their own words, for consecutive ``delays``."""
     width, n_targets = settings.target_history + 1, len(targets)
-    corrections = find_corrections(targets, width)
+    corrections = find_corrections(targets, width, settings.n_threads)
     words = corrections.words
     n_channels = (len(words) + 1) * n_targets
     n_rows = len(delays) + width + settings.source_history
@@ -49,23 +52,18 @@ def prepare_targets(targets: BinnedTrains, settings: Settings, delays: np.ndarra
             "trains, too many to count in memory; use a shorter history"
         )
     owners = np.repeat(np.arange(n_targets, dtype=np.int32), np.diff(corrections.offsets))
-    index = index_events(
-        np.concatenate([corrections.bins, targets.bins]),
-        np.concatenate(
-            [corrections.kinds * n_targets + owners, len(words) * n_targets + targets.owners],
-            dtype=np.int32,
-        ),
-        n_channels,
-        targets.grid.extent,
-    )
+    spike_channels = np.arange(len(words) * n_targets, n_channels, dtype=np.int32)
+    groups = [
+        Events(corrections.bins, corrections.kinds * n_targets + owners, corrections.offsets),
+        Events(targets.bins, np.repeat(spike_channels, targets.n_occupied), targets.offsets),
+    ]
+    index = index_events(groups, n_channels, targets.grid.extent, settings.n_threads)
 
     windows = settings.window(delays)
     n_samples = targets.grid.n_windows(windows)
     heads, tails = windows - 1, np.zeros_like(delays)
-    totals = np.stack(
-        [count_words(targets, corrections, unit, width, heads, tails) for unit in range(n_targets)],
-        axis=-1,
-    )
+    count = partial(count_words, targets, corrections, width=width, heads=heads, tails=tails)
+    totals = np.stack(map_threads(count, range(n_targets), settings.n_threads), axis=-1)
     # A history that only ever has one outcome has no entropy.
     _, silent, spiking = np.intersect1d(words, words - 1, return_indices=True)
     outcomes = np.column_stack([silent, spiking])[words[silent] % 2 == 0]
@@ -80,6 +78,7 @@ def prepare_targets(targets: BinnedTrains, settings: Settings, delays: np.ndarra
         totals,
         own_entropy.reshape(len(delays), n_targets),
         n_samples,
+        n_log_n_table(int(targets.n_occupied.max())),
     )
 
 
@@ -228,7 +227,7 @@ def _subtract_empty_word(
     tile: TargetTile, with_source: np.ndarray, n_with_source: np.ndarray, information: np.ndarray
 ) -> None:
     """Subtract the entropy of the samples whose source word is empty: all that remain."""
-    totals = tile.totals
+    totals, n_log_n = tile.totals, tile.n_log_n
     n_delays, n_kinds, n_targets = totals.shape
     for delay in range(n_delays):
         for target in range(n_targets):
@@ -240,8 +239,8 @@ def _subtract_empty_word(
             )
             for history in range(len(tile.outcomes)):
                 silent, spiking = tile.outcomes[history, 0], tile.outcomes[history, 1]
-                entropy += outcome_entropy(
-                    totals[delay, silent, target] - with_source[delay, silent, target],
-                    totals[delay, spiking, target] - with_source[delay, spiking, target],
-                )
+                # A history with a spike is no more frequent than the target's spikes.
+                u = np.uint64(totals[delay, silent, target] - with_source[delay, silent, target])
+                v = np.uint64(totals[delay, spiking, target] - with_source[delay, spiking, target])
+                entropy += n_log_n[u + v] - n_log_n[u] - n_log_n[v]
             information[delay, target] -= entropy

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.threads import map_threads
 from pdif_neuro.core.binning import BinnedTrains
 
 
@@ -32,16 +33,17 @@ class Corrections(NamedTuple):
         return self.bins[span], self.kinds[span]
 
 
-def find_corrections(trains: BinnedTrains, width: int) -> Corrections:
+def find_corrections(trains: BinnedTrains, width: int, n_threads: int = 1) -> Corrections:
     """List every unit's corrections for words of ``width`` bins. The grid's gap must be as wide."""
     grid = trains.grid
-    capacity = width * int(trains.n_occupied.max())
-    bins, words = np.empty(capacity, dtype=np.int64), np.empty(capacity, dtype=np.int32)
-    found_bins, found_words = [], []
-    for unit in range(len(trains)):
+
+    def scan(unit: int) -> tuple[np.ndarray, np.ndarray]:
+        capacity = width * len(trains[unit])
+        bins, words = np.empty(capacity, dtype=np.int64), np.empty(capacity, dtype=np.int32)
         n_found = _scan(trains[unit], grid.first_bins, grid.lengths, width, bins, words)
-        found_bins.append(bins[:n_found].copy())
-        found_words.append(words[:n_found].copy())
+        return bins[:n_found].copy(), words[:n_found].copy()
+
+    found_bins, found_words = zip(*map_threads(scan, range(len(trains)), n_threads), strict=True)
     words = np.concatenate(found_words)
     one_bit = 1 << np.arange(width)
     occurs = np.zeros(1 << width, dtype=bool)

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from importlib.metadata import version
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -73,7 +73,9 @@ class Plan:
             "input_origin": json.dumps(origin, default=str),
             "input_notes": "\n".join(self.recording.notes),
             "pdif_neuro_version": __version__,
-            "library_versions": ", ".join(f"{name} {version(name)}" for name in _LIBRARIES),
+            "library_versions": ", ".join(
+                f"{name} {import_module(name).__version__}" for name in _LIBRARIES
+            ),
         }
 
 

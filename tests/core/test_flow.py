@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pdif_neuro.core import flow
+from pdif_neuro.core import event_index, flow
 from pdif_neuro.core.correlograms import correlograms, index_spikes
 from pdif_neuro.core.settings import Scope, Settings
 from tests.core.reference import BIN, plain_pdif, recording_of
@@ -69,6 +69,7 @@ def test_tiles_threads_and_source_blocks_change_no_bit(monkeypatch):
     settings = Settings(BIN, delays=tuple(range(70)))
     whole = flow.pdif_by_delay(scope, settings)
     monkeypatch.setattr(flow, "_MAX_TILE", 5)
+    monkeypatch.setattr(event_index, "_EVENTS_PER_STRETCH", 40)
     part = flow.pdif_by_delay(
         replace(scope, sources=np.array([7, 2])), replace(settings, n_threads=3)
     )
