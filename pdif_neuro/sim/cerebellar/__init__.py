@@ -1,0 +1,1 @@
+"""The paper's cerebellar circuit, with reduced cells."""
