@@ -10,3 +10,5 @@ from .pair import plot_delay_profile as plot_delay_profile
 from .ranking import plot_precision_recall as plot_precision_recall
 from .ranking import plot_roc as plot_roc
 from .raster import plot_raster as plot_raster
+from .report.page import write_report as write_report
+from .study_figure import plot_study as plot_study

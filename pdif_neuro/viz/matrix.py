@@ -135,7 +135,7 @@ def plot_areas(
     image = ax.imshow(percent, cmap=colours, vmin=0, vmax=top)
     ax.figure.colorbar(image, ax=ax, label="connected pairs (%)", shrink=0.8)
     if max(percent.shape) <= _MAX_WRITTEN_AREAS:
-        for (row, column), n_edges in np.ndenumerate(summary["n_edges"].values):
+        for (row, column), n_edges in np.ndenumerate(summary["n_connected"].values):
             text = f"{n_edges:,}\nof {summary['n_pairs'].values[row, column]:,}"
             ink = "white" if percent[row, column] > 0.55 * top else style.INK
             ax.text(column, row, text, ha="center", va="center", color=ink, fontsize="x-small")

@@ -1,0 +1,1 @@
+"""The HTML report: one file, filled from a result alone."""

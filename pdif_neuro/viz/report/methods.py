@@ -1,0 +1,119 @@
+"""The report's methods paragraph, references and settings, filled in from the result."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pdif_neuro.base.times import format_time
+from pdif_neuro.viz.report.findings import describe_block, is_synthetic
+from pdif_neuro.viz.report.wording import counted
+
+_PAPER = (
+    "Kai Chen, Zhong-qi K. Tian, Yifei Chen, Shouwei Luo, Songting Li and Douglas Zhou. Overcoming "
+    "the Curse of Dimensionality: Structural Connectivity Reconstruction via Pairwise Information "
+    "Flow in Nonlinear Networks."
+)
+_FDR = (
+    "Yoav Benjamini and Yosef Hochberg (1995). Controlling the false discovery rate: a practical "
+    "and powerful approach to multiple testing. Journal of the Royal Statistical Society B 57(1), "
+    "289–300."
+)
+_MAX_LISTED_DELAYS = 6
+
+
+def describe_methods(result: xr.Dataset) -> dict[str, Any]:
+    """Return the template's texts about how the result was made."""
+    attrs = result.attrs
+    tested = attrs["rule"] == "test"
+    sentences = [*_measuring(result), *(_testing(result) if tested else _thresholding())]
+    return {
+        "version": attrs["pdif_neuro_version"],
+        "methods": " ".join(sentences),
+        "references": [_PAPER, _FDR] if tested else [_PAPER],
+        "settings": _settings(result),
+        "notes": attrs["input_notes"].splitlines(),
+    }
+
+
+def _measuring(result: xr.Dataset) -> list[str]:
+    attrs, sizes = result.attrs, result.sizes
+    units = counted(sizes["unit"], "simulated unit" if is_synthetic(result) else "unit")
+    time = f"{float(result['duration'].sum()):,.6g} s"
+    span = f"over {time}"
+    if sizes["condition"] > 1:
+        span = f"separately in {sizes['condition']} conditions ({time} in all)"
+    pairs = f"every ordered pair {describe_block(result)}".strip()
+    delay = f"at a delay of {_delays(attrs)}"
+    if np.size(attrs["delay"]) > 1:
+        delay = f"taking each pair's highest value over delays of {_delays(attrs)}"
+    sentences = [
+        f"Spike trains of {units} were analysed with pdif-neuro {attrs['pdif_neuro_version']}, "
+        f"{span}."
+    ]
+    if attrs["min_isi"]:
+        sentences.append(
+            f"Spikes within {format_time(attrs['min_isi'])} of their unit's previous one "
+            "were dropped."
+        )
+    return [
+        *sentences,
+        f"Trains were binarised in {format_time(attrs['bin_size'])} bins, and the pairwise delayed "
+        f"information flow (PDIF) [1] was computed for {pairs} with a target history of "
+        f"{counted(attrs['target_history'], 'bin')} and a source history of "
+        f"{counted(attrs['source_history'], 'bin')}, {delay}.",
+    ]
+
+
+def _thresholding() -> list[str]:
+    return [
+        "Two Gaussians were fitted to log PDIF, and a pair was called connected if its PDIF lay "
+        "over the point at which the upper one becomes the more probable [1].",
+        "Unlike in [1], values under the noise floor of 1/N (N samples) were treated as censored.",
+    ]
+
+
+def _testing(result: xr.Dataset) -> list[str]:
+    sentences = [
+        "Connections were called by a test that is not part of [1]: each pair's cross-correlogram "
+        "was compared, at short positive lags, with a smooth baseline fitted to it, which absorbs "
+        "slow co-variation.",
+        "P-values were corrected for the scan over latencies, and the false discovery rate was "
+        f"controlled at {100 * result.attrs['fdr']:g}% in each condition [2].",
+    ]
+    if "gmm_auc_chance" in result:
+        sentences.append(
+            "Chance levels of the criteria of [1] came from surrogate trains without fast "
+            "interactions."
+        )
+    return sentences
+
+
+def _delays(attrs: dict) -> str:
+    delays = np.sort(np.atleast_1d(attrs["delay"]))
+    steps = np.diff(delays)
+    span = f"{format_time(delays[0])} to {format_time(delays[-1])}"
+    if len(delays) > 2 and np.allclose(steps, steps[0], atol=0):
+        return f"{span} in steps of {format_time(steps[0])}"
+    if len(delays) > _MAX_LISTED_DELAYS:
+        return f"{span} ({len(delays)} values, unevenly spaced)"
+    return ", ".join(map(format_time, delays))
+
+
+def _settings(result: xr.Dataset) -> dict[str, str]:
+    attrs = result.attrs
+    tested = attrs["rule"] == "test"
+    settings = {
+        "Rule": f"test, false discovery rate {attrs['fdr']:g}" if tested else attrs["rule"],
+        "Bin size": format_time(attrs["bin_size"]),
+        "Target history k": counted(attrs["target_history"], "bin"),
+        "Source history l": counted(attrs["source_history"], "bin"),
+        "Delay τ": _delays(attrs),
+        "Thinning": format_time(attrs["min_isi"]) if attrs["min_isi"] else "none",
+        "Random state": str(attrs["random_state"]),
+        "Input": attrs["input_name"],
+        "Format": attrs["input_format"],
+        "Spikes' SHA-256": attrs["input_sha256"],
+        "Versions": f"pdif-neuro {attrs['pdif_neuro_version']}, {attrs['library_versions']}",
+    }
+    return {name: value for name, value in settings.items() if value}
