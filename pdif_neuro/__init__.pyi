@@ -6,6 +6,7 @@ from .api.analysis import reconstruct as reconstruct
 from .api.evidence import pair_evidence as pair_evidence
 from .api.reading import read as read
 from .api.reading import read_allen_session as read_allen_session
+from .api.reading import read_weights as read_weights
 from .api.steps import autocorrelation as autocorrelation
 from .api.steps import choose_delay as choose_delay
 from .api.steps import choose_source_history as choose_source_history

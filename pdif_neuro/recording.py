@@ -32,6 +32,8 @@ class Recording:
         the unit was observed) and the input's own columns, such as ``area`` or ``snr``.
     conditions : dict
         For each name, an ``(n, 2)`` array of start and stop, sorted and merged.
+    other_conditions : dict
+        The same for intervals that are analysed only when ``conditions=`` names them.
     segments : numpy.ndarray
         ``(n, 2)`` start and stop of the stretches that were recorded, without invalid times.
         No history crosses from one into the next, even where they touch.
@@ -54,6 +56,7 @@ class Recording:
     observed: dict[Any, np.ndarray] = field(default_factory=dict)
     origin: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    other_conditions: dict[str, np.ndarray] = field(default_factory=dict)
     _time_resolution: float = 0.0
 
     @classmethod
@@ -250,10 +253,12 @@ def time_resolution(recording: Recording) -> float:
 def with_trains(recording: Recording, trains: Sequence[np.ndarray], note: str = "") -> Recording:
     """Return the recording with other sorted spike times, and their counts and rates."""
     table = recording.units.copy()
-    rates = []
+    rates, recorded = [], iv.merge(recording.segments)
     for unit, train in zip(table.index, trains, strict=True):
         train.flags.writeable = False
-        watched = iv.merge(observed_intervals(recording, unit))
+        watched = recorded
+        if unit in recording.observed:
+            watched = iv.intersect(recorded, recording.observed[unit])
         length = iv.total_length(watched)
         # A spike that ends the span counts too.
         count = iv.count_within(train, watched + np.array([0, iv.TOUCHING / 2]))
@@ -282,7 +287,7 @@ def resolve_conditions(recording: Recording, conditions: Any) -> dict[str, np.nd
     elif isinstance(conditions, str) and conditions == WHOLE_RECORDING:
         chosen = known
     elif isinstance(conditions, Iterable):
-        known |= recording.conditions
+        known |= recording.other_conditions | recording.conditions
         chosen = {}
         for name in [conditions] if isinstance(conditions, str) else conditions:
             if str(name) not in known:

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pdif_neuro.base.wording import figure
 from pdif_neuro.cli.options import Overwrite, Progress, shows_progress
 from pdif_neuro.cli.run import analyse_file
-from pdif_neuro.cli.screen import figure, say, show_table
+from pdif_neuro.cli.screen import say, show_table
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -6,12 +6,17 @@ import inspect
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.cli.inputs import unit_choice
 
+InputFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="An NWB file, a Phy folder, a table of spikes, ...")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace existing results.")]
 Progress = Annotated[bool, typer.Option(help="Show progress bars, if stderr is a terminal.")]
 Jobs = Annotated[int | None, typer.Option("--n-jobs", "-j", help="Threads; every core by default.")]
@@ -92,7 +97,6 @@ class AnalysisOptions:
     def keywords(self) -> dict[str, Any]:
         """Return the keyword arguments for :func:`pdif_neuro.reconstruct`."""
         from pdif_neuro.base.times import parse_time
-        from pdif_neuro.cli.inputs import unit_choice
 
         bin_size = None if self.bin_size is None else parse_time(self.bin_size, "--bin-size")
         return dataclasses.asdict(self) | {
@@ -100,8 +104,8 @@ class AnalysisOptions:
             "target_history": _history(self.target_history, "--target-history"),
             "source_history": _history(self.source_history, "--source-history"),
             "delay": _delays(self.delay, bin_size),
-            "sources": unit_choice(self.sources),
-            "targets": unit_choice(self.targets),
+            "sources": self.sources and unit_choice(self.sources),
+            "targets": self.targets and unit_choice(self.targets),
             "min_isi": None if self.min_isi is None else parse_time(self.min_isi, "--min-isi"),
         }
 

@@ -8,6 +8,7 @@ import typer
 from pdif_neuro.cli.inputs import InputOptions
 from pdif_neuro.cli.options import (
     AnalysisOptions,
+    InputFile,
     Jobs,
     Overwrite,
     Progress,
@@ -21,9 +22,7 @@ if TYPE_CHECKING:
 
 @expand_options
 def run(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="An NWB file, a Phy folder, a table of spikes...")
-    ],
+    file: InputFile,
     out: Annotated[
         Path,
         typer.Option(

@@ -1,6 +1,5 @@
 """Paragraphs and tables for the terminal. Names from a file are printed as they are."""
 
-import math
 import shutil
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -31,13 +30,3 @@ def show_table(columns: Mapping[str, Sequence[str]]) -> None:
     for row in zip(*cells, strict=True):
         rest = (cell.rjust(width) for cell, width in zip(row[1:], widths[1:], strict=True))
         typer.echo("  " + "  ".join([row[0].ljust(widths[0]), *rest]))
-
-
-def figure(value: float, form: str = ".2f") -> str:
-    """Format a number, or say that there is none."""
-    return "n/a" if math.isnan(value) else format(value, form)
-
-
-def counted(number: int, noun: str) -> str:
-    """Write ``1 unit`` or ``1,200 units``."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

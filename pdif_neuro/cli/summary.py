@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from pdif_neuro.base.times import format_time
-from pdif_neuro.cli.screen import counted, figure, say, show_table
+from pdif_neuro.base.wording import counted, figure
+from pdif_neuro.cli.screen import say, show_table
 from pdif_neuro.inference.concerns import concerns
 from pdif_neuro.inference.consistency import consistency
 

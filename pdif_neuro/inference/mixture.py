@@ -19,6 +19,8 @@ from pdif_neuro.base.errors import PdifValueError
 MIN_VALUES = 20
 # In units of 1 / (2 N), the mean PDIF that one degree of freedom gives by chance.
 _FLOOR_IN_CHANCE_UNITS = 2.0
+_FAR_APART = 0.99  # a GMM AUC
+_MAX_REACH = 10  # in standard deviations: a crossing further out lies beyond any data
 _N_BINS = 1024
 # In decades. Without it a component can collapse onto one value, at an unbounded likelihood.
 _MIN_DEVIATION = 0.03
@@ -64,7 +66,9 @@ class Mixture:
         if not discriminant > 0:
             return math.nan
         rising_root = m0 - 2 * c / (b + math.sqrt(discriminant))
-        return max(10 ** min(rising_root, 300), self.floor)
+        if rising_root > m1 + _MAX_REACH * max(s0, s1):
+            return math.nan
+        return max(10.0**rising_root, self.floor)
 
 
 def noise_floor(n_samples: float) -> float:
@@ -81,7 +85,7 @@ def fit_mixture(values: Any, *, floor: float | None = None) -> Mixture:
         Measures of any shape, none negative. NaN is left out.
     floor : float, optional
         Values at or under it are only known to be that small. For PDIF from N samples,
-        :func:`reconstruct` uses 1 / N. By default only zeros are treated so.
+        :func:`reconstruct` starts from 1 / N. By default only zeros are treated so.
 
     Returns
     -------
@@ -180,8 +184,17 @@ class _Sample:
 
 
 def fit_pdif_mixture(pdif: np.ndarray, n_samples: np.ndarray) -> Mixture:
-    """Fit the mixture to a PDIF matrix, with the noise floor of its typical sample count."""
+    """Fit the mixture to a PDIF matrix, with the noise floor of its typical sample count.
+
+    Between components that lie far apart, the threshold depends on the lower one's right tail,
+    which its long left tail makes too wide even above the floor. Its left half is then censored.
+    """
     estimated = ~np.isnan(pdif)
     if not estimated.any():
         return Mixture()
-    return fit_mixture(pdif, floor=noise_floor(float(np.median(n_samples[estimated]))))
+    mixture = fit_mixture(pdif, floor=noise_floor(float(np.median(n_samples[estimated]))))
+    lower_median = 10 ** mixture.means[0]
+    if mixture.auc > _FAR_APART and lower_median > mixture.floor:
+        refitted = fit_mixture(pdif, floor=lower_median)
+        return refitted if refitted.auc > _FAR_APART else mixture
+    return mixture

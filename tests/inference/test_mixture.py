@@ -6,6 +6,7 @@ from scipy.stats import norm
 from sklearn.mixture import GaussianMixture
 
 import pdif_neuro as pn
+from pdif_neuro.inference.mixture import fit_pdif_mixture
 
 PAPER_HH = {"bin_size": 0.5e-3, "source_history": 1, "delay": 3e-3, "rule": "mixture"}
 
@@ -51,3 +52,14 @@ def test_the_authors_network_is_found(truth):
     scores = pn.evaluate(pn.reconstruct(rec, **PAPER_HH), weights)
     assert scores["accuracy"] >= 0.97
     assert scores["best_accuracy"].item() == pytest.approx(0.991, abs=1e-3)
+
+
+def test_a_skewed_lower_component_does_not_push_the_threshold_into_the_upper():
+    rng, n_samples = np.random.default_rng(3), 1e7
+    unconnected = rng.noncentral_chisquare(1, 15, 7500) / (2 * n_samples)
+    connected = rng.noncentral_chisquare(1, 120, 2500) / (2 * n_samples)
+    values = np.r_[unconnected, connected]
+    first = pn.fit_mixture(values, floor=1 / n_samples)
+    final = fit_pdif_mixture(values, np.full(len(values), n_samples))
+    assert np.sum(connected < final.threshold) < np.sum(connected < first.threshold) / 2
+    assert final.auc == pytest.approx(first.auc, abs=0.005)
