@@ -54,7 +54,7 @@ def simulate(model: str, duration: float, **options: Any) -> pn.sim.Simulation:
 def hh_network(quick: bool, **options: Any) -> pn.sim.Simulation:
     """Return the paper's 100 excitatory neurons, or with ``quick`` a few for a short time."""
     if quick:
-        return simulate("hodgkin_huxley", 400.0, n_exc=16, **options)
+        return simulate("hodgkin_huxley", 200.0, n_exc=16, **options)
     return simulate("hodgkin_huxley", HH_DURATION, **options)
 
 

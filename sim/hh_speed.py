@@ -128,7 +128,7 @@ def plain_loop(weights: np.ndarray, duration: float) -> tuple[float, float]:
 
 def main() -> None:
     options = parser(__doc__).parse_args()
-    duration = 1.0 if options.quick else 100.0
+    duration = 5.0 if options.quick else 100.0
     weights = pn.sim.hodgkin_huxley(duration=0.01, random_state=0).weights
     simulators: dict[str, Simulator] = {
         "pdif-neuro": ours,

@@ -9,7 +9,7 @@ import pdif_neuro as pn
 
 def main() -> None:
     options = parser(__doc__).parse_args()
-    half, duration = (16, 50.0) if options.quick else (50, 1000.0)
+    half, duration = (8, 100.0) if options.quick else (50, 1000.0)
     mixed = {"n_exc": half, "n_inh": half}
     cases = {
         "mixed": mixed,

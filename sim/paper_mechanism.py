@@ -135,7 +135,7 @@ def history_scan(ax: Axes, copies: list[pn.Recording], motif: str, longest: int)
 
 def main() -> None:
     options = parser(__doc__).parse_args()
-    n_copies, duration, longest = (2, 50.0, 5) if options.quick else (N_COPIES, HH_DURATION, 10)
+    n_copies, duration, longest = (2, 30.0, 5) if options.quick else (N_COPIES, HH_DURATION, 10)
     pdif, delta_p = [], {motif: [] for motif in EDGES}
     for strength in STRENGTHS:
         copies = simulate_motifs(n_copies, duration, strength)

@@ -26,6 +26,8 @@ MODELS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 _OTHER_SPELLINGS = {"hodgkin-huxley": "hh", "rössler": "rossler"}
 _TIME_SETTINGS = ("bin_size", "delay")
+# The cerebellum's delay and threshold differ by projection, so it is analysed one at a time.
+_ONE_PROJECTION = {"sources": "population == 'IO'", "targets": "population == 'PC'"}
 
 
 def _wiring(text: str, **options: Any) -> Any:
@@ -106,13 +108,15 @@ def simulate(
     if "progress_bar" in accepted:
         arguments["progress_bar"] = shows_progress(progress)
     simulation = function(random_state=random_state, **arguments)
-    recording = simulation.recording
+    recording, settings = simulation.recording, simulation.settings
+    if name == "cerebellum":
+        settings = settings | _ONE_PROJECTION
     pn.write_nwb(recording, out, weights=simulation.weights, overwrite=overwrite)
     typer.echo(
         f"Wrote {out}: {counted(len(recording.units), 'unit')}, "
         f"{counted((simulation.weights != 0).sum(), 'connection')}, "
         f"{counted(recording.units['n_spikes'].sum(), 'spike')} in {recording.t_stop:,g} s.\n"
-        f"Reconstruct it with:\n  {_run_command(out, simulation.settings)}"
+        f"Reconstruct it with:\n  {_run_command(out, settings)}"
     )
 
 
@@ -120,7 +124,8 @@ def _run_command(path: Path, settings: dict[str, Any]) -> str:
     """Return the ``pdif run`` command that applies a model's settings to its file."""
     words = ["pdif", "run", str(path), "--out", str(path.with_name(f"{path.stem}-result"))]
     for name, value in settings.items():
-        words += [_flag(name), _milliseconds(value) if name in _TIME_SETTINGS else str(value)]
+        is_time = name in _TIME_SETTINGS and not isinstance(value, str)
+        words += [_flag(name), _milliseconds(value) if is_time else str(value)]
     return shlex.join(words)
 
 
