@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pdif_neuro.base.wording import counted, figure
 from pdif_neuro.inference.concerns import concerns
 from pdif_neuro.inference.consistency import consistency
-from pdif_neuro.viz.report.wording import counted, figure
 
 _PAIR = ("source", "target")
 _MAX_CONDITION_PAIRS = 15

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from pdif_neuro.base.times import format_time
+from pdif_neuro.base.wording import counted
 from pdif_neuro.viz.report.findings import describe_block, is_synthetic
-from pdif_neuro.viz.report.wording import counted
 
 _PAPER = (
     "Kai Chen, Zhong-qi K. Tian, Yifei Chen, Shouwei Luo, Songting Li and Douglas Zhou. Overcoming "

@@ -97,8 +97,8 @@ def _curves(part: xr.Dataset, listed: pd.DataFrame) -> list[dict[str, list] | No
     if "evidence_source" not in part:
         return []
     rows, columns = part["evidence_source"].values, part["evidence_target"].values
-    sources, targets = part["source"].values, part["target"].values
-    slots = {(sources[rows[i]], targets[columns[i]]): i for i in np.flatnonzero(rows >= 0)}
+    ids = part["unit"].values
+    slots = {(ids[rows[i]], ids[columns[i]]): i for i in np.flatnonzero(rows >= 0)}
     kept = {name: part[f"evidence_{name}"].values for name in _CURVES}
     return [
         {name: _rounded(values[slots[pair]]) for name, values in kept.items()}
