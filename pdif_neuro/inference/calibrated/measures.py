@@ -1,0 +1,68 @@
+"""The test's work on each pair. Any split by sources gives the same numbers."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from pdif_neuro.base.progress import Advance, no_progress
+from pdif_neuro.core.settings import Scope, Settings
+from pdif_neuro.inference.calibrated.batches import Batch, map_batches
+from pdif_neuro.inference.calibrated.calibration import N_FOLDS, Calibration
+from pdif_neuro.inference.calibrated.effects import measure_effects
+from pdif_neuro.inference.calibrated.lags import LagDesign, lag_design
+from pdif_neuro.inference.calibrated.weighing import weigh
+
+_NAMES = (
+    *("score", "p_value", "sign", "latency", "zero_lag"),
+    *("efficacy", "efficacy_se", "efficacy_low", "efficacy_high"),
+)
+
+
+def measure_pairs(
+    scope: Scope, settings: Settings, calibration: Calibration, advance: Advance = no_progress
+) -> dict[str, np.ndarray]:
+    """Test every pair, and return ``(source, target)`` arrays: NaN where there is no estimate."""
+    design = lag_design(settings)
+    measures = {
+        name: np.full(scope.shape, np.nan, np.float64 if name == "p_value" else np.float32)
+        for name in _NAMES
+    }
+
+    def store(batch: Batch) -> int:
+        values = judge(batch, scope.sources[batch.rows], calibration, design)
+        for name, matrix in measures.items():
+            matrix[batch.rows, batch.columns] = values[name]
+        advance(len(batch.rows))
+        return len(batch.rows)
+
+    n_tested = sum(map_batches(store, scope, design, settings.n_threads))
+    advance(scope.shape[0] * scope.shape[1] - n_tested)
+    return measures
+
+
+def judge(
+    batch: Batch, sources: np.ndarray, calibration: Calibration, design: LagDesign
+) -> dict[str, np.ndarray]:
+    """Return the measures of a batch's pairs, and their baselines."""
+    found = calibration.examine(batch, design)
+    verdict = weigh(found.z / calibration.inflation, calibration.log_weights[sources % N_FOLDS])
+    offset = batch.exposure * calibration.shape
+    effects = measure_effects(batch.counts, offset, found, verdict.window, design)
+    pairs = np.arange(len(sources))
+    dispersion = batch.dispersion[pairs, design.window_kind[verdict.window]]
+    dispersion *= calibration.inflation[verdict.window] ** 2
+    n = batch.n_source_spikes
+    efficacy = (effects.count - effects.expected) / n
+    se = np.sqrt(dispersion * (effects.count + 1 + effects.expected_variance)) / n
+    critical = -ndtri(0.05 * np.exp(verdict.weight))
+    return {
+        "score": verdict.score,
+        "p_value": verdict.p_value,
+        "sign": verdict.sign,
+        "latency": effects.centre * design.step,
+        "zero_lag": found.zero_z,
+        "efficacy": efficacy,
+        "efficacy_se": se,
+        "efficacy_low": efficacy - critical * se,
+        "efficacy_high": efficacy + critical * se,
+        "baseline": effects.baseline,
+    }

@@ -1,0 +1,84 @@
+"""Reasons to doubt a result, in plain words, for the summary and the report."""
+
+import numpy as np
+import xarray as xr
+
+from pdif_neuro.base.errors import listing
+from pdif_neuro.base.wording import counted
+from pdif_neuro.core.result_layout import as_result
+from pdif_neuro.inference.consistency import consistency
+
+# By how much a figure must beat its chance level; the levels themselves are about this uncertain.
+_AUC_MARGIN, _CONSISTENCY_MARGIN = 0.05, 0.1
+# Coincidences that a typical pair gives by chance, in each millisecond of lag.
+_FEW_COINCIDENCES = 1.0
+_HIGH_INFLATION = 1.2
+
+
+def concerns(result: xr.Dataset) -> list[str]:
+    """Return what a reader should know before trusting a result, beyond ``attrs["warnings"]``."""
+    result = as_result(result)
+    return [*_about_length(result), *_about_chance(result), *_about_calls(result)]
+
+
+def _named(result: xr.Dataset, where: np.ndarray) -> str:
+    return f"condition {listing(repr(str(name)) for name in result['condition'].values[where])}"
+
+
+def _about_length(result: xr.Dataset) -> list[str]:
+    spikes = result["active_bins"].to_pandas()
+    source, target = (spikes[result[end].values].median(axis=1) for end in ("source", "target"))
+    seconds = np.maximum(result["duration"].values, 1e-3)
+    short = (source * target).to_numpy() * 1e-3 / seconds < _FEW_COINCIDENCES
+    if not short.any():
+        return []
+    return [
+        f"the data are too short in {_named(result, short)}: a typical pair gives under one "
+        "coincidence per millisecond of lag, so only strong edges can be found, and a pair that "
+        "is not called may well be connected. Pool conditions, or use a longer recording"
+    ]
+
+
+def _about_chance(result: xr.Dataset) -> list[str]:
+    if "gmm_auc_chance" not in result:
+        return [
+            "the GMM AUC and the consistency have no chance level here, and both can look good "
+            "on units with no connection at all. The calibrated test gives their chance levels"
+        ]
+    found = []
+    at_chance = (result["gmm_auc"] < result["gmm_auc_chance"] + _AUC_MARGIN).values
+    if at_chance.any():
+        found.append(
+            f"the mixture is no better than chance in {_named(result, at_chance)}: its GMM AUC "
+            "is about as high with the millisecond timing destroyed, so it is no evidence for "
+            "the mixture's calls. The calibrated test's calls do not depend on it"
+        )
+    across = consistency(result)
+    minimum, chance = float(across["minimum"]), float(across["minimum_chance"])
+    if minimum < chance + _CONSISTENCY_MARGIN:
+        found.append(
+            f"the consistency of {minimum:.2f} is no better than chance ({chance:.2f}): firing "
+            "rates and shared slow activity explain it without any connection"
+        )
+    return found
+
+
+def _about_calls(result: xr.Dataset) -> list[str]:
+    if "test_inflation" not in result:
+        return []
+    found = []
+    inflated = (result["test_inflation"] > _HIGH_INFLATION).values
+    if inflated.any():
+        found.append(
+            f"fast co-variation is widespread in {_named(result, inflated)}, as in a dense "
+            "network or under fast synchrony. The test was made stricter to match (by up to "
+            f"{float(result['test_inflation'].max()):.2f} times), but its false discovery rate "
+            "is less certain"
+        )
+    n_artefacts = int((result["connected"] & result["artefact"]).any("condition").sum())
+    if n_artefacts:
+        found.append(
+            f"{counted(n_artefacts, 'edge')} with a sharp peak or hole at zero lag may come from "
+            "spike sorting, such as one neuron split in two; see the flag `artefact`"
+        )
+    return found
