@@ -1,3 +1,4 @@
+from .comparison import compare as compare
 from .correlogram_glm import glmcc as glmcc
 from .cross_mapping import ccm as ccm
 from .cross_mapping import fdccm as fdccm

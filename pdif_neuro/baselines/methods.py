@@ -47,6 +47,7 @@ METHODS = {
     "sccm": Method(sccm, takes_spikes=False, signed=False),
     "tspe": Method(tspe, takes_spikes=True, signed=True),
 }
+PAPER_METHODS = tuple(name for name in METHODS if name != "tspe")
 
 
 def run_method(name: str, data: Any, options: Mapping[str, Any], n_jobs: int | None) -> Run:

@@ -61,22 +61,31 @@ def as_traces(
 
 def labelled_values(traces: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return the ``(time, node)`` numbers of an array, DataArray or DataFrame, and the labels."""
-    nodes = None
-    if isinstance(traces, xr.DataArray) and traces.ndim == 2:
-        if traces.dims[1] == "time" or traces.dims[0] == "node":
-            traces = traces.T
-        nodes = traces[traces.dims[1]].to_numpy()
-    elif isinstance(traces, pd.DataFrame):
-        nodes = traces.columns.to_numpy()
+    traces = _time_first(traces)
     values = _real_numbers(traces)
     if values.ndim != 2 or values.shape[1] < 2:
         raise PdifValueError(
             f"the traces have the shape {values.shape}; "
             "give a (time, node) array with at least two nodes"
         )
-    if nodes is not None and pd.Index(nodes).has_duplicates:
+    if not has_labels(traces):
+        return values, np.arange(values.shape[1])
+    nodes = traces.columns if isinstance(traces, pd.DataFrame) else traces.indexes[traces.dims[1]]
+    if nodes.has_duplicates:
         raise PdifValueError("two nodes of the traces have the same label; give each its own")
-    return values, np.arange(values.shape[1]) if nodes is None else nodes
+    return values, nodes.to_numpy()
+
+
+def has_labels(traces: Any) -> bool:
+    """Tell whether two-dimensional traces name their nodes."""
+    if isinstance(traces, xr.DataArray):
+        return _time_first(traces).dims[1] in traces.indexes
+    return isinstance(traces, pd.DataFrame)
+
+
+def _time_first(traces: Any) -> Any:
+    dims = traces.dims if isinstance(traces, xr.DataArray) else ()
+    return traces.T if len(dims) == 2 and (dims[1] == "time" or dims[0] == "node") else traces
 
 
 def _real_numbers(traces: Any) -> np.ndarray:

@@ -1,0 +1,66 @@
+"""The paper's Fig. 5b-j: groups of ten nodes within networks of 100, measured with noise."""
+
+import _comparison as comparison
+import harness
+import pandas as pd
+import xarray as xr
+from _comparison_plots import plot_calls, plot_noise
+
+SHOWN_NOISE = 0.3
+
+
+def score_group(observer: comparison.Observer, settings: dict, levels: tuple) -> xr.Dataset:
+    """Judge all methods at each noise level, and PDIF also on only the stretch that CCM gets."""
+    n_samples = settings["ccm"]["max_samples"] * settings["ccm"]["stride"]
+    parts = []
+    for noise in levels:
+        short = observer.auc("pdif", settings["pdif"], noise, n_samples)
+        parts.append(observer.judged(settings, noise).assign(short_pdif_auc=short))
+    return xr.concat(parts, pd.Index(levels, name="noise"))
+
+
+def standing_of_pdif(results: xr.Dataset) -> pd.DataFrame:
+    """Set PDIF beside its best rival, paired over the groups, since all methods see the same."""
+    rows = []
+    for network in results["network"].values:
+        result = results.sel(network=network)
+        auc = result["auc"].transpose("group", "estimator").to_pandas()
+        rival = auc.drop(columns="pdif").mean().idxmax()
+        lead = auc["pdif"] - auc[rival]
+        short = float(result["short_pdif_auc"].mean())
+        rows.append((network, rival, lead.mean(), lead.sem(), short))
+    return pd.DataFrame(rows, columns=["network", "rival", "lead", "lead_sem", "short_pdif_auc"])
+
+
+def main() -> None:
+    options = harness.parser(__doc__).parse_args()
+    parts, chosen = [], {}
+    with comparison.open_study(options.quick) as study:
+        for system in study.systems:
+            network = comparison.large_network(study, system)
+            settings = chosen[system.name] = comparison.chosen_settings(study, network)
+            groups = [
+                score_group(comparison.Observer(network, part), settings, study.noise_levels)
+                for part in range(network.n_parts)
+            ]
+            parts.append(xr.concat(groups, "group").expand_dims(network=[system.name]))
+            network.drop_traces()
+    results = xr.concat(parts, "network")
+    mean, error = comparison.mean_and_error(results[["auc", "accuracy"]], "group")
+    shown = results.sel(noise=SHOWN_NOISE)
+    tables = {
+        "settings": comparison.settings_table(chosen),
+        "all": mean.assign(auc_sem=error["auc"]).to_dataframe().reset_index(),
+        "auc": comparison.by_network(mean["auc"].sel(noise=SHOWN_NOISE)),
+        "accuracy": comparison.by_network(mean["accuracy"].sel(noise=SHOWN_NOISE)),
+        "lead": standing_of_pdif(shown),
+    }
+    for name, table in tables.items():
+        harness.write_table(table, options.out, f"comparison_noise_{name}")
+    calls = plot_calls(shown.isel(group=0), f"Ten of 100 nodes, noise {SHOWN_NOISE}")
+    harness.write_figure(calls, options.out, "comparison_noise_calls")
+    harness.write_figure(plot_noise(mean["auc"], error["auc"]), options.out, "comparison_noise")
+
+
+if __name__ == "__main__":
+    main()
