@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pdif_neuro.base.errors import listing
+from pdif_neuro.base.wording import counted, figure
 from pdif_neuro.cli import screen
 from pdif_neuro.cli.inputs import InputOptions
 from pdif_neuro.cli.options import AnalysisOptions, expand_options
@@ -83,12 +85,11 @@ def batch(
 
 
 def _print_summary(study: "Study", out: Path) -> None:
-    from pdif_neuro.base.errors import listing
     from pdif_neuro.study.table import FIGURE_FILE, OK, TABLE_FILE
 
     states = Counter(outcome.state.value for outcome in study.outcomes)
     counts = ", ".join(f"{number} {state}" for state, number in sorted(states.items()))
-    screen.say(f"{screen.counted(len(study.outcomes), 'session')}: {counts}.")
+    screen.say(f"{counted(len(study.outcomes), 'session')}: {counts}.")
     done = study.table[study.table["status"] == OK]
     if len(done):
         _print_medians(done)
@@ -103,6 +104,6 @@ def _print_medians(done: "pd.DataFrame") -> None:
     columns = {"condition": list(sizes.index), "sessions": [str(size) for size in sizes]}
     for heading, (column, form) in _MEDIANS.items():
         medians = groups[column].median().astype(float)
-        columns[heading] = [screen.figure(medians[name], form) for name in sizes.index]
+        columns[heading] = [figure(medians[name], form) for name in sizes.index]
     typer.echo(f"\nMedians over sessions; edges by the {done['rule'].iloc[0]} rule:")
     screen.show_table(columns)

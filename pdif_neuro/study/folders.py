@@ -38,7 +38,7 @@ def input_paths(files: Any) -> list[Path]:
                 f"a batch takes paths, not this {type(file).__name__}; write it to a file with "
                 "pn.write_nwb, or analyse it with pn.reconstruct"
             )
-        path = _absolute(Path(file).expanduser())
+        path = _absolute(Path(os.path.expanduser(file)))  # noqa: PTH111 (Path's refuses ~name.nwb)
         paths.setdefault(os.path.realpath(path), path)
     if not paths:
         raise PdifValueError("the list of files is empty; check the pattern that was to find them")

@@ -2,7 +2,8 @@
 
 import inspect
 import json
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,17 @@ import pandas as pd
 from pdif_neuro.api.analysis import reconstruct
 from pdif_neuro.api.planning import AUTO, make_plan
 from pdif_neuro.api.reading import read
-from pdif_neuro.base.errors import PdifTypeError, unknown_name
+from pdif_neuro.base.errors import PdifTypeError, PdifValueError, unknown_name
 from pdif_neuro.base.selection import columns_used, select_rows
+from pdif_neuro.base.times import seconds
 from pdif_neuro.inference.plan import Plan
+from pdif_neuro.io.condition_tables import tabled_conditions
+from pdif_neuro.io.conditions import names_a_file
+from pdif_neuro.io.time_units import ticks_per_second
 from pdif_neuro.recording import Recording
 
-_NEED_THE_DATA = ("sources", "targets")
+_CHOICES_OF_UNITS = ("units", "sources", "targets")
+_MAY_BE_AUTO = ("target_history", "source_history", "delay")
 _STAND_IN_DURATION = 86_400.0  # s: longer than any sample
 
 
@@ -31,69 +37,40 @@ class StudyOptions:
 
     def plan(self, path: Path, n_threads: int) -> Plan:
         """Read one session and plan its analysis."""
-        # Conditions given as intervals are checked more strictly, which the plan must know.
-        conditions = self.reading.get("conditions")
-        return make_plan(
-            read(path, **self.reading),
-            conditions=conditions if _are_intervals(conditions) else None,
-            n_jobs=n_threads,
-            **self.analysis,
-        )
+        return make_plan(read(path, **self.reading), n_jobs=n_threads, **self.analysis)
 
     def as_text(self) -> str | None:
         """Return the options as JSON, or ``None`` if one has no faithful text."""
         try:
-            return json.dumps(
-                [sorted(self.reading.items()), sorted(self.analysis.items())], default=_plain
-            )
+            return json.dumps(sorted((self.reading | self.analysis).items()), default=_plain)
         except TypeError:
             return None
 
     @property
     def files(self) -> list[Path]:
         """The files that options name, such as a table of conditions."""
-        named = (value for value in self.reading.values() if isinstance(value, str | Path))
-        return [Path(value).expanduser() for value in named if _is_file(value)]
+        return [value for value in self.reading.values() if isinstance(value, Path)]
 
 
 def check_options(options: Mapping[str, Any]) -> StudyOptions:
     """Sort keywords into those of reading and of analysis, and refuse what no session allows."""
-    for_reading, for_analysis = _keywords(read), _keywords(reconstruct)
-    for name in options:
-        if name not in for_reading | for_analysis:
-            raise PdifTypeError(
-                str(unknown_name("option", name, sorted(for_reading | for_analysis)))
-            )
-    reading = {name: value for name, value in options.items() if name in for_reading}
-    analysis = {name: value for name, value in options.items() if name not in for_reading}
-
+    for_reading = _keywords(read)
+    known = sorted(for_reading | _keywords(reconstruct))
+    for name, value in options.items():
+        if name not in known:
+            raise PdifTypeError(str(unknown_name("option", name, known)))
+        if name in _CHOICES_OF_UNITS:
+            _check_syntax(value, name)
     stand_in = Recording.from_arrays([0.25, 0.5], [0, 1], t_start=0.0, t_stop=_STAND_IN_DURATION)
-    fixed = {
-        name: value
-        for name, value in analysis.items()
-        if name not in _NEED_THE_DATA
-        and not (isinstance(value, str) and value == AUTO and _may_be_auto(name))
-    }
-    # One seed for the study, also where random_state is a generator or None.
-    analysis["random_state"] = make_plan(stand_in, **fixed).settings.random_state
-    if _are_intervals(reading.get("conditions")):
-        stand_in.with_conditions(reading["conditions"])
-    for name in ("units", *_NEED_THE_DATA):
-        _check_syntax(options.get(name), name)
-    return StudyOptions(reading, analysis)
+    return StudyOptions(
+        _for_reading({k: v for k, v in options.items() if k in for_reading}, stand_in),
+        _for_analysis({k: v for k, v in options.items() if k not in for_reading}, stand_in),
+    )
 
 
-def _keywords(function: Any) -> set[str]:
+def _keywords(function: Callable[..., Any]) -> set[str]:
     parameters = inspect.signature(function).parameters.values()
     return {parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY}
-
-
-def _may_be_auto(name: str) -> bool:
-    return name in ("target_history", "source_history", "delay")
-
-
-def _are_intervals(conditions: Any) -> bool:
-    return isinstance(conditions, Mapping)
 
 
 def _check_syntax(units: Any, name: str) -> None:
@@ -102,11 +79,33 @@ def _check_syntax(units: Any, name: str) -> None:
         select_rows(pd.DataFrame(), units, name)
 
 
-def _is_file(value: str | Path) -> bool:
-    try:
-        return Path(value).expanduser().is_file()
-    except (OSError, RuntimeError):  # text that is too long for a path, or no home's name
-        return False
+def _for_reading(options: dict[str, Any], stand_in: Recording) -> dict[str, Any]:
+    given = {name: value for name, value in options.items() if value is not None}
+    start, stop = (
+        seconds(given[name], name) if name in given else default
+        for name, default in (("t_start", -np.inf), ("t_stop", np.inf))
+    )
+    if stop <= start:
+        raise PdifValueError(f"t_stop {stop:g} s is not after t_start {start:g} s; swap them")
+    ticks_per_second(dict(given))
+    conditions = given.get("conditions")
+    if isinstance(conditions, os.PathLike) or (
+        isinstance(conditions, str) and names_a_file(conditions)
+    ):
+        # Absolute, since workers start in another folder.
+        given["conditions"] = Path(conditions).expanduser().absolute()
+    intervals = tabled_conditions(conditions, given.get("group_by"), dict(given)) or conditions
+    if isinstance(intervals, Mapping):
+        stand_in.with_conditions(intervals)
+    return given
+
+
+def _for_analysis(options: dict[str, Any], stand_in: Recording) -> dict[str, Any]:
+    need_data = {*_CHOICES_OF_UNITS}
+    need_data |= {name for name in _MAY_BE_AUTO if str(options.get(name)) == AUTO}
+    plan = make_plan(stand_in, **{k: v for k, v in options.items() if k not in need_data})
+    # One seed for the study, also where random_state is a generator or None.
+    return options | {"random_state": plan.settings.random_state}
 
 
 def _plain(value: Any) -> Any:

@@ -12,7 +12,7 @@ import xarray as xr
 
 from pdif_neuro.base.errors import PdifValueError, PdifWarning
 from pdif_neuro.base.progress import Advance
-from pdif_neuro.core.flow import even_slices
+from pdif_neuro.base.threads import even_slices
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.plan import Plan
 from pdif_neuro.inference.reconstruct import Measures, measure_scope, reconstruct_network

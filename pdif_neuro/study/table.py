@@ -27,6 +27,7 @@ COLUMNS = {
     "gmm_auc_chance": float,
     "consistency": float,
     "consistency_chance": float,
+    "synthetic": "boolean",
     "input": object,
     "warnings": object,
     "error": object,
@@ -37,6 +38,7 @@ _PAIR = ("source", "target")
 def result_rows(result: xr.Dataset, warnings: Iterable[str]) -> list[dict[str, Any]]:
     """Sum up a result in a row per condition, of values that JSON can hold."""
     from pdif_neuro.inference.consistency import consistency
+    from pdif_neuro.viz.report.findings import is_synthetic
 
     across = consistency(result) if result.sizes["condition"] > 1 else xr.Dataset()
     columns = {
@@ -52,6 +54,7 @@ def result_rows(result: xr.Dataset, warnings: Iterable[str]) -> list[dict[str, A
         "gmm_auc_chance": result.get("gmm_auc_chance", np.nan),
         "consistency": across.get("minimum", np.nan),
         "consistency_chance": across.get("minimum_chance", np.nan),
+        "synthetic": is_synthetic(result),
         "warnings": " | ".join(warnings),
     }
     lists = (np.broadcast_to(v, result.sizes["condition"]).tolist() for v in columns.values())
@@ -81,12 +84,16 @@ def check_study_files(out: Path, *, overwrite: bool) -> None:
 
 def write_study_files(table: pd.DataFrame, out: Path) -> None:
     """Write the table, and the figure if there is a session to draw."""
-    from pdif_neuro.viz.study_figure import plot_study
-
     with atomic_output(out / TABLE_FILE, overwrite=True) as partial:
         table.to_csv(partial, index=False, errors="backslashreplace")
     if (table["status"] == OK).any():
         with atomic_output(out / FIGURE_FILE, overwrite=True) as partial:
-            plot_study(table).savefig(partial, dpi=130)
+            _write_figure(table, partial)
     else:
         (out / FIGURE_FILE).unlink(missing_ok=True)
+
+
+def _write_figure(table: pd.DataFrame, path: Path) -> None:
+    from pdif_neuro.viz.study_figure import plot_study
+
+    plot_study(table).savefig(path, dpi=130)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError
+from pdif_neuro.base.wording import counted
 from pdif_neuro.viz.style import BLUE, GREY, LEGEND, literal, say_empty
 
 _NEEDED = ("session", "condition", "gmm_auc", "gmm_auc_chance", "consistency", "consistency_chance")
@@ -65,15 +66,21 @@ def plot_study(
         figure = Figure(figsize=size, layout="constrained")
     for number, panel in enumerate(panels, start=1):
         _draw(figure.add_subplot(n_rows, n_columns, number), panel, _bin_edges(done, panel.column))
-    n_failed = table["session"].nunique() - done["session"].nunique()
-    n_hidden = len(by_condition) + len(by_set) - len(panels)
-    notes = [
-        f"sessions: {done['session'].nunique()}",
-        *[f"failed and left out: {n_failed}"] * bool(n_failed),
-        *[f"rarer panels left out: {n_hidden}"] * bool(n_hidden),
-    ]
-    figure.suptitle(f"{literal(title or 'Study')} ({'; '.join(notes)})")
+    notes = _notes(table, done, len(by_condition) + len(by_set) - len(panels))
+    figure.suptitle(notes if title is None else f"{literal(title)}\n{notes}")
     return figure
+
+
+def _notes(table: pd.DataFrame, done: pd.DataFrame, n_hidden: int) -> str:
+    """Say how many sessions are drawn, how many of them are no recordings, and what is left out."""
+    sessions = done.drop_duplicates("session")
+    counts = {
+        "synthetic": int(sessions["synthetic"].sum()) if "synthetic" in sessions else 0,
+        "more failed": table["session"].nunique() - len(sessions),
+        "rarer panels left out": n_hidden,
+    }
+    notes = (f"{count} {what}" for what, count in counts.items() if count)
+    return ", ".join([counted(len(sessions), "session"), *notes])
 
 
 def _auc_panels(done: pd.DataFrame) -> list[_Panel]:

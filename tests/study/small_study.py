@@ -1,0 +1,45 @@
+"""Small sessions, and stand-ins for the drawing that would take most of their time."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import pdif_neuro as pn
+
+DURATION = 600.0
+OPTIONS = {"conditions": {"early": [(0, 300)], "late": [(300, 600)]}}
+# Enough for tests of the bookkeeping, and several times quicker.
+QUICK = {"n_workers": 0, "rule": "mixture", "delay": 2e-3}
+
+
+def write_session(path, seed):
+    recording = pn.sim.point_process(n_units=9, duration=DURATION, random_state=seed).recording
+    trains = [recording.spike_times(unit) for unit in recording.unit_ids]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    ids = np.repeat(recording.unit_ids, [len(train) for train in trains])
+    np.savez(path, times=np.concatenate(trains), ids=ids, t_start=0.0, t_stop=DURATION)
+    return path
+
+
+def no_report(result, path):
+    Path(path).write_text("report")
+
+
+def skip_drawing(patch):
+    patch.setattr(pn.viz, "write_report", no_report)
+    patch.setattr("pdif_neuro.study.table._write_figure", lambda table, path: path.touch())
+
+
+def modification_times(out):
+    return {path.parent.name: path.stat().st_mtime_ns for path in out.glob("*/result.nc")}
+
+
+def assert_same_study(table, out, reference):
+    pd.testing.assert_frame_equal(table, reference.table, check_exact=True)
+    for name in table["session"].unique():
+        xr.testing.assert_identical(pn.load(out / name), pn.load(reference.out / name))
+        edges = (folder / name / "edges.csv" for folder in (out, reference.out))
+        assert len({file.read_bytes() for file in edges}) == 1
+    assert not list(out.rglob(".partial-*"))

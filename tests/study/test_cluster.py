@@ -1,0 +1,129 @@
+"""A real scheduler and two worker processes, on loopback."""
+
+import itertools
+import os
+import signal
+import socket
+import sys
+
+import pytest
+
+import pdif_neuro as pn
+from pdif_neuro.study import cluster, source_blocks
+from pdif_neuro.study.dispatch import Resources
+from pdif_neuro.study.sessions import run_study
+from tests.study.small_study import (
+    OPTIONS,
+    assert_same_study,
+    no_report,
+)
+
+distributed = pytest.importorskip("distributed")
+psutil = pytest.importorskip("psutil")
+pytestmark = pytest.mark.usefixtures("no_drawing")
+
+
+class NoReports(distributed.WorkerPlugin):
+    def setup(self, worker):
+        pn.viz.write_report = no_report
+
+
+@pytest.fixture(scope="module")
+def client(reference):  # after the reference, so that the workers find the kernels compiled
+    with cluster.local_client(2) as client:
+        client.register_plugin(NoReports())
+        yield client
+
+
+def once(marker):
+    """Tell whether this is the first of all processes to ask."""
+    try:
+        marker.touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    return True
+
+
+def die_in_first_call(module, name, marker):
+    """On a worker: make the first process that calls a function die in it, as by `kill -9`."""
+    function = getattr(sys.modules[module], name)
+
+    def fatal(*arguments):
+        if once(marker):
+            os.kill(os.getpid(), signal.SIGKILL)
+        return function(*arguments)
+
+    setattr(sys.modules[module], name, fatal)
+
+
+def test_workers_times_threads_never_exceed_the_cores():
+    for cores, wanted, n_tasks in itertools.product((1, 2, 7, 64), (None, 1, 3, 99), (1, 5, 135)):
+        layout = cluster.share_machine(cores, 2**40, wanted, n_tasks)
+        assert cores / 2 < layout.n_workers * layout.n_threads <= cores
+    assert cluster.share_machine(64, 2**34, None, 135) == (4, 16, 2**32)
+    assert cluster.share_machine(8, 2**30, None, 135) == (1, 8, 2**30)
+    assert Resources(n_jobs=10_000).cores <= os.cpu_count()
+
+
+def test_the_local_cluster_listens_on_loopback_only(client):
+    assert sorted(client.nthreads().values()) == [1, 1]
+    pids = [os.getpid(), *client.run(os.getpid).values()]
+    sockets = [found for pid in pids for found in psutil.Process(pid).net_connections()]
+    assert {found.laddr.ip for found in sockets if found.status == "LISTEN"} == {"127.0.0.1"}
+
+
+def test_a_joined_scheduler_gives_the_results_of_one_process(client, reference, tmp_path):
+    table = pn.batch(reference.files, tmp_path, scheduler=client.scheduler.address, **OPTIONS)
+    assert_same_study(table, tmp_path, reference)
+    assert len(client.nthreads()) == 2  # and it is left running
+
+
+def test_an_interrupted_batch_resumes(client, reference, tmp_path):
+    def interrupt(line):
+        if line.endswith("analysed"):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        resources = Resources(client=client)
+        run_study(reference.files, tmp_path, OPTIONS, resources, overwrite=False, say=interrupt)
+    assert not (tmp_path / "study.csv").exists()
+    table = pn.batch(reference.files, tmp_path, client=client, **OPTIONS)
+    assert_same_study(table, tmp_path, reference)
+
+
+def test_blocks_of_sources_give_the_same_results(client, reference, tmp_path, monkeypatch):
+    sizes = []
+    even_slices = source_blocks.even_slices
+    monkeypatch.setattr(source_blocks, "even_slices", lambda *a: sizes.append(a) or even_slices(*a))
+    table = pn.batch(reference.files, tmp_path, client=client, block_size=4, **OPTIONS)
+    assert sizes == [(9, 4)] * 6
+    assert_same_study(table, tmp_path, reference)
+
+
+def test_only_a_session_that_would_not_fit_is_declined(reference):
+    from pdif_neuro.api.planning import make_plan
+
+    plan = make_plan(reference.files[0], **OPTIONS)
+    needed = source_blocks.estimated_memory(plan)
+    assert source_blocks.analyse_if_it_fits(needed - 1, None, plan) is None
+    assert source_blocks.analyse_if_it_fits(needed, 8, plan) is None
+    assert source_blocks.analyse_if_it_fits(needed, 9, plan).sizes["source"] == 9
+
+
+def test_a_worker_that_is_killed_while_writing_changes_nothing(client, reference, tmp_path):
+    before = set(client.run(os.getpid).values())
+    client.run(die_in_first_call, "pdif_neuro.viz", "write_report", tmp_path / "died")
+    table = pn.batch(reference.files, tmp_path / "out", client=client, **OPTIONS)
+    client.wait_for_workers(2)
+    assert len(before - set(client.run(os.getpid).values())) == 1
+    assert_same_study(table, tmp_path / "out", reference)
+
+
+def test_an_unreachable_scheduler_is_one_clear_error(reference, tmp_path, monkeypatch, pdif):
+    monkeypatch.setattr(cluster, "_CONNECT_TIMEOUT", 0.2)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        run = pdif("batch", *reference.files, "--out", tmp_path, "--scheduler", address)
+    assert run.code == 2
+    assert f"cannot reach a Dask scheduler at '{address}'" in run.err

@@ -1,0 +1,192 @@
+"""Batches in one process: the table, failures, and what a second run does."""
+
+import os
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import pdif_neuro as pn
+from pdif_neuro.study import session_task
+from pdif_neuro.study.options import StudyOptions
+from tests.study.small_study import OPTIONS, QUICK, modification_times
+
+pytestmark = [
+    pytest.mark.usefixtures("no_drawing"),
+    pytest.mark.filterwarnings("ignore:the table's column 'warnings'"),
+]
+
+
+@pytest.fixture
+def file(reference, tmp_path):
+    return shutil.copyfile(reference.files[0], tmp_path / "s.npz")
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"
+
+
+def test_the_table_and_the_folders_hold_what_reconstruct_gives(reference):
+    table = reference.table
+    assert list(table["session"] + "/" + table["condition"]) == [
+        f"{session}/{condition}" for session in "abc" for condition in ("early", "late")
+    ]
+    result = pn.reconstruct(reference.files[1], **OPTIONS)
+    xr.testing.assert_equal(pn.load(reference.out / "b"), result)
+    rows, across = table[table["session"] == "b"], pn.consistency(result)
+    assert rows["n_connected"].sum() == len(pn.edges(result)) > 0
+    assert rows[["n_units", "n_pairs", "duration"]].to_numpy().tolist() == [[9, 72, 300]] * 2
+    np.testing.assert_array_equal(rows["gmm_auc"], result["gmm_auc"])
+    np.testing.assert_array_equal(rows["gmm_auc_chance"], result["gmm_auc_chance"])
+    assert set(rows["consistency"]) == {float(across["minimum"])}
+    assert set(rows["consistency_chance"]) == {float(across["minimum_chance"])}
+    written = pd.read_csv(reference.out / "study.csv", float_precision="round_trip")
+    np.testing.assert_array_equal(written["gmm_auc"], table["gmm_auc"])
+
+
+def test_a_failed_session_is_named_and_the_others_finish(file, out, tmp_path):
+    (tmp_path / "broken.nwb").write_text("not HDF5")
+    with pytest.warns(pn.PdifWarning, match="2 of 3 sessions failed: broken, absent"):
+        table = pn.batch([tmp_path / "broken.nwb", file, tmp_path / "absent.nwb"], out, **QUICK)
+    assert list(table["status"]) == ["failed", "ok", "failed"]
+    assert "does not exist" in table["error"][2]
+    assert sorted(path.name for path in out.iterdir()) == ["s", "study.csv", "study.png"]
+
+
+def test_a_fault_of_the_program_costs_one_session_and_is_tried_again(file, out, monkeypatch):
+    with monkeypatch.context() as patch, pytest.warns(pn.PdifWarning, match="ZeroDivisionError"):
+        patch.setattr(pn.viz, "write_report", lambda result, path: 1 / 0)
+        pn.batch(file, out, **QUICK)
+    assert [path.name for path in (out / "s").iterdir()] == ["session.json"]
+    assert list(pn.batch(file, out, **QUICK)["status"]) == ["ok"]
+
+
+def test_a_sessions_warnings_reach_the_table_also_when_it_is_skipped(file, out):
+    for _ in range(2):
+        with pytest.warns(pn.PdifWarning, match="cautions about s$"):
+            table = pn.batch(file, out, units=[0, 1, 2], **QUICK)
+        assert "too few pairs" in table["warnings"][0]
+
+
+def test_a_second_run_reads_nothing(file, out, monkeypatch):
+    first = pn.batch(file, out, **QUICK)
+    monkeypatch.delattr(StudyOptions, "plan")
+    pd.testing.assert_frame_equal(pn.batch(file, out, n_jobs=1, **QUICK), first)
+
+
+def test_the_same_spikes_and_settings_are_skipped_however_they_are_given(file, out, tmp_path):
+    pn.batch(file, out, **QUICK)
+    before = modification_times(out)
+    (tmp_path / "elsewhere").mkdir()
+    moved = file.rename(tmp_path / "elsewhere" / file.name)
+    table = pn.batch(moved, out, bin_size=1e-3, units=range(9), **QUICK)
+    assert modification_times(out) == before
+    assert list(table["input"]) == [str(moved)]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"source_history": 2}, {"t_stop": 500.0}, {"targets": [1, 2]}, {"min_isi": 5e-3}, OPTIONS],
+    ids=lambda change: next(iter(change)),
+)
+def test_other_settings_are_analysed_and_the_former_result_is_kept(file, out, change):
+    pn.batch(file, out, **QUICK)
+    former = pn.load(out / "s")
+    pn.batch(file, out, **QUICK, **change)
+    assert not pn.load(out / "s")["pdif"].equals(former["pdif"])
+    xr.testing.assert_identical(pn.load(out / "s/earlier/result-1.nc"), former)
+
+
+def test_other_spikes_in_a_file_of_the_same_size_and_date_are_noticed(file, out):
+    pn.batch(file, out, **QUICK)
+    former, status = pn.load(out / "s"), file.stat()
+    with np.load(file) as stored:
+        content = dict(stored)
+    np.savez(file, **content | {"ids": 8 - content["ids"]})
+    os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert file.stat().st_size == status.st_size
+    pn.batch(file, out, **QUICK)
+    np.testing.assert_allclose(pn.load(out / "s")["pdif"], former["pdif"][:, ::-1, ::-1])
+
+
+def test_an_edited_table_of_conditions_is_noticed(file, out, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for stop in (200, 400):
+        (tmp_path / "when.csv").write_text(f"condition,start,stop\nx,0,{stop}\n")
+        assert list(pn.batch(file, out, conditions="when.csv", **QUICK)["duration"]) == [stop]
+
+
+@pytest.mark.parametrize("name", ["result.nc", "edges.csv", "report.html"])
+def test_a_damaged_or_missing_output_is_made_again(file, out, name):
+    pn.batch(file, out, **QUICK)
+    size = (out / "s" / name).stat().st_size
+    for damage in (lambda path: path.write_text("x"), lambda path: path.unlink()):
+        damage(out / "s" / name)
+        pn.batch(file, out, **QUICK)
+        assert (out / "s" / name).stat().st_size == size
+
+
+def test_files_that_no_batch_wrote_are_replaced_only_on_request(file, out):
+    (out / "s").mkdir(parents=True)
+    (out / "s/edges.csv").write_text("mine")
+    with pytest.warns(pn.PdifWarning, match="exists already"):
+        pn.batch(file, out, **QUICK)
+    assert (out / "s/edges.csv").read_text() == "mine"
+    (out / "study.csv").write_text("mine")
+    with pytest.raises(pn.PdifError, match=r"study\.csv exists already"):
+        pn.batch(file, out, **QUICK)
+    assert list(pn.batch(file, out, overwrite=True, **QUICK)["status"]) == ["ok"]
+
+
+def test_without_dask_the_sessions_run_in_this_process(file, out, monkeypatch):
+    monkeypatch.setattr("pdif_neuro.study.cluster.find_spec", lambda name: None)
+    monkeypatch.delattr("pdif_neuro.study.cluster.local_client")
+    assert list(pn.batch(file, out, rule="mixture")["status"]) == ["ok"]
+    with pytest.raises(pn.PdifError, match=r"pdif-neuro\[cluster\]"):
+        pn.batch(file, out, scheduler="tcp://127.0.0.1:0")
+
+
+def test_a_worker_of_another_version_refuses_the_session(file, out, monkeypatch):
+    monkeypatch.setattr(session_task, "__version__", "0.0")
+    with pytest.warns(pn.PdifWarning, match="install the same version"):
+        pn.batch(file, out, **QUICK)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"binsize": 1e-3}, "did you mean 'bin_size'"),
+        ({"delay": 3.2e-3}, "whole number of 1 ms bins"),
+        ({"source_history": 30, "delay": "auto"}, "over the limit"),
+        ({"rule": "tset"}, "did you mean 'test'"),
+        ({"units": "snr > > 4"}, "cannot understand"),
+        ({"conditions": {"x": [(5, 1)]}}, "condition 'x'"),
+        ({"conditions": "absent.csv"}, "does not exist"),
+        ({"t_start": 5, "t_stop": 1}, "not after"),
+        ({"time_unit": "sec"}, "unknown time_unit"),
+        ({"n_workers": -1}, "at least 0"),
+        ({"n_jobs": 0}, "n_jobs"),
+        ({"block_size": 0}, "at least 1"),
+        ({"client": "tcp://127.0.0.1:0"}, "running Dask Client"),
+        ({"scheduler": "tcp://127.0.0.1:0"}, "give only one"),
+    ],
+)
+def test_bad_options_are_refused_before_any_work(file, out, options, message):
+    with pytest.raises(pn.PdifError, match=message):
+        pn.batch(file, out, **{"n_workers": 0} | options)
+    assert not out.exists()
+
+
+def test_the_command_names_a_failed_session_and_exits_with_1(file, out, tmp_path, pdif):
+    flags = "--out", out, "--n-workers", 0, "--rule", "mixture", "--t-stop", "5min"
+    run = pdif("batch", tmp_path / "absent.nwb", file, *flags)
+    assert run.code == 1
+    assert "2 sessions: 1 analysed, 1 failed" in run.out
+    assert "Failed: absent" in run.err
+    assert pd.read_csv(out / "study.csv")["duration"][1] == 300
+    run = pdif("batch", file, *flags)
+    assert (run.code, run.err) == (0, "[1/1] s: skipped\n")
+    assert pdif("batch", file, *flags, "--fdr", 2).code == 2
