@@ -73,6 +73,7 @@ class Study:
     systems: tuple[System, ...] = SYSTEMS
     n_subnetworks: int = 10
     noise_levels: tuple[float, ...] = (0.0, 0.1, 0.2, 0.3, 0.4)
+    timed_noise_levels: tuple[float, ...] = (0.0, 0.2, 0.4)
     small_ccm_samples: int = 50_000
     large_ccm_samples: int = 10_000
     tuned: bool = True
@@ -84,9 +85,9 @@ def open_study(quick: bool) -> Iterator[Study]:
     if not quick:
         yield Study(harness.cache_folder() / "comparison")
         return
-    systems = tuple(replace(SYSTEMS[n], small_length=1e4, large_length=1e4) for n in (5, 7))
+    systems = tuple(replace(SYSTEMS[n], small_length=1e5, large_length=5e4) for n in (5, 7))
     with tempfile.TemporaryDirectory() as folder:
-        yield Study(Path(folder), systems, 2, (0.0, 0.3), 500, 500, tuned=False)
+        yield Study(Path(folder), systems, 2, (0.0, 0.3), (0.0, 0.3), 500, 500, tuned=False)
 
 
 @dataclass(frozen=True)
@@ -114,11 +115,10 @@ class Network:
             self._simulate()
         return json.loads(self.path("facts", suffix=".json").read_text())
 
-    @property
-    def binarization(self) -> dict[str, float]:
-        """The options of ``binarize``: the model's own, unless the traces may be noisy."""
+    def binarization(self, noise: float) -> dict[str, float]:
+        """The options of ``binarize``: the model's own only for ten nodes without noise."""
         options = {key: self.facts[key] for key in ("sampling_period", "threshold", "refractory")}
-        if self.n_nodes > N_NODES:
+        if noise or self.n_nodes > N_NODES:
             options.update(threshold=self.system.threshold, refractory=self.system.refractory * MS)
         return options
 
@@ -191,13 +191,13 @@ class Observer:
 
     def binarize(self, noise: float, n_samples: int | None = None) -> pn.Recording:
         """Return the threshold crossings of the measured traces, or of their start."""
-        return pn.binarize(self.traces(noise)[:n_samples], **self.network.binarization)
+        return pn.binarize(self.traces(noise)[:n_samples], **self.network.binarization(noise))
 
     def matrix(
         self, name: str, options: dict[str, Any], noise: float = 0.0, n_samples: int | None = None
     ) -> np.ndarray:
         """Return a method's raw ``(source, target)`` values."""
-        spikes = self.network.binarization if METHODS[name].takes_spikes else None
+        spikes = self.network.binarization(noise) if METHODS[name].takes_spikes else None
         path = self.network.path(name, self.part, noise, options, n_samples, spikes, suffix=".npy")
         if not path.exists():
             if spikes is None:
@@ -238,6 +238,10 @@ def large_network(study: Study, system: System) -> Network:
     return Network(study.folder, system, 100, system.large_length, SCORED_SEED, study.n_subnetworks)
 
 
+def pilot_network(study: Study, system: System, n_nodes: int) -> Network:
+    return Network(study.folder, system, n_nodes, system.large_length, PILOT_SEED)
+
+
 def candidates(network: Network, ccm_samples: int) -> dict[str, list[dict[str, Any]]]:
     """List the settings that each method may choose from. The first are the paper's."""
     system, bin_size = network.system, network.facts["pdif"]["bin_size"]
@@ -266,7 +270,7 @@ def candidates(network: Network, ccm_samples: int) -> dict[str, list[dict[str, A
 def pilot(study: Study, system: System, large: bool) -> pd.DataFrame:
     """Score every candidate on a network of the same kind, with other wiring."""
     n_nodes, levels = (100, PILOT_NOISE) if large else (N_NODES, (0.0,))
-    network = Network(study.folder, system, n_nodes, system.large_length, PILOT_SEED)
+    network = pilot_network(study, system, n_nodes)
     observer = Observer(network)
     ccm_samples = study.large_ccm_samples if large else SMALL_PILOT_CCM_SAMPLES
     rows = [

@@ -25,11 +25,11 @@ def test_a_simulation_brings_traces_weights_and_settings(simulation):
     result = pn.reconstruct(simulation.recording, **simulation.settings).isel(condition=0)
     np.testing.assert_array_equal(found.value.sel(estimator="pdif"), result.pdif)
     np.testing.assert_array_equal(found.connected.sel(estimator="pdif"), result.connected)
-    assert found.threshold.sel(estimator="pdif") == pytest.approx(result.gmm_threshold, rel=1e-3)
+    np.testing.assert_allclose(found.threshold[0], result.gmm_threshold, rtol=1e-3)
     pairs, ddc = ~np.eye(6, dtype=bool), pn.baselines.ddc(simulation.traces).values
     truth, own = simulation.weights[pairs] != 0, found.sel(estimator="ddc")
     np.testing.assert_array_equal(own.value, ddc)
-    assert own.auc == pytest.approx(roc_auc_score(truth, np.abs(ddc[pairs])))
+    assert own.auc.item() == pytest.approx(roc_auc_score(truth, np.abs(ddc[pairs])))
     assert own.accuracy == np.mean((np.abs(ddc[pairs]) > own.threshold.item()) == truth)
     assert json.loads(found.settings.sel(estimator="ccm").item())["n_states"] == 996
 
