@@ -20,6 +20,7 @@ def plot_mixture(
     *,
     weights: Any = None,
     condition: str | None = None,
+    log_counts: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the histogram of log PDIF with the two fitted components and their threshold.
@@ -34,6 +35,8 @@ def plot_mixture(
         The true wiring, ``(source, target)``, as for :func:`evaluate`. It colours the bars.
     condition : str, optional
         The first by default.
+    log_counts : bool, optional
+        Use a logarithmic axis for the counts, on which a few connected pairs stay visible.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -63,7 +66,10 @@ def plot_mixture(
         ax.axvspan(*span, color=style.PALE, alpha=0.4, lw=0, zorder=0, label="under noise floor")
     margin = 0.03 * np.ptp(histogram.edges)
     ax.set(xlim=(histogram.edges[0] - margin, histogram.edges[-1] + margin))
-    ax.set_ylim(0, 1.45 * below.max())
+    if log_counts:  # either way the legend gets the top third
+        ax.set(yscale="log", ylim=(0.5, 0.5 * (2 * below.max()) ** 1.45))
+    else:
+        ax.set_ylim(0, 1.45 * below.max())
     ax.legend(loc="upper center", ncols=2, **style.LEGEND | {"frameon": True, "edgecolor": "none"})
     return ax
 

@@ -186,7 +186,7 @@ def _paper_figures(result: xr.Dataset, agreement: xr.Dataset | None) -> list[tup
     reading = (
         "Only what exceeds chance speaks for a network."
         if has_chance
-        else "No chance level was computed, so these say little: unconnected units score high too."
+        else "No chance level was computed, so they say little."
     )
     return [("The paper's figures:", f"{'; '.join(stated)}. {reading}")]
 

@@ -74,17 +74,21 @@ def _thresholding() -> list[str]:
 
 
 def _testing(result: xr.Dataset) -> list[str]:
+    lags = result["lag"].values
     sentences = [
-        "Connections were called by a test that is not part of [1]: each pair's cross-correlogram "
-        "was compared, at short positive lags, with a smooth baseline fitted to it, which absorbs "
-        "slow co-variation.",
-        "P-values were corrected for the scan over latencies, and the false discovery rate was "
-        f"controlled at {100 * result.attrs['fdr']:g}% in each condition [2].",
+        "Connections were called by pdif-neuro's calibrated test, which is not part of [1].",
+        f"Each pair's coincidence counts at lags of ±{format_time(lags[-1])} (in steps of "
+        f"{format_time(lags[1] - lags[0])}) were fitted with a smooth Poisson baseline, leaving "
+        "out lag 0 and any effect in the opposite direction.",
+        "Short windows after the source's spike were tested against that baseline, allowing for "
+        "bursts, with latencies and signs weighted by how often they occur among the other pairs.",
+        "P-values were corrected for this scan, and the false discovery rate was controlled at "
+        f"{100 * result.attrs['fdr']:g}% in each condition [2].",
     ]
     if "gmm_auc_chance" in result:
         sentences.append(
-            "Chance levels of the criteria of [1] came from surrogate trains without fast "
-            "interactions."
+            "Chance levels for the criteria of [1] came from trains that were shifted at random, "
+            "piece by piece, which keeps rates, bursts and slow co-variation."
         )
     return sentences
 

@@ -1,8 +1,8 @@
 // The panel that explains one edge.
 
 const FLAGS = {
-  artefact: "Its correlogram looks like a spike-sorting artefact.",
-  indirect: "A path through a third unit could explain it.",
+  artefact: "A sharp peak or hole at zero lag suggests a spike-sorting artefact.",
+  indirect: "Two stronger edges, through a third unit, could explain this one.",
 };
 const flagsOf = (edge) => Object.keys(FLAGS).filter((flag) => edge[flag]);
 
