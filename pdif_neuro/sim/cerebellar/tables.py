@@ -58,13 +58,13 @@ class Projection(NamedTuple):
 # fmt: off
 POPULATIONS = (
     #          name   size  rate   kind       bias
-    Population("GrC", 1024,  2.12, DENDRITIC, -0.0762),  # granule cells
-    Population("GoC",   16, 18.62, DENDRITIC, -0.4944),  # Golgi cells
-    Population("BC",    24, 24.80, DENDRITIC,  0.1095),  # basket cells
-    Population("SC",    24, 19.12, DENDRITIC, -0.3924),  # stellate cells
-    Population("PC",    36, 49.81, DENDRITIC,  0.6577),  # Purkinje cells
-    Population("DCN",    8, 14.45, DENDRITIC,  0.3160),  # deep cerebellar nuclei
-    Population("IO",    24,  2.96, SOMA_ONLY,  0.1790),  # inferior olive
+    Population("GrC", 1024,  2.12, DENDRITIC, -0.0776),  # granule cells
+    Population("GoC",   16, 18.62, DENDRITIC, -0.4977),  # Golgi cells
+    Population("BC",    24, 24.80, DENDRITIC,  0.1090),  # basket cells
+    Population("SC",    24, 19.12, DENDRITIC, -0.4092),  # stellate cells
+    Population("PC",    36, 49.81, DENDRITIC,  0.6676),  # Purkinje cells
+    Population("DCN",    8, 14.45, DENDRITIC,  0.3238),  # deep cerebellar nuclei
+    Population("IO",    24,  2.96, SOMA_ONLY,  0.1805),  # inferior olive
     Population("MF",  1024, 12.50, POISSON),             # mossy fibres
     Population("BG",    48,  0.99, POISSON),             # background input to the olive
 )
