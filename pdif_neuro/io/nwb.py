@@ -1,0 +1,224 @@
+"""NWB files: units, when they were observed, and conditions from the interval tables."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.errors import PdifValueError, listing, unknown_name
+from pdif_neuro.io import allen
+from pdif_neuro.io.conditions import bounds_of, group_intervals
+from pdif_neuro.io.nwb_content import NwbContent, NwbTable, attribute, content_of_file
+from pdif_neuro.io.nwb_units import (
+    electrode_columns,
+    known_areas,
+    spike_ends,
+    train_reader,
+    unit_columns,
+    unit_ids,
+)
+from pdif_neuro.io.signals import ScaledTraces, threshold_crossings
+from pdif_neuro.io.source import Options, Source, loaded_source, rates_over, take_span
+from pdif_neuro.recording import Recording, assemble
+
+_FORMAT = "NWB"
+
+
+def nwb_version(file: h5py.File) -> str:
+    """Return the version that an HDF5 file states, or empty text if it is no NWB."""
+    return attribute(file, "nwb_version").removeprefix("NWB-")
+
+
+def open_nwb_file(file: h5py.File, options: Options) -> Source:
+    """Open an NWB file of either major version."""
+    if nwb_version(file).startswith("1"):
+        return _open_nwb1(file, options)
+    return open_nwb(content_of_file(file), options)
+
+
+def open_nwb(content: NwbContent, options: Options) -> Source:
+    """Open the units of an NWB 2 file or, with a threshold, one of its time series."""
+    if "threshold" in options or "series" in options:
+        source = _with_intervals(_open_series(content, options), content)
+    elif content.units is None or content.units.n_rows == 0:
+        raise PdifValueError(_no_units(content))
+    elif allen.is_session(content):
+        source = allen.open_session_file(content, content.units, options)
+    else:
+        source = _with_intervals(_open_units(content, content.units), content)
+    origin, notes = {**source.origin, "identifier": content.facts["identifier"]}, source.notes
+    if content.is_synthetic:
+        origin["synthetic"] = True
+        notes = ("the file says that its data are synthetic, not a recording", *notes)
+    return replace(source, origin=origin, notes=notes)
+
+
+def _with_intervals(source: Source, content: NwbContent) -> Source:
+    tables = {name: table for name, table in content.intervals.items() if name != "invalid_times"}
+    tagged = "tags" in tables.get("epochs", ())
+    invalid = iv.total_length(iv.merge(_invalid_times(content)))
+    left_out = (f"left out {invalid:,.6g} s of invalid_times",) if invalid else ()
+    return replace(
+        source,
+        conditions=group_intervals(tables["epochs"], "tags") if tagged else {},
+        tables=tables,
+        notes=source.notes + left_out,
+    )
+
+
+def _no_units(content: NwbContent) -> str:
+    if "allen institute" in content.facts["institution"].lower() and content.electrodes:
+        session = content.facts["session_id"] or "<id>"
+        return (
+            "the file has no units: it looks like the LFP file of one probe of an Allen session. "
+            f"The spikes are in the session's main file, such as session_{session}.nwb"
+        )
+    names = listing(content.series())
+    signals = f", or give a threshold to read one of its signals ({names})" if names else ""
+    return f"the file has no units with spike times; use the file of sorted spikes{signals}"
+
+
+def _invalid_times(content: NwbContent) -> np.ndarray:
+    table = content.intervals.get("invalid_times")
+    return np.empty((0, 2)) if table is None else iv.as_intervals(bounds_of(table), "invalid_times")
+
+
+def _open_units(content: NwbContent, table: NwbTable) -> Source:
+    units, read_train = unit_columns(table, content), train_reader(table)
+    watched = _observed_times(table, units.index)
+    invalid = _invalid_times(content)
+    own = content.own_tables.get("segments", {})
+
+    def stated_segments(ids: pd.Index) -> np.ndarray | None:
+        if own:
+            return bounds_of(own)
+        if all(unit in watched for unit in ids):
+            return iv.merge(np.concatenate([watched[unit] for unit in ids]))
+        return None
+
+    def load(rows: np.ndarray, t_start: Any, t_stop: Any) -> Recording:
+        ids = units.index[rows]
+        segments = stated_segments(ids)
+        whole = None if segments is None else iv.merge(segments)
+        return assemble(
+            map(read_train, rows),
+            ids,
+            t_start=t_start,
+            t_stop=t_stop,
+            segments=segments,
+            invalid_times=invalid,
+            observed={
+                unit: watched[unit]
+                for unit in ids
+                if unit in watched and not np.array_equal(watched[unit], whole)
+            },
+            units=units.iloc[rows],
+            segment_offsets=own.get("offset"),
+            check_seconds=not own,
+        )
+
+    def rates() -> np.ndarray:
+        ends = spike_ends(table)
+        span = np.array([[np.nanmin(ends), np.nanmax(ends)]]) if len(ends) else np.empty((0, 2))
+        when = [iv.subtract(watched.get(unit, span), invalid) for unit in units.index]
+        return rates_over(units["n_spikes"], when)
+
+    segments = stated_segments(units.index)
+    repeated = "nwb_id" in units
+    return Source(
+        _FORMAT,
+        units,
+        load,
+        rates,
+        span=None if segments is None or not len(segments) else (segments.min(), segments.max()),
+        origin={"bin_size": float(own["bin_size"][0])} if "bin_size" in own else {},
+        notes=("the file repeats unit ids (see nwb_id), so rows number the units",) * repeated,
+    )
+
+
+def _observed_times(table: NwbTable, ids: pd.Index) -> dict[Any, np.ndarray]:
+    """Return the merged ``obs_intervals`` of the units that state any."""
+    if "obs_intervals" not in table:
+        return {}
+    return {
+        unit: iv.merge(iv.as_intervals(when, f"obs_intervals of unit {unit}"))
+        for unit, when in zip(ids, table["obs_intervals"], strict=True)
+        if len(when)
+    }
+
+
+def _open_series(content: NwbContent, options: Options) -> Source:
+    found = content.series()
+    name = _series_name(list(found), options.pop("series", None))
+    series = found[name]
+    traces = ScaledTraces(series.data, series.gain, series.offset)
+    units = None
+    if series.electrodes is not None and content.electrodes is not None:
+        units = electrode_columns(content.electrodes).reindex(series.electrodes[:])
+        units = units.reset_index(drop=True) if len(units) == traces.shape[1] else None
+    if units is not None and "area" in units:
+        units["area"] = known_areas(units["area"])
+    recording = threshold_crossings(
+        traces,
+        options,
+        timestamps=series.timestamps,
+        sampling_period=1 / series.rate,
+        t_start=series.start,
+        units=units,
+        invalid_times=_invalid_times(content),
+    )
+    return loaded_source(recording, f"{_FORMAT} time series", origin={"series": name})
+
+
+def _series_name(paths: list[str], wanted: str | None) -> str:
+    """Find a series by its path, or by the end of its path."""
+    fitting = [p for p in paths if wanted is None or f"/{p}".endswith(f"/{wanted.lstrip('/')}")]
+    if len(fitting) == 1:
+        return fitting[0]
+    if fitting:
+        raise PdifValueError(
+            f"the file has several signals: {listing(fitting)}; choose one with series= (--series)"
+        )
+    if wanted is None:
+        raise PdifValueError("the file has no continuous signal; drop threshold to read its units")
+    raise unknown_name("series", wanted, paths)
+
+
+def _open_nwb1(file: h5py.File, options: Options) -> Source:
+    """Open the ``UnitTimes`` of NWB 1, which has a group for each unit and each epoch."""
+    found = [
+        (module_name, name, unit["times"])
+        for module_name, module in file.get("processing", {}).items()
+        for name, unit in module.get("UnitTimes", {}).items()
+        if isinstance(unit, h5py.Group) and "times" in unit
+    ]
+    if not found:
+        raise PdifValueError("the file is NWB 1 and has no UnitTimes; convert it to NWB 2")
+    several = len({module for module, _, _ in found}) > 1
+    recording = assemble(
+        (times[()] for _, _, times in found),
+        [f"{module}/{name}" if several else name for module, name, _ in found],
+        **take_span(options),
+    )
+    epochs = {
+        name: np.array([[epoch["start_time"][()], epoch["stop_time"][()]]]).reshape(1, 2)
+        for name, epoch in file.get("epochs", {}).items()
+        if isinstance(epoch, h5py.Group) and "stop_time" in epoch
+    }
+    return loaded_source(recording, "NWB 1", other_conditions=epochs)
+
+
+def stored_weights(path: Path) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return the unit ids and the true ``(source, target)`` weights that write_nwb stored."""
+    with h5py.File(path, "r") as file:
+        content = content_of_file(file)
+        edges = content.own_tables.get("true_edges")
+        if edges is None or content.units is None:
+            return None
+        weights = np.zeros((content.units.n_rows,) * 2)
+        weights[edges["source"], edges["target"]] = edges["weight"]
+        return unit_ids(content.units).to_numpy(), weights

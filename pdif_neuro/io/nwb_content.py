@@ -1,0 +1,291 @@
+"""The parts of an NWB 2 file that matter here, alike for h5py and for pynwb's objects.
+
+Paths are read with h5py, which is about a hundred times quicker to open a file than pynwb and
+needs no extensions.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from pdif_neuro.base.errors import PdifValueError, listing
+
+# The processing module in which write_nwb keeps what NWB has no place for.
+OWN_MODULE = "pdif_neuro"
+TEXT_ID = "text_id"
+SYNTHETIC = "SYNTHETIC data, not a recording."
+
+
+class NwbTable(Mapping):
+    """A DynamicTable whose columns are read when asked for. A ragged one is a list of arrays."""
+
+    def __init__(self, name: str, data: Mapping[str, Any]) -> None:
+        self.name = name
+        self.data = data  # datasets, arrays or lists, with the ragged columns' indexes
+        self.n_rows = len(data["id" if "id" in data else "start_time"])
+
+    def __iter__(self) -> Iterator[str]:
+        return (
+            name
+            for name in self.data
+            if not (name.endswith("_index") and name.removesuffix("_index") in self.data)
+        )
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.data
+
+    def __getitem__(self, name: str) -> Any:
+        values = _plain(self.data[name])
+        if self.is_ragged(name):
+            return [values[start:stop] for start, stop in self.extents(name)]
+        return values
+
+    def is_ragged(self, name: str) -> bool:
+        """Tell whether a column holds any number of values in each row."""
+        return f"{name}_index" in self.data
+
+    def extents(self, name: str) -> np.ndarray:
+        """Return each row's start and stop in a ragged column's values."""
+        index, n_values = self.data[f"{name}_index"], len(self.data[name])
+        if isinstance(index, h5py.Dataset) and h5py.check_ref_dtype(index.dtype):
+            extents = np.array([_region(index, ref) for ref in index[:]]).reshape(-1, 2)
+        else:
+            stops = np.asarray(index[:]).astype(np.int64).ravel()
+            extents = np.column_stack([np.r_[0, stops][:-1], stops])
+        last = extents.max(initial=0)
+        if len(extents) != self.n_rows:
+            fault = f"has {len(extents)} entries for {self.n_rows} rows"
+        elif np.any(extents[:, 1] < extents[:, 0]):
+            fault = "runs backwards, as when it overflows its integer type"
+        elif last != n_values:
+            fault = f"points to {last:,} values, but the file holds {n_values:,}"
+        else:
+            return extents
+        raise PdifValueError(
+            f"the file is damaged: {self.name}/{name}_index {fault}; download or export it again"
+        )
+
+    def scalars(self) -> pd.DataFrame:
+        """Return the columns that hold one number or text in each row."""
+        columns = {}
+        for name in self:
+            if self.is_ragged(name) or not _is_flat(self.data[name], self.n_rows):
+                continue
+            values = self[name]
+            if values.dtype.kind in "biuf" or pd.api.types.infer_dtype(values) == "string":
+                columns[name] = values
+        return pd.DataFrame(columns, index=range(self.n_rows))
+
+    def groups(self, name: str) -> pd.DataFrame:
+        """Return the name and the location of the electrode group that each row refers to."""
+        column = self.data[name]
+        if not isinstance(column, h5py.Dataset):
+            found = [(group.name, group.location) for group in column[:]]
+        else:
+            groups = (column.file[ref] if ref else None for ref in column[:])
+            found = [
+                ("", "") if g is None else (g.name.rpartition("/")[2], attribute(g, "location"))
+                for g in groups
+            ]
+        return pd.DataFrame(found, columns=["name", "location"])
+
+
+def _region(index: h5py.Dataset, reference: Any) -> tuple[int, int]:
+    """Resolve an NWB 2.0b index entry."""
+    bounds = h5py.h5r.get_region(reference, index.id).get_select_bounds() if reference else None
+    return (0, 0) if bounds is None else (bounds[0][0], bounds[1][0] + 1)
+
+
+def _is_flat(data: Any, n_rows: int) -> bool:
+    if hasattr(data, "shape"):
+        return tuple(data.shape) in ((n_rows,), (n_rows, 1))
+    return len(data) == n_rows and all(np.isscalar(value) for value in data)
+
+
+def _plain(data: Any) -> np.ndarray:
+    """Read a column, with text as str and numbers in this machine's byte order."""
+    values = np.asarray(data[:])
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.dtype.kind in "OSU" and values.ndim == 1:
+        return np.fromiter(map(_text, values.tolist()), dtype=object, count=len(values))
+    return values.astype(values.dtype.newbyteorder("="), copy=False)
+
+
+def _text(value: Any) -> Any:
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+
+def attribute(node: h5py.HLObject, name: str) -> str:
+    """Return an attribute, or a group's small dataset, as text; empty if there is none."""
+    value = node.attrs.get(name)
+    if value is None and isinstance(node, h5py.Group) and isinstance(node.get(name), h5py.Dataset):
+        value = node[name][()]
+    return "" if value is None or np.size(value) == 0 else str(_text(np.ravel(value).tolist()[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A TimeSeries: ``data * gain + offset`` at ``timestamps``, or at ``rate`` from ``start``."""
+
+    data: Any
+    gain: Any
+    offset: float
+    timestamps: Any
+    start: float
+    rate: float
+    electrodes: Any  # rows of the electrodes table, or None
+
+
+@dataclass(frozen=True, eq=False)
+class NwbContent:
+    """Tables and facts of a file, with nothing large read yet."""
+
+    units: NwbTable | None
+    electrodes: NwbTable | None
+    intervals: dict[str, NwbTable]
+    own_tables: dict[str, NwbTable]
+    facts: dict[str, str]  # identifier, session_id, institution, stimulus, notes
+    series: Callable[[], dict[str, Series]]
+
+    @property
+    def is_synthetic(self) -> bool:
+        """Whether the file's notes open by saying so."""
+        return self.facts["notes"].startswith("SYNTHETIC")
+
+
+def content_of_file(file: h5py.File) -> NwbContent:
+    """Find the tables in an open HDF5 file."""
+    facts = {"identifier": attribute(file, "identifier")} | {
+        name: attribute(file, f"general/{name}")
+        for name in ("session_id", "institution", "stimulus", "notes")
+    }
+    intervals = _tables_in(file, "intervals") or {
+        # NWB 2.0b kept them at the top.
+        name: _table(file[name])
+        for name in ("epochs", "trials")
+        if f"{name}/start_time" in file
+    }
+    electrodes = file.get("general/extracellular_ephys/electrodes")
+    return NwbContent(
+        _find_units(file),
+        _table(electrodes) if isinstance(electrodes, h5py.Group) else None,
+        {name: table for name, table in intervals.items() if "stop_time" in table},
+        _tables_in(file, f"processing/{OWN_MODULE}"),
+        facts,
+        lambda: {name: _series(group) for name, group in _groups_with(file, "data").items()},
+    )
+
+
+def _table(group: h5py.Group) -> NwbTable:
+    datasets = {name: node for name, node in group.items() if isinstance(node, h5py.Dataset)}
+    order = [name for name in map(_text, group.attrs.get("colnames", ())) if name in datasets]
+    return NwbTable(group.name, dict.fromkeys(order) | datasets)
+
+
+def _tables_in(file: h5py.File, path: str) -> dict[str, NwbTable]:
+    return {
+        name: _table(node)
+        for name, node in file.get(path, {}).items()
+        if isinstance(node, h5py.Group) and "id" in node
+    }
+
+
+def _groups_with(file: h5py.File, dataset: str) -> dict[str, h5py.Group]:
+    found = {}
+
+    def visit(_: str, node: h5py.HLObject) -> None:
+        if isinstance(node, h5py.Group) and isinstance(node.get(dataset), h5py.Dataset):
+            found[node.name.lstrip("/")] = node
+
+    for top in ("acquisition", "processing", "analysis"):
+        if top in file:
+            file[top].visititems(visit)
+    return found
+
+
+def _find_units(file: h5py.File) -> NwbTable | None:
+    if "units/spike_times" in file:
+        return _table(file["units"])
+    return _only_table({name: _table(g) for name, g in _groups_with(file, "spike_times").items()})
+
+
+def _only_table(tables: dict[str, NwbTable]) -> NwbTable | None:
+    if len(tables) > 1:
+        raise PdifValueError(
+            f"the file has no /units, and several other tables of units: {listing(tables)}; "
+            "open it with pynwb and give pn.read the one you want"
+        )
+    return next(iter(tables.values()), None)
+
+
+def _series(group: h5py.Group) -> Series:
+    data, start = group["data"], group.get("starting_time")
+    channel_gain = group["channel_conversion"][:] if "channel_conversion" in group else 1.0
+    return Series(
+        data,
+        float(data.attrs.get("conversion", 1.0)) * channel_gain,
+        float(data.attrs.get("offset", 0.0)),
+        group.get("timestamps"),
+        0.0 if start is None else float(start[()]),
+        np.nan if start is None else float(start.attrs["rate"]),
+        group.get("electrodes"),
+    )
+
+
+def content_of_object(nwb: Any) -> NwbContent:
+    """Find the tables in a pynwb ``NWBFile``, or around one of its ``Units`` or ``TimeSeries``."""
+    import pynwb
+
+    part = None if isinstance(nwb, pynwb.NWBFile) else nwb
+    while nwb.parent is not None:
+        nwb = nwb.parent
+    objects = nwb.all_children() if part is None else [part]
+    units = {o.name: o for o in objects if isinstance(o, pynwb.misc.Units) and "spike_times" in o}
+    if part is None and nwb.units is not None and "spike_times" in nwb.units:
+        units = {"units": nwb.units}
+    intervals = dict(getattr(nwb, "intervals", None) or {}) | {
+        name: table
+        for name in ("epochs", "trials", "invalid_times")
+        if (table := getattr(nwb, name, None)) is not None
+    }
+    own = getattr(nwb, "processing", {}).get(OWN_MODULE)
+    electrodes = getattr(nwb, "electrodes", None) if isinstance(nwb, pynwb.NWBFile) else None
+    facts = {name: name for name in ("identifier", "session_id", "institution", "notes")}
+    return NwbContent(
+        _only_table({name: _object_table(table) for name, table in units.items()}),
+        None if electrodes is None else _object_table(electrodes),
+        {name: _object_table(table) for name, table in intervals.items()},
+        {} if own is None else {t.name: _object_table(t) for t in own.data_interfaces.values()},
+        {
+            name: str(getattr(nwb, field, None) or "")
+            for name, field in (facts | {"stimulus": "stimulus_notes"}).items()
+        },
+        lambda: {o.name: _object_series(o) for o in objects if isinstance(o, pynwb.TimeSeries)},
+    )
+
+
+def _object_table(table: Any) -> NwbTable:
+    columns = {column.name: column.data for column in table.columns}
+    return NwbTable(table.name, columns | {"id": table.id.data})
+
+
+def _object_series(series: Any) -> Series:
+    channel_gain = getattr(series, "channel_conversion", None)
+    electrodes = getattr(series, "electrodes", None)
+    return Series(
+        series.data if hasattr(series.data, "shape") else np.asarray(series.data),
+        series.conversion * (1.0 if channel_gain is None else np.asarray(channel_gain[:])),
+        series.offset,
+        series.timestamps,
+        series.starting_time or 0.0,
+        series.rate or np.nan,
+        None if electrodes is None else electrodes.data,
+    )

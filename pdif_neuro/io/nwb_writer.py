@@ -1,0 +1,129 @@
+"""A recording as an NWB file that reads back the same."""
+
+import uuid
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from hdmf.common import DynamicTable, DynamicTableRegion, VectorData, VectorIndex
+from pynwb import NWBHDF5IO, NWBFile
+from pynwb.epoch import TimeIntervals
+from pynwb.misc import Units
+
+from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.version import __version__
+from pdif_neuro.core.result_layout import unit_variables
+from pdif_neuro.io.nwb_content import OWN_MODULE, SYNTHETIC, TEXT_ID
+from pdif_neuro.recording import Recording, observed_intervals, trains_of
+
+# Names that NWB or pynwb gives another meaning in any table, or in a table of units.
+_RESERVED = {
+    *("id", "name", "description", "colnames", "columns", "parent", "fields", "children"),
+    *("spike_times", "obs_intervals", "electrodes", "electrode_group", "waveforms", "resolution"),
+    *("waveform_mean", "waveform_sd", "waveform_rate", "waveform_unit", TEXT_ID),
+}
+
+
+def write_recording(recording: Recording, path: Path, weights: np.ndarray | None) -> None:
+    """Write units, conditions as epochs and, in a module of ours, segments and true weights."""
+    origin = " ".join(str(recording.origin.get(key, "")) for key in ("format", "name")).strip()
+    notes = [f"Written by pdif-neuro {__version__}", *recording.notes]
+    if recording.origin.get("format") == "simulation" or recording.origin.get("synthetic"):
+        notes.insert(0, SYNTHETIC)
+    nwb = NWBFile(
+        session_description=f"Spike times from: {origin or 'arrays'}",
+        identifier=str(uuid.uuid4()),
+        # A recording has no date, and NWB requires one.
+        session_start_time=datetime.now(UTC),
+        notes="\n".join(notes),
+        units=_units(recording),
+        epochs=_epochs(recording.conditions)
+        if any(map(len, recording.conditions.values()))
+        else None,
+    )
+    module = nwb.create_processing_module(OWN_MODULE, "What pdif-neuro keeps with the spikes")
+    module.add(_segments(recording))
+    if weights is not None:
+        sources, targets = np.nonzero(weights)
+        columns = [
+            unit_rows("source", sources, nwb.units),
+            unit_rows("target", targets, nwb.units),
+            column("weight", weights[sources, targets], "negative for inhibition"),
+        ]
+        module.add(table(DynamicTable, "true_edges", "The wiring of the model", columns))
+    with NWBHDF5IO(str(path), "w") as file:
+        file.write(nwb)
+
+
+def table(kind: type, name: str, description: str, columns: list, ids: Any = None) -> Any:
+    """Make a DynamicTable of some kind from whole columns."""
+    ids = np.arange(len(columns[0].data)) if ids is None else ids
+    return kind(name=name, description=description, id=ids, columns=columns)
+
+
+def column(name: str, values: Any, description: str) -> VectorData:
+    """Make a column of booleans, numbers or text."""
+    ((_, data, _),) = unit_variables(pd.DataFrame({name: values})).values()
+    if data.dtype == object:
+        data = data if len(data) else np.empty(0, dtype="S1")  # hdmf takes the type from a value
+    return VectorData(name=name, description=description, data=data)
+
+
+def unit_rows(name: str, rows: np.ndarray, units: Any) -> DynamicTableRegion:
+    """Make a column that refers to units, which NWB does by row position and not by id."""
+    about = f"the {name} unit, as a row of the units table"
+    return DynamicTableRegion(name=name, data=rows.astype(np.int64), description=about, table=units)
+
+
+def free_name(name: str, taken: Any = ()) -> str:
+    """Return a column name that NWB allows."""
+    name = name.replace("/", "_").replace(":", "_")
+    indexes = name.endswith("_index") and name.removesuffix("_index") in {*_RESERVED, *taken}
+    return f"{name}_" if name in _RESERVED or indexes or name in ("", ".") else name
+
+
+def _ragged(name: str, rows: Any, description: str) -> list[VectorData]:
+    values = VectorData(name=name, description=description, data=np.concatenate(rows))
+    ends = np.cumsum([len(row) for row in rows], dtype=np.uint64)
+    return [values, VectorIndex(name=f"{name}_index", data=ends, target=values)]
+
+
+def _units(recording: Recording) -> Units:
+    ids = recording.unit_ids
+    # No interval at all would read back as "not stated".
+    never = np.full((1, 2), recording.t_start)
+    watched = [iv.merge(observed_intervals(recording, unit)) for unit in ids]
+    columns = [
+        *_ragged("spike_times", trains_of(recording), "seconds"),
+        *_ragged("obs_intervals", [when if len(when) else never for when in watched], "seconds"),
+    ]
+    own = recording.units.drop(columns=["n_spikes", "rate"])
+    columns += [column(free_name(name, own), own[name], name) for name in own]
+    if ids.dtype == object:
+        columns.append(column(TEXT_ID, ids, "the unit's id, which NWB's whole numbers cannot hold"))
+        ids = np.arange(len(ids))
+    return table(Units, "units", "Spike times of each unit", columns, ids)
+
+
+def _bounds(intervals: np.ndarray) -> list[VectorData]:
+    starts, stops = intervals.T
+    return [column("start_time", starts, "seconds"), column("stop_time", stops, "seconds")]
+
+
+def _epochs(conditions: dict[str, np.ndarray]) -> TimeIntervals:
+    intervals = np.concatenate(list(conditions.values()))
+    names = np.repeat(np.array(list(conditions), object), [len(c) for c in conditions.values()])
+    columns = _bounds(intervals) + _ragged("tags", names[:, None], "the condition")
+    return table(TimeIntervals, "epochs", "The conditions", columns)
+
+
+def _segments(recording: Recording) -> TimeIntervals:
+    segments, offsets = recording.segments, recording.segment_offsets
+    columns = _bounds(segments)
+    if offsets is not None and len(offsets) == len(segments):
+        columns.append(column("offset", offsets, "seconds added to the segment's own times"))
+    if bin_size := recording.origin.get("bin_size"):
+        columns.append(column("bin_size", [bin_size] * len(segments), "seconds; of binned input"))
+    return table(TimeIntervals, "segments", "The stretches that were recorded", columns)

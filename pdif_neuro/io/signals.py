@@ -1,0 +1,106 @@
+"""Continuous signals, whose upward crossings of a threshold count as spikes."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.io.source import Options, Source, loaded_source
+from pdif_neuro.io.time_units import hertz
+from pdif_neuro.recording import Recording, assemble, trains_of
+
+# A step between timestamps this many times the usual one is a pause in the recording.
+_PAUSE = 2.5
+
+
+class ScaledTraces:
+    """Stored samples as ``(time, node)`` in their physical unit, read piece by piece."""
+
+    def __init__(self, data: Any, gain: Any, offset: float) -> None:
+        self.data, self.gain, self.offset = data, gain, offset
+        self.shape = (*data.shape, 1) if len(data.shape) == 1 else tuple(data.shape)
+        self.dtype = data.dtype
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, samples: slice) -> np.ndarray:
+        stored = np.asarray(self.data[samples], dtype=np.float64)
+        return stored.reshape(len(stored), -1) * self.gain + self.offset
+
+
+def threshold_crossings(
+    traces: Any,
+    options: Options,
+    *,
+    sampling_period: Any = None,
+    t_start: Any = 0.0,
+    timestamps: Any = None,
+    unit_ids: Any = None,
+    **details: Any,
+) -> Recording:
+    """Binarise ``(time, node)`` traces, sampled at ``timestamps`` or else at a fixed period.
+
+    ``details`` go to :func:`pdif_neuro.recording.assemble`.
+    """
+    from pdif_neuro.core.binarization import binarize
+
+    if "threshold" not in options:
+        raise PdifValueError(
+            "the input is a continuous signal, not spike times; give the level whose upward "
+            "crossings count as spikes, like threshold=-20 (--threshold -20)"
+        )
+    if timestamps is not None:
+        timestamps = np.asarray(timestamps[:], dtype=np.float64)
+        steps = np.diff(timestamps)
+        if len(timestamps) != len(traces) or len(steps) == 0 or not np.all(steps > 0):
+            raise PdifValueError("the signal needs one timestamp a sample, in rising order")
+        sampling_period, t_start = float(np.median(steps)), 0.0
+    threshold = options.pop("threshold")
+    regular = binarize(
+        traces,
+        sampling_period=sampling_period,
+        threshold=threshold,
+        refractory=options.pop("refractory", 0.0),
+        t_start=t_start,
+        unit_ids=unit_ids,
+    )
+    trains, segments = list(trains_of(regular)), regular.segments
+    if timestamps is not None:
+        grid = np.arange(len(timestamps)) * sampling_period
+        trains = [np.interp(train, grid, timestamps) for train in trains]
+        pause = steps > _PAUSE * sampling_period
+        segments = np.column_stack(
+            [timestamps[np.r_[True, pause]], timestamps[np.r_[pause, True]] + sampling_period]
+        )
+    recording = assemble(
+        trains, regular.unit_ids, segments=segments, check_seconds=False, **details
+    )
+    return replace(recording, notes=(f"spikes are upward crossings of {threshold}",))
+
+
+def open_traces(traces: Any, options: Options) -> Source:
+    """Open a plain ``(time, node)`` array, whose first sample is at 0 s."""
+    if not {"threshold", "sampling_rate"} <= set(options):
+        raise PdifValueError(
+            f"an array of shape {traces.shape} is read as continuous signals (time, node), which "
+            "need threshold and sampling_rate (--threshold, --sampling-rate). Give spike times "
+            "as a list of arrays, as an .npz file with times and ids, or as Phy's whole folder"
+        )
+    period = 1 / hertz(options.pop("sampling_rate"))
+    return loaded_source(threshold_crossings(traces, options, sampling_period=period), "traces")
+
+
+def load_npy(path: Path) -> np.ndarray:
+    """Map an ``.npy`` file into memory, refusing pickled objects."""
+    try:
+        return np.load(path, mmap_mode="r", allow_pickle=False)
+    except ValueError as error:
+        if "Python objects" not in str(error):
+            raise
+        raise PdifValueError(
+            f"{path} holds pickled objects, which can run code and are never loaded; "
+            "save plain arrays, such as an .npz file with times and ids"
+        ) from None
