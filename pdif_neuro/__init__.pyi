@@ -33,5 +33,6 @@ from .inference.evaluation import evaluate as evaluate
 from .inference.mixture import fit_mixture as fit_mixture
 from .io.results import load as load
 from .io.results import save as save
+from .io.synthetic_allen import write_synthetic_session as write_synthetic_session
 from .recording import Recording as Recording
 from .study.sessions import batch as batch

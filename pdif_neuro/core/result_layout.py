@@ -58,7 +58,7 @@ def unit_variables(table: pd.DataFrame) -> dict[str, tuple]:
         name = _UNIT_PREFIX + "".join(c if c.isalnum() else "_" for c in column)
         while name in variables:
             name += "_"
-        variables[name] = ("unit", _storable(table[column]), {"column": column})
+        variables[name] = ("unit", storable(table[column]), {"column": column})
     return variables
 
 
@@ -72,7 +72,7 @@ def unit_table(result: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.Index(result["unit"].values, name="unit_id"))
 
 
-def _storable(column: pd.Series) -> np.ndarray:
+def storable(column: pd.Series) -> np.ndarray:
     """Return booleans, numbers (NaN where missing) or text (empty where missing)."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
         return column.to_numpy(dtype=np.float32 if column.dtype == np.float16 else None, copy=True)
