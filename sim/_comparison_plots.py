@@ -39,7 +39,7 @@ def plot_calls(results: xr.Dataset, title: str) -> Figure:
     return figure
 
 
-def plot_noise(mean: xr.DataArray, error: xr.DataArray) -> Figure:
+def plot_noise(mean: xr.Dataset, error: xr.Dataset) -> Figure:
     """Draw each network's ``(noise, estimator)`` AUC with its standard error."""
     networks = mean["network"].values
     n_rows = -(-len(networks) // 4)
@@ -50,18 +50,20 @@ def plot_noise(mean: xr.DataArray, error: xr.DataArray) -> Figure:
         for name in mean["estimator"].values:
             ax.errorbar(
                 mean["noise"],
-                *(part.sel(network=network, estimator=name) for part in (mean, error)),
+                *(part["auc"].sel(network=network, estimator=name) for part in (mean, error)),
                 color=COLOURS[name],
                 marker=MARKERS[name],
                 markersize=4,
                 linewidth=2 if name == "pdif" else 1,
                 label=name.upper(),
             )
+        wide = mean["pdif_l5"].sel(network=network)
+        ax.plot(mean["noise"], wide, "--", color=INK, linewidth=1, label="PDIF, l = 5")
         ax.set_title(network, fontsize=10)
     figure.supxlabel("noise (standard deviations of the clean traces)", fontsize=10)
     figure.supylabel("AUC", fontsize=10)
     labels = ax.get_legend_handles_labels()
-    figure.legend(*labels, loc="outside upper center", ncols=7, frameon=False)
+    figure.legend(*labels, loc="outside upper center", ncols=8, columnspacing=1, frameon=False)
     return figure
 
 

@@ -7,15 +7,20 @@ import xarray as xr
 from _comparison_plots import plot_calls, plot_noise
 
 SHOWN_NOISE = 0.3
+PDIF_VARIANTS = ("pdif_short", "pdif_l5")
 
 
 def score_group(observer: comparison.Observer, settings: dict, levels: tuple) -> xr.Dataset:
-    """Judge all methods at each noise level, and PDIF also on only the stretch that CCM gets."""
+    """Judge all methods at each noise level.
+
+    PDIF also runs on only the stretch that CCM gets, and with a source history of five bins.
+    """
     n_samples = settings["ccm"]["max_samples"] * settings["ccm"]["stride"]
     parts = []
     for noise in levels:
         short = observer.auc("pdif", settings["pdif"], noise, n_samples)
-        parts.append(observer.judged(settings, noise).assign(short_pdif_auc=short))
+        wide = observer.auc("pdif", settings["pdif"] | {"source_history": 5}, noise)
+        parts.append(observer.judged(settings, noise).assign(pdif_short=short, pdif_l5=wide))
     return xr.concat(parts, pd.Index(levels, name="noise"))
 
 
@@ -27,9 +32,11 @@ def standing_of_pdif(results: xr.Dataset) -> pd.DataFrame:
         auc = result["auc"].transpose("group", "estimator").to_pandas()
         rival = auc.drop(columns="pdif").mean().idxmax()
         lead = auc["pdif"] - auc[rival]
-        short = float(result["short_pdif_auc"].mean())
-        rows.append((network, rival, lead.mean(), lead.sem(), short))
-    return pd.DataFrame(rows, columns=["network", "rival", "lead", "lead_sem", "short_pdif_auc"])
+        variants = {name: float(result[name].mean()) for name in PDIF_VARIANTS}
+        rows.append(
+            {"network": network, "rival": rival, "lead": lead.mean(), "sem": lead.sem()} | variants
+        )
+    return pd.DataFrame(rows)
 
 
 def main() -> None:
@@ -46,7 +53,7 @@ def main() -> None:
             parts.append(xr.concat(groups, "group").expand_dims(network=[system.name]))
             network.drop_traces()
     results = xr.concat(parts, "network")
-    mean, error = comparison.mean_and_error(results[["auc", "accuracy"]], "group")
+    mean, error = comparison.mean_and_error(results[["auc", "accuracy", *PDIF_VARIANTS]], "group")
     shown = results.sel(noise=SHOWN_NOISE)
     tables = {
         "settings": comparison.settings_table(chosen),
@@ -59,7 +66,7 @@ def main() -> None:
         harness.write_table(table, options.out, f"comparison_noise_{name}")
     calls = plot_calls(shown.isel(group=0), f"Ten of 100 nodes, noise {SHOWN_NOISE}")
     harness.write_figure(calls, options.out, "comparison_noise_calls")
-    harness.write_figure(plot_noise(mean["auc"], error["auc"]), options.out, "comparison_noise")
+    harness.write_figure(plot_noise(mean, error), options.out, "comparison_noise")
 
 
 if __name__ == "__main__":
