@@ -24,6 +24,9 @@ _MAX_REACH = 10  # in standard deviations: a crossing further out lies beyond an
 _N_BINS = 1024
 # In decades. Without it a component can collapse onto one value, at an unbounded likelihood.
 _MIN_DEVIATION = 0.03
+# Each component's weight counts this many values more. Without them, noise is often fitted best by
+# a component on a few stray values, which gives a GMM AUC near 1.
+_PRIOR_VALUES = 2.0
 _FIRST_SPLITS = (0.15, 0.5, 0.8, 0.97)
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _NAN_PAIR = (math.nan, math.nan)
@@ -131,13 +134,15 @@ class _Sample:
 
     points: np.ndarray
     shares: np.ndarray
+    size: int
 
     @classmethod
     def of(cls, logs: np.ndarray, n_censored: int, log_floor: float) -> "_Sample":
         bins = ((logs - logs.min()) * (_N_BINS / np.ptp(logs))).astype(np.intp)
         counts, sums = np.bincount(bins), np.bincount(bins, logs)
         points = np.r_[log_floor, sums[counts > 0] / counts[counts > 0]]
-        return cls(points, np.r_[n_censored, counts[counts > 0]] / (n_censored + len(logs)))
+        size = n_censored + len(logs)
+        return cls(points, np.r_[n_censored, counts[counts > 0]] / size, size)
 
     def moments(self, low: float, high: float) -> tuple[float, float]:
         """Return the mean and log deviation of the values between two quantiles."""
@@ -179,8 +184,10 @@ class _Sample:
         slopes = np.column_stack(
             [(credit * by_mean).sum(axis=1) / deviations, (credit * by_deviation).sum(axis=1)]
         )
-        gradient = np.r_[slopes.ravel(), credit[1:].sum(axis=1) - weights[1:]]
-        return -float(np.sum(log_total * self.shares)), -gradient
+        prior = _PRIOR_VALUES / self.size
+        by_odds = credit[1:].sum(axis=1) - weights[1:] + prior * (1 - 2 * weights[1:])
+        fit = log_total @ self.shares + prior * np.log(len(weights) * weights).sum()
+        return -float(fit), -np.concatenate([slopes.ravel(), by_odds])
 
 
 def fit_pdif_mixture(pdif: np.ndarray, n_samples: np.ndarray) -> Mixture:

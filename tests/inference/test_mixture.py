@@ -63,3 +63,8 @@ def test_a_skewed_lower_component_does_not_push_the_threshold_into_the_upper():
     final = fit_pdif_mixture(values, np.full(len(values), n_samples))
     assert np.sum(connected < final.threshold) < np.sum(connected < first.threshold) / 2
     assert final.auc == pytest.approx(first.auc, abs=0.005)
+
+
+def test_noise_is_seldom_split_at_a_few_stray_values():
+    samples = np.random.default_rng(4).lognormal(size=(20, 800))
+    assert min(min(pn.fit_mixture(values).weights) for values in samples) > 0.02
