@@ -1,0 +1,114 @@
+"""Rerun the paper's Table S3: reconstruct eleven projections of the cerebellar circuit.
+
+Each projection is analysed as one block of pairs, at one delay that is found without the truth.
+The 1,000 s of spikes take about ten minutes to simulate, and are cached.
+"""
+
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from _paper import SEED, panels, simulate
+from harness import parser, write_figure, write_table
+from matplotlib.axes import Axes
+
+import pdif_neuro as pn
+from pdif_neuro.sim.cerebellar.anatomy import scaled_tables, unit_ranges
+from pdif_neuro.sim.cerebellar.tables import POPULATIONS
+
+# Table S3: τ in ms, the mixture's accuracy in percent, and the AUC.
+PAPER = {
+    "GrC-GoC": (8, 97.30, 0.9852),
+    "GoC-GrC": (9, 85.67, 0.9093),
+    "GrC-BC": (7, 99.56, 0.9986),
+    "GrC-SC": (7, 98.38, 0.9949),
+    "GrC-PC": (6, 91.30, 0.9426),
+    "BC-PC": (2, 99.31, 0.9994),
+    "SC-PC": (6, 90.74, 0.9575),
+    "PC-DCN": (8, 95.49, 0.9944),
+    "DCN-IO": (13, 98.96, 0.9995),
+    "IO-DCN": (4, 100.0, 1.0),
+    "IO-PC": (3, 100.0, 1.0),
+}
+
+
+def score_projection(
+    name: str, simulation: pn.sim.Simulation, ids: dict[str, range], ax: Axes
+) -> dict[str, float | str]:
+    """Score one block by the paper's rule and by the calibrated test, and draw its mixture."""
+    source, target = name.split("-")
+    recording, weights = simulation.recording, simulation.weights
+    block = {"sources": list(ids[source]), "targets": list(ids[target])}
+    result = pn.reconstruct(recording, **block, **simulation.settings)
+    tested = pn.reconstruct(recording, **block, chance=False)
+    mixture, test = (pn.evaluate(found, weights).isel(condition=0) for found in (result, tested))
+    pn.viz.plot_mixture(result, weights=weights, ax=ax)
+    ax.set_title(f"{name}: AUC {float(mixture['auc']):.3f}", fontsize="medium")
+    return {
+        "projection": name,
+        "delay_ms": 1e3 * result.attrs["delay"],
+        "paper_delay_ms": PAPER[name][0],
+        "auc": float(mixture["auc"]),
+        "paper_auc": PAPER[name][2],
+        "mixture": 100 * float(mixture["accuracy"]),
+        "paper_mixture": PAPER[name][1],
+        "test": 100 * float(test["accuracy"]),
+        "nothing": 100 * np.mean(weights[np.ix_(ids[source], ids[target])] == 0),
+        "test_auc": float(test["auc"]),
+        "test_precision": float(test["precision"]),
+        "test_recall": float(test["recall"]),
+    }
+
+
+def cost(model: Callable[..., pn.sim.Simulation], duration: float) -> float:
+    """Return the CPU seconds for each simulated second, without compiling, set-up and warm-up."""
+    taken = []
+    for length in (0.01, 0.01, duration + 0.01):
+        start = time.process_time()
+        model(duration=length, random_state=SEED)
+        taken.append(time.process_time() - start)
+    return (taken[2] - taken[1]) / duration
+
+
+def speed_table(scale: float, duration: float) -> pd.DataFrame:
+    costs = {
+        "100 Hodgkin-Huxley neurons": cost(pn.sim.hodgkin_huxley, 20 * duration),
+        "cerebellum": cost(partial(pn.sim.cerebellum, scale=scale), duration),
+    }
+    table = pd.DataFrame(costs.items(), columns=["model", "cpu_s_per_s"])
+    return table.assign(times_hh=table["cpu_s_per_s"] / table["cpu_s_per_s"][0])
+
+
+def main() -> None:
+    options = parser(__doc__).parse_args()
+    scale, duration = (0.1, 10.0) if options.quick else (1.0, 1000.0)
+    if options.quick:
+        warnings.simplefilter("ignore", pn.PdifWarning)  # of too few spikes and pairs
+    write_table(speed_table(scale, 2.0 if options.quick else 20.0), options.out, "cerebellum_speed")
+    simulation = simulate("cerebellum", duration, scale=scale)
+    ids = unit_ranges(scaled_tables(scale)[0])
+    rates = simulation.recording.units["rate"].to_numpy()
+    write_table(
+        pd.DataFrame(
+            [(p.name, len(ids[p.name]), rates[ids[p.name]].mean(), p.rate) for p in POPULATIONS],
+            columns=["population", "units", "rate_hz", "paper_hz"],
+        ),
+        options.out,
+        "cerebellum_populations",
+    )
+    figure, axes = panels(4, 3)
+    axes[-1, -1].remove()
+    table = pd.DataFrame(
+        score_projection(name, simulation, ids, ax)
+        for name, ax in zip(PAPER, axes.flat, strict=False)
+    )
+    table.loc[len(table)] = {"projection": "mean", **table.mean(numeric_only=True)}
+    write_table(table, options.out, "cerebellum")
+    write_figure(figure, options.out, "cerebellum")
+
+
+if __name__ == "__main__":
+    main()
