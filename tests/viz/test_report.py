@@ -46,7 +46,7 @@ def page():
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
         tab = browser.new_page(offline=True)
-        tab.set_default_timeout(0)
+        tab.set_default_timeout(300_000)  # only against a hang
         yield tab
         browser.close()
 
@@ -238,6 +238,23 @@ def test_the_matrices_have_sources_in_rows(show, result):
     green = np.where(block["pdif"].isnull(), 0, pixels(page, "pdif-matrix")[..., 1])
     assert green.flat[np.nanargmax(block["pdif"])] == green.max()
     assert page.is_hidden("#switch")
+
+
+def test_the_pointer_names_a_cells_units(show, result):
+    image = show(result.isel(target=slice(2, None))).locator("#call-matrix image")
+    box = image.bounding_box()
+    image.hover(position={"x": box["width"] * 1.5 / 10, "y": box["height"] * 7.5 / 12})
+    assert image.text_content() == "7 → 3"
+
+
+def test_flagged_edges_are_marked_and_can_be_hidden(show, result):
+    part = result.isel(condition=0)
+    flagged = part.assign(artefact=part["score"] == part["score"].max(), indirect=part["sign"] < 0)
+    page = show(flagged)
+    assert "spike-sorting artefact" in page.text_content("#evidence")
+    assert "1 pair as a possible spike-sorting artefact" in page.text_content("#trust")
+    page.check("#unflagged")
+    assert listed_pairs(page) == pairs_of(pn.edges(part)[1:].query("sign > 0"))[:15]
 
 
 def test_a_mixture_result_is_explained_without_correlograms(show, mixture_result):

@@ -21,7 +21,7 @@ _NO_SYNAPSE = (
 _NO_ABSENCE = (
     "A missing edge is weak evidence.",
     "Weak and inhibitory connections need many spikes to show, so the number of edges grows with "
-    "firing rates and with time, and conditions differ for that reason alone.",
+    "firing rates and with the time recorded.",
 )
 
 
@@ -133,8 +133,8 @@ def _overview(result: xr.Dataset) -> dict[str, list[str]]:
     if result.attrs["rule"] != "test":
         return columns | {"GMM AUC": list(map(figure, result["gmm_auc"].values))}
     return columns | {
-        "Excitatory": counts(called & (result["sign"] > 0)),
-        "Inhibitory": counts(called & (result["sign"] < 0)),
+        "Exc.": counts(called & (result["sign"] > 0)),
+        "Inh.": counts(called & (result["sign"] < 0)),
         "Mixture rule": counts(result["connected_gmm"]),
     }
 
@@ -155,7 +155,8 @@ def _trust(result: xr.Dataset, agreement: xr.Dataset | None) -> list[tuple[str, 
         (
             "A few edges may be chance.",
             f"The test aims to keep them under {100 * result.attrs['fdr']:g}% of each "
-            "condition's edges, on average. A small q makes an edge safer.",
+            "condition's edges, on average. An edge is safer the smaller its q"
+            + (", and the more conditions call it." if result.sizes["condition"] > 1 else "."),
         ),
         _NO_SYNAPSE,
     ]
@@ -213,8 +214,8 @@ def _consistency_table(agreement: xr.Dataset | None) -> dict[str, Any]:
         columns[heading] = [figure(v, ".0%" if name == "jaccard" else ".2f") for v in values]
     caption = (
         "r is the correlation of log PDIF over all pairs; the paper reports the lowest. Firing "
-        "rates repeat across conditions, so r is high by chance: with the fast interactions "
-        "destroyed. Shared edges: of those called in either condition, the share called in both."
+        "rates repeat across conditions, so some r remains with the fast interactions destroyed: "
+        "that is chance. Shared edges are those called in both, among those called in either."
     )
     if len(lowest) < len(first):
         caption += f" Shown are the lowest {len(lowest)} of {len(first):,} pairs of conditions."

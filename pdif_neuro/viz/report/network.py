@@ -19,14 +19,11 @@ _MAX_AREAS = 40
 
 
 def matrix_side(ids: np.ndarray, order: UnitOrder) -> dict[str, Any]:
-    """Return the labels along one side: areas if there are several, and else unit ids."""
-    if len(order.names) > 1:
-        return {"grouped": True, "names": order.names, "sizes": order.sizes.tolist()}
-    return {
-        "grouped": False,
-        "names": list(map(str, ids[order.positions])),
-        "sizes": [1] * len(ids),
-    }
+    """Return one side's ids and its labels: areas if there are several, and else the ids."""
+    texts = list(map(str, ids[order.positions]))
+    grouped = len(order.names) > 1
+    names, sizes = (order.names, order.sizes.tolist()) if grouped else (texts, [1] * len(ids))
+    return {"ids": texts, "grouped": grouped, "names": names, "sizes": sizes}
 
 
 def matrix_cells(part: xr.Dataset, orders: dict[str, UnitOrder], max_cells: int) -> dict[str, Any]:

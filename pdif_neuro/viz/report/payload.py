@@ -1,6 +1,6 @@
 """The data that the report's scripts draw, cut to a size that stays quick to open and to send.
 
-All conditions share each limit, so the file's size is bounded whatever the result's.
+All conditions share each limit, so more units or conditions hardly make the file larger.
 """
 
 import math

@@ -31,8 +31,9 @@ function scientific(value) {
   return withMinus(value.toExponential(1));
 }
 
-// The data hold q-values rounded to doubles, in which a tiny one underflows to zero.
+// A tiny q-value underflows to zero, which would claim certainty.
 const probability = (value) => (value !== null && value < 1e-99 ? "< 1e−99" : scientific(value));
-const milliseconds = (seconds) => (seconds === null ? "n/a" : String(+(1e3 * seconds).toFixed(2)));
+const milliseconds = (seconds) => (seconds === null ? "n/a" : String(+(1e3 * seconds).toPrecision(4)));
+const latency = (seconds) => fixed(seconds === null ? null : 1e3 * seconds, 1);
 const percent = (share) => fixed(share === null ? null : 100 * share, 2);
 const signName = (sign) => (sign > 0 ? "excitatory" : "inhibitory");

@@ -12,8 +12,8 @@ function effectInWords(edge) {
     "p",
     {},
     html("strong", { class: signName(edge.sign) }, edge.sign > 0 ? "Excitatory" : "Inhibitory"),
-    `, after ${milliseconds(edge.latency)} ms: ${percent(edge.efficacy)} extra target spikes per ` +
-      `100 source spikes (95% interval ${interval}). The paper's mixture rule ` +
+    `, after ${latency(edge.latency)} ms: an efficacy of ${percent(edge.efficacy)} target spikes ` +
+      `per 100 source spikes (95% interval ${interval}). The paper's mixture rule ` +
       (edge.connected_gmm ? "calls it too." : "does not call it."),
   );
 }
@@ -28,7 +28,7 @@ function testEvidence(report, condition, edge) {
   }
   parts.push(
     correlogramChart(report.lags, curves, edge),
-    caption("Bars: counted. Line: the slow baseline. Triangle: the latency."),
+    caption("The line is the slow baseline; the triangle the latency."),
   );
   if (report.delays.length > 1) parts.push(delayChart(report.delays, curves.pdif));
   return parts;
@@ -52,8 +52,9 @@ function mixtureEvidence(condition, edge) {
 function showEvidence(report, condition, edge) {
   if (!edge) return byId("evidence").replaceChildren();
   const pair = `${report.units.ids[edge.source]} → ${report.units.ids[edge.target]}`;
+  const apart = Number.isFinite(edge.distance) ? ` ${count(Math.round(edge.distance))} µm apart` : "";
   byId("evidence").replaceChildren(
-    html("h3", {}, pair),
+    html("h3", {}, pair, html("span", { class: "caption" }, apart)),
     ...(report.tested ? testEvidence(report, condition, edge) : mixtureEvidence(condition, edge)),
   );
 }

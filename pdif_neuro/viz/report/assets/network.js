@@ -49,15 +49,23 @@ function sideMarks(side, length) {
 
 function matrixLabel(name, attributes) {
   const { maxLabelLength } = MATRIX;
-  // Long unit ids differ at their end.
-  const short = name.length > maxLabelLength ? `…${name.slice(1 - maxLabelLength)}` : name;
+  // Long ids tend to differ at their end, and long names at their start.
+  const kept = maxLabelLength - 1;
+  const cut = /\d$/.test(name) ? `…${name.slice(-kept)}` : `${name.slice(0, kept)}…`;
+  const short = name.length > maxLabelLength ? cut : name;
   return svg("text", { "font-size": 10, ...attributes }, short, svg("title", {}, name));
+}
+
+function pairUnder({ target, clientX, clientY }, sides) {
+  const { left, top, width, height } = target.getBoundingClientRect();
+  const unit = ({ ids }, share) => ids[Math.floor(Math.min(Math.max(share, 0), 0.9999) * ids.length)];
+  const source = unit(sides.source, (clientY - top) / height);
+  return `${source} → ${unit(sides.target, (clientX - left) / width)}`;
 }
 
 function matrixChart(title, matrix, sides, colourOf) {
   const { size, left, top, bottom } = MATRIX;
   const box = { x: left, y: top, width: size, height: size };
-  const viewBox = `0 0 ${left + size + 4} ${top + size + bottom}`;
   const href = matrixImage(matrix, colourOf);
   const rows = sideMarks(sides.source, matrix.shape[0] * matrix.pooled[0]);
   const columns = sideMarks(sides.target, matrix.shape[1] * matrix.pooled[1]);
@@ -69,10 +77,15 @@ function matrixChart(title, matrix, sides, colourOf) {
     upright
       ? { "text-anchor": "middle", x, y: top + size + 14 }
       : { ...end, transform: `translate(${x + 3},${top + size + 4}) rotate(-90)` };
+  const height = top + size + (upright ? 38 : bottom);
+  const image = svg("image", { ...box, href, preserveAspectRatio: "none" }, svg("title"));
+  if (matrix.pooled.every((units) => units === 1)) {
+    image.onmousemove = (event) => (image.firstChild.textContent = pairUnder(event, sides));
+  }
   return svg(
     "svg",
-    { viewBox, role: "img", "aria-label": title },
-    svg("image", { ...box, href, preserveAspectRatio: "none" }),
+    { viewBox: `0 0 ${left + size + 4} ${height}`, role: "img", "aria-label": title },
+    image,
     svg("rect", { ...box, class: "axis" }),
     ...rows.borders.map((at) => border(`M${left},${top + at * size}h${size}`)),
     ...columns.borders.map((at) => border(`M${left + at * size},${top}v${size}`)),
@@ -81,7 +94,7 @@ function matrixChart(title, matrix, sides, colourOf) {
     ),
     ...columns.labels.map(({ name, at }) => matrixLabel(name, columnLabel(left + at * size))),
     heading("source", `translate(9,${top + size / 2}) rotate(-90)`),
-    heading("target", `translate(${left + size / 2},${top + size + (upright ? 34 : bottom - 3)})`),
+    heading("target", `translate(${left + size / 2},${height - 4})`),
   );
 }
 
@@ -105,13 +118,14 @@ function showMatrices(report, { matrix }) {
     key(
       `≤ ${scientific(matrix.range[0])}`,
       html("i", { class: "ramp", style: ramp }),
-      `${scientific(matrix.range[1])} nats per bin, log scale`,
+      scientific(matrix.range[1]),
+      html("span", {}, "(nats per bin, log scale)"),
     ),
   );
   byId("matrix-caption").textContent = pooled
     ? `Each cell stands for ${matrix.pooled.join(" × ")} pairs: it shows any edge among them, ` +
       "and their highest PDIF. Edges therefore look denser than they are."
-    : "";
+    : "Rest the pointer on a cell to see its two units.";
 }
 
 function showAreas({ areas }) {
@@ -123,7 +137,8 @@ function showAreas({ areas }) {
     if (density === null) return html("td", { class: "muted" }, "no pair");
     const style = `background:rgba(0,114,178,${(0.5 * density) / densest + 0.03})`;
     const numbers = `${count(areas.n_connected[row][column])} of ${count(areas.n_pairs[row][column])}`;
-    return html("td", { style }, `${fixed(100 * density, 1)}%`, html("small", {}, numbers));
+    const small = html("small", {}, count(areas.n_connected[row][column]));
+    return html("td", { style, title: numbers }, `${Number((100 * density).toPrecision(2))}%`, small);
   };
   const headings = ["from ↓ to →", ...areas.targets].map((name) => html("th", {}, name));
   byId("areas").replaceChildren(

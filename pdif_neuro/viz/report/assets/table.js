@@ -3,7 +3,7 @@
 const PAGE_SIZE = 15;
 
 /** For each column: its heading, the value that sorts it, and its cell's content. */
-function edgeColumns(report, hasDistance) {
+function edgeColumns(report, hasFlags) {
   const { ids, areas } = report.units;
   const collator = new Intl.Collator("en", { numeric: true });
   const idRank = [];
@@ -25,7 +25,7 @@ function edgeColumns(report, hasDistance) {
     heading: "Sign",
     isText: true,
     value: (edge) => -edge.sign,
-    cell: (edge) => [html("span", { class: signName(edge.sign) }, signName(edge.sign))],
+    cell: (edge) => [html("span", { class: signName(edge.sign) }, edge.sign > 0 ? "exc." : "inh.")],
   };
   const flags = {
     heading: "Flags",
@@ -36,18 +36,17 @@ function edgeColumns(report, hasDistance) {
   const { tested } = report;
   const nConditions = report.conditions.length;
   return [
-    number("Rank", "rank", count),
+    number("#", "rank", count),
     unit("Source", "source"),
     unit("Target", "target"),
     tested && sign,
-    tested && number("Latency (ms)", "latency", milliseconds),
+    tested && number("Latency (ms)", "latency", latency),
     tested && number("Efficacy (%)", "efficacy", percent),
     tested && number("q", "q_value", probability),
     number("PDIF", "pdif", scientific),
     !tested && number("Delay τ (ms)", "best_delay", milliseconds),
-    hasDistance && number("Distance (µm)", "distance", (distance) => fixed(distance, 0)),
-    nConditions > 1 && number("Seen in", "n_conditions", (n) => `${n} of ${nConditions}`),
-    tested && flags,
+    nConditions > 1 && number("Seen in", "n_conditions", (n) => `${n}/${nConditions}`),
+    hasFlags && flags,
   ].filter(Boolean);
 }
 
@@ -62,7 +61,11 @@ function matchingUnits({ ids, areas }, search) {
 class EdgeTable {
   constructor(report) {
     this.report = report;
-    this.columns = edgeColumns(report, "distance" in report.conditions[0].edges);
+    const hasFlags = report.conditions.some(({ edges }) =>
+      Object.keys(FLAGS).some((flag) => edges[flag]?.includes(1)),
+    );
+    byId("flag-filter").hidden = !hasFlags;
+    this.columns = edgeColumns(report, hasFlags);
     this.sortedBy = this.columns[0];
     this.direction = 1;
     this.selected = null;
