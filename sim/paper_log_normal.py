@@ -9,7 +9,7 @@ import pdif_neuro as pn
 from pdif_neuro.viz.style import BLUE
 
 # The paper does not say how widely its weights spread, and the accuracy depends on it.
-SPREADS = (0.25, 0.5, 0.75)
+SPREADS = (0.25, 0.5)
 
 
 def main() -> None:

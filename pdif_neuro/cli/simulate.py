@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from pdif_neuro.base.errors import PdifFileNotFoundError, PdifValueError, listing, unknown_name
+from pdif_neuro.base.wording import counted
 from pdif_neuro.cli.options import Overwrite, Progress, expand_options, shows_progress
-from pdif_neuro.cli.screen import counted
 
 # For each name on the command line, the function of pn.sim and the options that the name implies.
 MODELS: dict[str, tuple[str, dict[str, Any]]] = {
