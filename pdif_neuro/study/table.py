@@ -83,14 +83,17 @@ def check_study_files(out: Path, *, overwrite: bool) -> None:
 
 
 def write_study_files(table: pd.DataFrame, out: Path) -> None:
-    """Write the table, and the figure if there is a session to draw."""
-    with atomic_output(out / TABLE_FILE, overwrite=True) as partial:
-        table.to_csv(partial, index=False, errors="backslashreplace")
+    """Write the table, and the figure if there is a session to draw, unless both are current."""
+    content = table.to_csv(index=False).encode(errors="backslashreplace")
+    table_file, figure_file = out / TABLE_FILE, out / FIGURE_FILE
+    if figure_file.exists() and table_file.exists() and table_file.read_bytes() == content:
+        return
+    with atomic_output(table_file, overwrite=True) as partial:
+        figure_file.unlink(missing_ok=True)  # never an old figure beside a new table
+        partial.write_bytes(content)
     if (table["status"] == OK).any():
-        with atomic_output(out / FIGURE_FILE, overwrite=True) as partial:
+        with atomic_output(figure_file, overwrite=True) as partial:
             _write_figure(table, partial)
-    else:
-        (out / FIGURE_FILE).unlink(missing_ok=True)
 
 
 def _write_figure(table: pd.DataFrame, path: Path) -> None:

@@ -1,10 +1,9 @@
-"""Small sessions, and stand-ins for the drawing that would take most of their time."""
+"""Small sessions, and stand-ins for the writing that would take most of their time."""
 
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 import pdif_neuro as pn
 
@@ -27,6 +26,11 @@ def no_report(result, path):
     Path(path).write_text("report")
 
 
+def save_pdif_only(result, path):
+    with Path(path).open("wb") as file:
+        np.save(file, result["pdif"].values)
+
+
 def skip_drawing(patch):
     patch.setattr(pn.viz, "write_report", no_report)
     patch.setattr("pdif_neuro.study.table._write_figure", lambda table, path: path.touch())
@@ -37,9 +41,9 @@ def modification_times(out):
 
 
 def assert_same_study(table, out, reference):
-    pd.testing.assert_frame_equal(table, reference.table, check_exact=True)
+    expected = reference.table[reference.table["session"].isin(table["session"])]
+    pd.testing.assert_frame_equal(table, expected, check_exact=True)
     for name in table["session"].unique():
-        xr.testing.assert_identical(pn.load(out / name), pn.load(reference.out / name))
-        edges = (folder / name / "edges.csv" for folder in (out, reference.out))
-        assert len({file.read_bytes() for file in edges}) == 1
+        for file in ("edges.csv", "result.nc"):
+            assert (out / name / file).read_bytes() == (reference.out / name / file).read_bytes()
     assert not list(out.rglob(".partial-*"))

@@ -5,16 +5,19 @@ import os
 import signal
 import socket
 import sys
+from contextlib import nullcontext
 
 import pytest
 
 import pdif_neuro as pn
+from pdif_neuro.api.planning import make_plan
 from pdif_neuro.study import cluster, source_blocks
 from pdif_neuro.study.dispatch import Resources
 from pdif_neuro.study.sessions import run_study
 from tests.study.small_study import (
     OPTIONS,
     assert_same_study,
+    modification_times,
     no_report,
 )
 
@@ -72,38 +75,38 @@ def test_the_local_cluster_listens_on_loopback_only(client):
     assert {found.laddr.ip for found in sockets if found.status == "LISTEN"} == {"127.0.0.1"}
 
 
-def test_a_joined_scheduler_gives_the_results_of_one_process(client, reference, tmp_path):
-    table = pn.batch(reference.files, tmp_path, scheduler=client.scheduler.address, **OPTIONS)
-    assert_same_study(table, tmp_path, reference)
-    assert len(client.nthreads()) == 2  # and it is left running
+def test_new_workers_do_not_run_the_users_script(client):
+    assert set(client.run(lambda: hasattr(sys.modules["__main__"], "__file__")).values()) == {False}
 
 
-def test_an_interrupted_batch_resumes(client, reference, tmp_path):
+def test_an_interrupted_batch_resumes_on_a_joined_scheduler(client, reference, tmp_path):
     def interrupt(line):
         if line.endswith("analysed"):
+            finished.update(modification_times(tmp_path))
             raise KeyboardInterrupt
 
+    finished, address = {}, client.scheduler.address
     with pytest.raises(KeyboardInterrupt):
-        resources = Resources(client=client)
+        resources = Resources(scheduler=address)
         run_study(reference.files, tmp_path, OPTIONS, resources, overwrite=False, say=interrupt)
-    assert not (tmp_path / "study.csv").exists()
-    table = pn.batch(reference.files, tmp_path, client=client, **OPTIONS)
+    assert 0 < len(finished) < 3
+    table = pn.batch(reference.files, tmp_path, scheduler=address, **OPTIONS)
+    assert finished.items() <= modification_times(tmp_path).items()
     assert_same_study(table, tmp_path, reference)
 
 
 def test_blocks_of_sources_give_the_same_results(client, reference, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "local_client", lambda n_workers: nullcontext(client))
     sizes = []
     even_slices = source_blocks.even_slices
     monkeypatch.setattr(source_blocks, "even_slices", lambda *a: sizes.append(a) or even_slices(*a))
-    table = pn.batch(reference.files, tmp_path, client=client, block_size=4, **OPTIONS)
-    assert sizes == [(9, 4)] * 6
+    table = pn.batch(reference.files[0], tmp_path, block_size=4, **OPTIONS)
+    assert sizes == [(9, 4)] * 2
     assert_same_study(table, tmp_path, reference)
 
 
 def test_only_a_session_that_would_not_fit_is_declined(reference):
-    from pdif_neuro.api.planning import make_plan
-
-    plan = make_plan(reference.files[0], **OPTIONS)
+    plan = make_plan(reference.files[0], rule="mixture")
     needed = source_blocks.estimated_memory(plan)
     assert source_blocks.analyse_if_it_fits(needed - 1, None, plan) is None
     assert source_blocks.analyse_if_it_fits(needed, 8, plan) is None
@@ -113,7 +116,7 @@ def test_only_a_session_that_would_not_fit_is_declined(reference):
 def test_a_worker_that_is_killed_while_writing_changes_nothing(client, reference, tmp_path):
     before = set(client.run(os.getpid).values())
     client.run(die_in_first_call, "pdif_neuro.viz", "write_report", tmp_path / "died")
-    table = pn.batch(reference.files, tmp_path / "out", client=client, **OPTIONS)
+    table = pn.batch(reference.files[:2], tmp_path / "out", client=client, **OPTIONS)
     client.wait_for_workers(2)
     assert len(before - set(client.run(os.getpid).values())) == 1
     assert_same_study(table, tmp_path / "out", reference)

@@ -11,7 +11,7 @@ import xarray as xr
 import pdif_neuro as pn
 from pdif_neuro.study import session_task
 from pdif_neuro.study.options import StudyOptions
-from tests.study.small_study import OPTIONS, QUICK, modification_times
+from tests.study.small_study import OPTIONS, QUICK, modification_times, save_pdif_only
 
 pytestmark = [
     pytest.mark.usefixtures("no_drawing"),
@@ -25,7 +25,8 @@ def file(reference, tmp_path):
 
 
 @pytest.fixture
-def out(tmp_path):
+def out(tmp_path, monkeypatch):
+    monkeypatch.setattr("pdif_neuro.study.outputs.save", save_pdif_only)
     return tmp_path / "out"
 
 
@@ -94,22 +95,22 @@ def test_the_same_spikes_and_settings_are_skipped_however_they_are_given(file, o
 )
 def test_other_settings_are_analysed_and_the_former_result_is_kept(file, out, change):
     pn.batch(file, out, **QUICK)
-    former = pn.load(out / "s")
+    former = (out / "s/result.nc").read_bytes()
     pn.batch(file, out, **QUICK, **change)
-    assert not pn.load(out / "s")["pdif"].equals(former["pdif"])
-    xr.testing.assert_identical(pn.load(out / "s/earlier/result-1.nc"), former)
+    assert (out / "s/result.nc").read_bytes() != former
+    assert (out / "s/earlier/result-1.nc").read_bytes() == former
 
 
 def test_other_spikes_in_a_file_of_the_same_size_and_date_are_noticed(file, out):
     pn.batch(file, out, **QUICK)
-    former, status = pn.load(out / "s"), file.stat()
+    former, status = np.load(out / "s/result.nc"), file.stat()
     with np.load(file) as stored:
         content = dict(stored)
     np.savez(file, **content | {"ids": 8 - content["ids"]})
     os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
     assert file.stat().st_size == status.st_size
     pn.batch(file, out, **QUICK)
-    np.testing.assert_allclose(pn.load(out / "s")["pdif"], former["pdif"][:, ::-1, ::-1])
+    np.testing.assert_allclose(np.load(out / "s/result.nc"), former[:, ::-1, ::-1])
 
 
 def test_an_edited_table_of_conditions_is_noticed(file, out, tmp_path, monkeypatch):
