@@ -105,8 +105,8 @@ def main() -> None:
         score_projection(name, simulation, ids, ax)
         for name, ax in zip(PAPER, axes.flat, strict=False)
     )
-    table.loc[len(table)] = {"projection": "mean", **table.mean(numeric_only=True)}
-    write_table(table, options.out, "cerebellum")
+    mean = pd.DataFrame([{"projection": "mean", **table.mean(numeric_only=True)}])
+    write_table(pd.concat([table, mean]), options.out, "cerebellum")
     write_figure(figure, options.out, "cerebellum")
 
 
