@@ -99,7 +99,7 @@ def _search(
                 continue
             leaf = node - n_leaves
             while queries:
-                query = np.int64(trailing_zeros(queries))
+                query = _lowest_bit(queries)
                 queries &= queries - np.uint64(1)
                 gaps[:] = 0.0
                 for axis in range(n_axes):
@@ -110,7 +110,7 @@ def _search(
                 for other in range(_LEAF_SIZE):
                     close |= np.uint64(gaps[other] < limit) << np.uint64(other)
                 while close:
-                    other = np.int64(trailing_zeros(close))
+                    other = _lowest_bit(close)
                     close &= close - np.uint64(1)
                     if gaps[other] < limit and abs(times[leaf, other] - time) > exclusion:
                         place = last
@@ -121,3 +121,8 @@ def _search(
                         squares[time, place] = gaps[other]
                         neighbours[time, place] = times[leaf, other]
                         worst[query] = limit = squares[time, last]
+
+
+@kernel
+def _lowest_bit(bits: np.uint64) -> np.int64:
+    return np.int64(trailing_zeros(bits))  # type: ignore[call-arg]
