@@ -17,6 +17,7 @@ from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.checks import whole_number
 from pdif_neuro.base.errors import PdifValueError, listing
 from pdif_neuro.base.times import seconds
+from pdif_neuro.base.wording import counted
 from pdif_neuro.io.condition_tables import tabled_conditions
 from pdif_neuro.io.conditions import choose_conditions, group_columns, other_conditions
 from pdif_neuro.io.formats import existing_path, open_source, reading
@@ -107,12 +108,16 @@ def read(
     with _choices(data, units=units, conditions=conditions, group_by=group_by, **options) as chosen:
         source = chosen.source
         recording = source.load(chosen.rows, chosen.t_start, chosen.t_stop)
+        lost = int(
+            source.units["n_spikes"].iloc[chosen.rows].sum() - recording.units["n_spikes"].sum()
+        )
+        outside = (f"left out {counted(lost, 'spike')} outside the recorded time",) * (lost > 0)
         recording = replace(
             recording,
             conditions={},
             other_conditions=other_conditions(source),
             origin={"name": "", **source.origin, "format": source.format},
-            notes=chosen.notes,
+            notes=chosen.notes + outside,
         )
     whole = [recording.t_start, recording.t_stop]
     named = {name: whole if when is None else when for name, when in chosen.conditions.items()}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdif_neuro.base.errors import PdifValueError, listing, unknown_name, warn
+from pdif_neuro.base.errors import PdifValueError, listing, unknown_name
 from pdif_neuro.base.times import UNITS_PER_SECOND, seconds_array
 from pdif_neuro.io import table_values
 from pdif_neuro.io.conditions import BOUNDS, bounds_of, group_intervals, names_a_file
@@ -145,9 +145,4 @@ def _label_column(others: pd.DataFrame, group_by: Any) -> Any:
 def _grouped(bounds: pd.DataFrame, label: Any, names: Any, unnamed: str) -> dict[str, Any]:
     if label is None:
         return {unnamed: bounds_of(bounds)}
-    groups = group_intervals(bounds.assign(**{str(label): list(names)}), str(label))
-    folded = pd.Index([name.casefold() for name in groups])
-    if folded.has_duplicates:
-        alike = pd.Index(groups)[folded.duplicated(keep=False)]
-        warn(f"the conditions {listing(alike)} differ only in letter case, and are kept apart")
-    return groups
+    return group_intervals(bounds.assign(**{str(label): list(names)}), str(label))

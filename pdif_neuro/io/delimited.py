@@ -12,11 +12,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.base.errors import PdifValueError, warn
 
 # A semicolon or a tab goes before the comma, which may then be a decimal mark. " " is any blanks.
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SCANNED_LINES = 200
+_SURE_ROWS = 3  # with numbers under a header, and it is no title
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt")
+# Characters that look like others, or like nothing: odd blanks, and full-width letters and digits.
+_LOOKALIKES = re.compile("[\u00a0\u2000-\u200a\u202f\u3000０-９Ａ-Ｚａ-ｚ．－]")
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.I)
 
 
@@ -63,6 +67,7 @@ def read_text(path: Path) -> str:
         raise PdifValueError(f"{path} is not text, or is damaged; save it as CSV")
     if not text.isascii():
         text = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", text))
+        text = _LOOKALIKES.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -91,6 +96,16 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> TextTable:
         table = TextTable(table.name, cells.loc[:, (cells != "").any()], delimiter)
     if table.cells.empty:
         raise PdifValueError(f"{path} has a header but no rows; export it again")
+    return _without_summary(table)
+
+
+def _without_summary(table: TextTable) -> TextTable:
+    """Drop a last row of totals, which would read as one more unit or condition."""
+    cells = table.cells
+    for name, cell in cells.iloc[-1].items():
+        if cell.lower().rstrip(":") in _SUMMARIES and (cells[name] == cell).sum() == 1 < len(cells):
+            warn(f"{table.name}, line {cells.index[-1]}: '{cell}' looks like a sum and is left out")
+            return TextTable(table.name, cells.iloc[:-1], table.delimiter)
     return table
 
 
@@ -110,18 +125,23 @@ def _find_header(
     lines: list[str], is_header: Callable[[list[str]], bool]
 ) -> tuple[int, str, bool] | None:
     """Return the header's position and its delimiter. A title may hold the same words."""
-    found = None
-    for number, line in enumerate(lines):
-        for delimiter in _DELIMITERS:
-            cells = _split(line.lstrip("#% "), delimiter)
-            if is_header(cells) and not any(map(is_number, cells)):
-                found = (number, delimiter, True)
+    for delimiters in (_DELIMITERS[:-1], _DELIMITERS[-1:]):
+        found, n_rows = None, 0
+        for number, line in enumerate(lines):
+            for delimiter in delimiters:
+                cells = _split(line.lstrip("#% "), delimiter)
+                if is_header(cells) and not any(map(is_number, cells)):
+                    # The same header again only repeats the first.
+                    if found is None or line != lines[found[0]]:
+                        found, n_rows = (number, delimiter, True), 0
+                    break
+            else:
+                n_rows += found is not None and any(map(is_number, _split(line, found[1])))
+            if n_rows == _SURE_ROWS:
                 break
-        else:
-            cells = _split(line, found[1]) if found else []
-            if len(cells) > 1 and any(map(is_number, cells)):
-                break
-    return found
+        if found:
+            return found
+    return None
 
 
 def _find_numbers(lines: list[str]) -> tuple[int, str, bool] | None:
@@ -132,7 +152,8 @@ def _find_numbers(lines: list[str]) -> tuple[int, str, bool] | None:
     # In "7 0,25" the blank separates, and in "7, 0.25" the comma does.
     blanks_first = re.fullmatch(r"[^\s,]+(,\d+)?( +[^\s,]+(,\d+)?)+", last)
     order = [d for d in _DELIMITERS if not (blanks_first and d == ",")]
-    delimiter = next((d for d in order if d in last or d in lines[filled[len(filled) // 2]]), ",")
+    middle = lines[filled[(len(filled) - 1) // 2]]
+    delimiter = next((d for d in order if d in last or d in middle), ",")
     for position, number in enumerate(filled):
         cells = _split(lines[number], delimiter)
         if sum(map(is_number, cells)) * 2 >= len([cell for cell in cells if cell]) > 0:

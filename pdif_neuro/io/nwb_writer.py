@@ -14,7 +14,7 @@ from pynwb.misc import Units
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.version import __version__
-from pdif_neuro.core.result_layout import unit_variables
+from pdif_neuro.core.result_layout import storable
 from pdif_neuro.io.nwb_content import OWN_MODULE, SYNTHETIC, TEXT_ID
 from pdif_neuro.recording import Recording, observed_intervals, trains_of
 
@@ -65,7 +65,7 @@ def table(kind: type, name: str, description: str, columns: list, ids: Any = Non
 
 def column(name: str, values: Any, description: str) -> VectorData:
     """Make a column of booleans, numbers or text."""
-    ((_, data, _),) = unit_variables(pd.DataFrame({name: values})).values()
+    data = storable(pd.Series(values))
     if data.dtype == object:
         data = data if len(data) else np.empty(0, dtype="S1")  # hdmf takes the type from a value
     return VectorData(name=name, description=description, data=data)

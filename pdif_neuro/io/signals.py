@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.base.intervals import TOUCHING
 from pdif_neuro.io.source import Options, Source, loaded_source
 from pdif_neuro.io.time_units import hertz
 from pdif_neuro.recording import Recording, assemble, trains_of
@@ -69,9 +70,10 @@ def threshold_crossings(
     )
     trains, segments = list(trains_of(regular)), regular.segments
     if timestamps is not None:
-        grid = np.arange(len(timestamps)) * sampling_period
+        grid, pause = np.arange(len(timestamps)) * sampling_period, steps > _PAUSE * sampling_period
+        # A crossing between the samples on either side of a pause has no known time.
+        trains = [t[~pause[np.searchsorted(grid[1:-1], t - TOUCHING)]] for t in trains]
         trains = [np.interp(train, grid, timestamps) for train in trains]
-        pause = steps > _PAUSE * sampling_period
         segments = np.column_stack(
             [timestamps[np.r_[True, pause]], timestamps[np.r_[pause, True]] + sampling_period]
         )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdif_neuro.base.errors import PdifValueError, listing
+from pdif_neuro.base.errors import PdifValueError, listing, warn
 from pdif_neuro.io import table_values
 from pdif_neuro.io.delimited import TextTable, is_number, read_table
 from pdif_neuro.io.source import Options, Source, loaded_source, take_span
@@ -34,16 +34,21 @@ _UNIT = [
 ]
 _TRIAL = _with_suffixes("trial", "sweep", "session", "segment")
 _AREA = ("area", "brainarea", "region", "brainregion", "location", "structure")
+_FEW_ROWS = 20
 _EXPECTED = "name one column 'time' (with its unit, like 'time (ms)') and one 'unit'"
 
 
+def _sample_columns(names: Any) -> list:
+    return [n for n in names if "".join(filter(str.isalnum, str(n))).lower() in _SAMPLE_INDEX]
+
+
 def _time_column(names: Any) -> Any:
-    samples = [n for n in names if "".join(filter(str.isalnum, str(n))).lower() in _SAMPLE_INDEX]
-    return one_column(names, _TIME) or next(iter(samples), None)
+    return one_column(names, _TIME) or _sample_columns(names)[0]
 
 
 def _is_header(names: list[str]) -> bool:
-    return bool(columns_named(names, _UNIT + _PLACES) and _time_column(list(dict.fromkeys(names))))
+    has_times = columns_named(names, _TIME) or _sample_columns(names)
+    return bool(has_times and columns_named(names, _UNIT + _PLACES))
 
 
 def open_spike_file(path: Path, options: Options) -> Source:
@@ -55,7 +60,7 @@ def open_spike_file(path: Path, options: Options) -> Source:
         time, unit = _time_column(table.cells), one_column(table.cells, _UNIT + _PLACES)
     else:
         table, layout = _as_row_per_spike(table, mark)
-        time, unit = "time", "unit"
+        time, unit = table.cells.columns
         notes.append(layout)
     table, stated = table_values.with_units_row(table, [time])
     times, time_unit = table_values.time_values(table, table.cells[time], mark, stated[time])
@@ -87,9 +92,13 @@ def _open(
         stated = SAMPLES
     seconds = in_seconds(times, ticks_per_second(options, stated))
     recording = Recording.from_arrays(seconds, ids, **take_span(options))
+    if len(recording.units) == len(spikes) > _FEW_ROWS:
+        raise PdifValueError(f"'{unit}' differs in every row, so it is no unit id; {_EXPECTED}")
     by_unit = spikes.drop(columns=[time, unit]).groupby(ids)
     constant = [name for name in spikes if name not in (time, unit) and _is_constant(by_unit[name])]
     columns = by_unit[constant].first().set_axis(recording.units.index) if constant else {}
+    if varying := [name for name in columns_named(spikes, _AREA) if name not in constant]:
+        warn(f"the column {listing(varying)} differs within a unit, and is left out")
     units = recording.units.copy()
     for name in constant:
         values = table_values.typed(columns[name]) if as_text else columns[name]
@@ -136,9 +145,9 @@ def _as_row_per_spike(table: TextTable, mark: str | None) -> tuple[TextTable, st
     """Rearrange a table that names no time and unit columns, if its layout leaves no doubt."""
     cells = table.cells
 
-    def rearranged(time: pd.Series, unit: Any, layout: str) -> tuple[TextTable, str]:
-        spikes = pd.DataFrame({"time": time.to_numpy(), "unit": unit}, time.index, dtype=object)
-        return TextTable(table.name, spikes[spikes["time"] != ""], table.delimiter), layout
+    def rearranged(time: pd.Series, unit: Any, layout: str, name: str = "time") -> tuple:
+        spikes = pd.DataFrame({name: time.to_numpy(), "unit": unit}, time.index, dtype=object)
+        return TextTable(table.name, spikes[spikes[name] != ""], table.delimiter), layout
 
     def rises(values: pd.Series) -> bool:
         filled = values.iloc[: (values != "").sum()]
@@ -151,10 +160,11 @@ def _as_row_per_spike(table: TextTable, mark: str | None) -> tuple[TextTable, st
         named = columns_named(cells, _TIME + _UNIT + ["start", "starttime", "onset"])
         if not named and cells.shape[1] > 1 and all(rises(cells[name]) for name in cells):
             units = {stated_unit(name) if name[-1] in ")]" else None for name in cells}
-            if units == {None}:
+            if len(units) == 1:
                 ids = np.repeat(cells.columns.to_numpy(), len(cells))
                 times = pd.concat([cells[name] for name in cells])
-                return rearranged(times, ids, "each column is read as one unit's spike times")
+                layout = "each column is read as one unit's spike times"
+                return rearranged(times, ids, layout, f"time {units.pop() or ''}".strip())
         raise PdifValueError(f"{table.name} has the columns {listing(cells)}; {_EXPECTED}")
     if cells.shape[1] == 2:
         fractional = [_has_fractions(cells[name]) for name in cells]

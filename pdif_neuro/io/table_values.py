@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.base.errors import PdifValueError, listing, warn
 from pdif_neuro.base.times import UNITS_PER_SECOND
 from pdif_neuro.io.delimited import TextTable
 from pdif_neuro.io.source import Options
@@ -32,9 +32,11 @@ def take_decimal(options: Options) -> str | None:
 
 def with_units_row(table: TextTable, columns: list) -> tuple[TextTable, dict[Any, str | None]]:
     """Return the time columns' units, from their names or from a row of units, which is dropped."""
-    below = {name: unit_in_cell(table.cells[name].iloc[0]) for name in columns}
-    if all(below.values()) and len(table.cells) > 1:
-        return TextTable(table.name, table.cells.iloc[1:], table.delimiter), below
+    first = table.cells.iloc[0]
+    units = {name: unit_in_cell(first[name]) for name in columns}
+    if (all(units.values()) or (first.str.strip("-()[] ") == "").all()) and len(table.cells) > 1:
+        table = TextTable(table.name, table.cells.iloc[1:], table.delimiter)
+        return table, {name: unit or stated_unit(name) for name, unit in units.items()}
     return table, {name: stated_unit(name) for name in columns}
 
 
@@ -144,9 +146,17 @@ def labels(table: TextTable, cells: pd.Series, what: str) -> np.ndarray:
             line = cells.index[np.argmax(codes == code)]
             raise table.fault(line, f"the {what} is missing; fill it in, or remove the row")
     if not all(whole):
+        _warn_of_typos(table, texts, what)
         return np.array(texts, dtype=object)[codes]
     exact = [int(t) if t.isdigit() else int(n) for t, n in zip(texts, numbers, strict=True)]
     return np.array(exact, dtype=np.int64)[codes]
+
+
+def _warn_of_typos(table: TextTable, names: list[str], what: str) -> None:
+    folded = pd.Index([" ".join(name.casefold().rstrip(".").split()) for name in names])
+    if folded.has_duplicates:
+        alike = listing(map(repr, pd.Index(names)[folded.duplicated(keep=False)]))
+        warn(f"{table.name}: the {what}s {alike} are spelt almost alike, and are kept apart")
 
 
 def typed(cells: pd.Series) -> pd.Series:

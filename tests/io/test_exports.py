@@ -1,0 +1,142 @@
+import csv
+import warnings
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pynwb
+import pytest
+import xarray as xr
+
+import pdif_neuro as pn
+from pdif_neuro.recording import assemble, fingerprint
+
+
+@pytest.fixture(scope="module")
+def awkward():
+    """Text ids, a silent unit, segments that touch, a gap, and a unit that is seen only partly."""
+    return assemble(
+        [[0.5, 1.0, 2.5, 6.0], [], [0.25, 1.5]],
+        ["b/1", "silent", "é"],
+        segments=[(0, 1), (1, 3), (5, 6)],
+        observed={"é": [(0, 2)]},
+        conditions={"a, b": [(0, 0.5), (2, 5.5)], "c": [(0.25, 1)]},
+        units=pd.DataFrame({"area": ["CA1", "", "DG"], "good": [True, False, True]}),
+        origin={"format": "simulation"},
+    )
+
+
+def test_nwb_and_neo_round_trips(awkward, tmp_path, intervals):
+    weights = np.array([[0, 0, -1.5], [0, 0, 0], [2, 0, 0]])
+    path = pn.write_nwb(awkward, tmp_path / "a.nwb", weights=weights)
+    for back in (pn.read(path), pn.read(pn.to_neo(awkward))):
+        assert fingerprint(back) == fingerprint(awkward)
+        assert intervals(back) == intervals(awkward)
+        assert back.units.to_dict() == awkward.units.to_dict()
+    assert pn.read(path).origin["synthetic"]
+    np.testing.assert_array_equal(pn.read_weights(path), weights)
+    assert pn.read_weights(path).sel(source="é", target="b/1") == 2
+    with pytest.raises(FileExistsError):
+        pn.write_nwb(awkward, path)
+    with pytest.raises(pn.PdifError, match="for 3 units"):
+        pn.write_nwb(awkward, tmp_path / "b.nwb", weights=np.eye(2))
+
+
+def test_binned_trains_agree_with_elephant():
+    import quantities as pq
+    from elephant.conversion import BinnedSpikeTrain
+
+    recording = pn.read([[0.043, 0.0431, 0.1], [0.0, 0.1003, 0.1005]], t_stop=0.1005)
+    ours = pn.to_binned(recording, elephant=True)
+    trains = [t[t < 0.1 * pq.s] for t in pn.to_neo(recording).segments[0].spiketrains]
+    theirs = BinnedSpikeTrain(trains, bin_size=1 * pq.ms, t_stop=0.1 * pq.s)
+    np.testing.assert_array_equal(ours.to_array(), theirs.to_bool_array())
+    assert isinstance(ours, BinnedSpikeTrain)
+    assert pn.to_binned(recording)[0].indices.tolist() == [43]
+    assert (pn.to_binned(ours) != pn.to_binned(recording)).nnz == 0
+
+
+@pytest.fixture(scope="module")
+def result(small):
+    """A result in which 12 drives 3 in both conditions, and 3 drives 7 in the second."""
+    units = small.units.assign(area=["=1+1", " @x", "-é"], snr=[np.nan, -5.0, 6.0])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pn.PdifWarning)  # too few pairs for a mixture
+        result = pn.reconstruct(replace(small, units=units), rule="mixture")
+    result["connected"][:] = False
+    result["connected"].loc[:, 12, 3] = result["connected"].loc["run", 3, 7] = True
+    return result
+
+
+def test_csv_text_stays_text(result, tmp_path):
+    path = pn.write_edges(result, tmp_path / "edges.csv")
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert {row[f"{end}_area"] for row in rows for end in ("source", "target")} == {
+        "'=1+1",
+        "' @x",
+        "'-é",
+    }
+    assert "-5.0" in [row["target_snr"] for row in rows]
+    assert pd.read_csv(path)["pdif"].tolist() == pytest.approx(pn.edges(result)["pdif"].tolist())
+
+
+def test_graphs(result, tmp_path):
+    graph = pn.to_networkx(result)
+    assert set(graph.edges) == {(12, 3, "rest"), (12, 3, "run"), (3, 7, "run")}
+    rest = pn.to_networkx(result, condition="rest")
+    assert not rest.is_multigraph()
+    assert list(rest) == [3, 7, 12]
+    assert rest.nodes[12]["snr"] == 6
+    assert rest.edges[12, 3]["pdif"] == result["pdif"].loc["rest", 12, 3]
+    back = nx.read_graphml(pn.write_edges(result, tmp_path / "a.graphml"), node_type=int)
+    assert set(back.edges(data="condition")) == set(graph.edges)
+    assert dict(back.nodes(data=True)) == dict(graph.nodes(data=True))
+
+
+@pytest.fixture(scope="module")
+def original(small, tmp_path_factory):
+    return pn.write_nwb(small.select([12, 3, 7]), tmp_path_factory.mktemp("nwb") / "session.nwb")
+
+
+def test_edges_in_a_copy_of_the_nwb_file(result, original, tmp_path):
+    before = original.read_bytes()
+    path = pn.write_edges(result, tmp_path / "with_edges.nwb", nwb=original)
+    assert original.read_bytes() == before
+    with pynwb.NWBHDF5IO(path, "r") as file:
+        assert pynwb.validate(io=file) == []
+        nwb = file.read()
+        table, ids = nwb.processing["ecephys"]["pdif_edges"], nwb.units.id[:]
+        expected = pn.edges(result)
+        for end in ("source", "target"):
+            assert table[end].table is nwb.units
+            assert ids[table[end].data[:]].tolist() == expected[end].tolist()
+        assert table["pdif"][:].tolist() == expected["pdif"].tolist()
+
+        inspector = pytest.importorskip("nwbinspector")
+        findings = inspector.inspect_nwbfile_object(nwb, importance_threshold="CRITICAL")
+        # The original says nothing of an animal, and nothing is made up.
+        assert {finding.check_function_name for finding in findings} <= {"check_subject_exists"}
+
+
+def test_no_edges(result, original, tmp_path):
+    empty = result.assign(connected=xr.zeros_like(result["connected"]))
+    assert pd.read_csv(pn.write_edges(empty, tmp_path / "a.csv")).empty
+    assert len(nx.read_graphml(pn.write_edges(empty, tmp_path / "a.graphml"))) == 3
+    with pynwb.NWBHDF5IO(pn.write_edges(empty, tmp_path / "a.nwb", nwb=original), "r") as file:
+        assert pynwb.validate(io=file) == []
+        assert len(file.read().processing["ecephys"]["pdif_edges"]) == 0
+
+
+def test_refused_outputs(result, original, tmp_path):
+    other = result.assign_coords({dim: [1, 2, 12] for dim in ("source", "target", "unit")})
+    for arguments, options, message in [
+        ((result, tmp_path / "a.xlsx"), {}, "cannot tell the format"),
+        ((result, tmp_path / "a.nwb"), {}, "nwb="),
+        ((result, original), {"nwb": original, "overwrite": True}, "never changed"),
+        ((other, tmp_path / "a.nwb"), {"nwb": original}, "lacks the units 1, 2"),
+    ]:
+        with pytest.raises(pn.PdifError, match=message):
+            pn.write_edges(*arguments, **options)
+    assert list(tmp_path.iterdir()) == []

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+import pdif_neuro as pn
+
+
+@pytest.fixture
+def folder(tmp_path):
+    np.save(tmp_path / "spike_times.npy", np.array([[10], [20], [30], [40], [50]], np.uint64))
+    np.save(tmp_path / "spike_clusters.npy", np.array([0, 4, 9, 0, 9], np.int32))
+    (tmp_path / "params.py").write_text("dat_path = 'C:\\Users\\a.dat'\nsample_rate = 1000. # Hz\n")
+    (tmp_path / "cluster_group.tsv").write_text("cluster_id\tgroup\n0\tgood\n4\tnoise\n")
+    return tmp_path
+
+
+def test_noise_is_left_out_by_default(folder, spikes):
+    recording = pn.read(folder)
+    assert spikes(recording) == {0: [0.01, 0.04], 9: [0.03, 0.05]}
+    assert recording.units["group"].tolist() == ["good", "unsorted"]
+    assert "kept 2 of 3 units" in recording.notes[0]
+    assert len(pn.read(folder / "params.py", units="all").units) == 3
+    assert pn.read(folder, units="group == 'good'").unit_ids.tolist() == [0]
+
+
+def test_params_are_never_run(folder):
+    mark = folder / "ran"
+    (folder / "params.py").write_text(f"sample_rate = open({str(mark)!r}, 'w') and 1000\n")
+    with pytest.raises(pn.PdifError, match=r"never run.*--sampling-rate"):
+        pn.read(folder)
+    assert pn.read(folder, sampling_rate=100).t_stop == 0.5
+    assert not mark.exists()
+
+
+def test_the_curators_labels_win_over_older_tables(folder):
+    (folder / "cluster_info.tsv").write_text("id\tgroup\tch\tamp\n0\tnoise\t3\t1.5\n9\t\t7\t\n")
+    units = pn.read(folder).units
+    assert units["channel"].to_dict() == {0: 3, 9: 7}
+    np.testing.assert_array_equal(units["amp"], [1.5, np.nan])
+
+
+def test_uncurated_kilosort_output(folder):
+    (folder / "spike_clusters.npy").unlink()
+    np.save(folder / "spike_templates.npy", [0, 1, 1, 0, 1])
+    (folder / "cluster_group.tsv").write_text("cluster_id\tKSLabel\n0\tgood\n1\tmua\n")
+    templates = np.zeros((2, 5, 3))
+    templates[0, 2, 2] = templates[1, 2, 0] = -1
+    np.save(folder / "templates.npy", templates)
+    np.save(folder / "channel_positions.npy", [[0, 0], [0, 20], [16, 40]])
+    np.save(folder / "channel_map.npy", [5, 6, 8])
+    units = pn.read(folder).units[["group", "channel", "probe_x", "probe_y"]]
+    assert units.to_numpy().tolist() == [["good", 8, 16, 40], ["mua", 5, 0, 0]]
+
+
+def test_files_of_different_sortings(folder):
+    np.save(folder / "spike_clusters.npy", [0, 1])
+    with pytest.raises(pn.PdifError, match="different sortings"):
+        pn.read(folder)
