@@ -19,9 +19,9 @@ from pdif_neuro.base.errors import PdifValueError
 MIN_VALUES = 20
 # In units of 1 / (2 N), the mean PDIF that one degree of freedom gives by chance.
 _FLOOR_IN_CHANCE_UNITS = 2.0
-_FAR_APART = 0.99  # a GMM AUC
+_CLEARLY_APART = 0.97  # a GMM AUC
 _MAX_REACH = 10  # in standard deviations: a crossing further out lies beyond any data
-_N_BINS = 1024
+_N_BINS = 256
 # In decades. Without it a component can collapse onto one value, at an unbounded likelihood.
 _MIN_DEVIATION = 0.03
 # Each component's weight counts this many values more. Without them, noise is often fitted best by
@@ -175,7 +175,7 @@ class _Sample:
         log_joint = log_normal - np.log(deviations)[:, None]
         log_joint[:, 0] = log_below
         log_joint += np.log(weights)[:, None]
-        log_total = np.logaddexp.reduce(log_joint, axis=0)
+        log_total = np.logaddexp(*log_joint) if len(weights) == 2 else log_joint[0]
         credit = np.exp(log_joint - log_total) * self.shares
         # Each point's slope with respect to the mean (times the deviation) and the log deviation.
         by_mean, by_deviation = z.copy(), z**2 - 1
@@ -193,15 +193,17 @@ class _Sample:
 def fit_pdif_mixture(pdif: np.ndarray, n_samples: np.ndarray) -> Mixture:
     """Fit the mixture to a PDIF matrix, with the noise floor of its typical sample count.
 
-    Between components that lie far apart, the threshold depends on the lower one's right tail,
-    which its long left tail makes too wide even above the floor. Its left half is then censored.
+    In long data the unconnected pairs' left tail lies above that floor too. It then widens the
+    lower component, or is taken by the upper. So the fit is repeated with the lower one's left half
+    censored, and that fit is kept if it shows two clear modes, further apart than the first.
     """
     estimated = ~np.isnan(pdif)
     if not estimated.any():
         return Mixture()
     mixture = fit_mixture(pdif, floor=noise_floor(float(np.median(n_samples[estimated]))))
     lower_median = 10 ** mixture.means[0]
-    if mixture.auc > _FAR_APART and lower_median > mixture.floor:
-        refitted = fit_mixture(pdif, floor=lower_median)
-        return refitted if refitted.auc > _FAR_APART else mixture
-    return mixture
+    if not lower_median > mixture.floor:
+        return mixture
+    refitted = fit_mixture(pdif, floor=lower_median)
+    clearer = refitted.bic_gain > 0 and refitted.auc > max(mixture.auc, _CLEARLY_APART)
+    return refitted if clearer else mixture

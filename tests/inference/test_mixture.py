@@ -68,3 +68,13 @@ def test_a_skewed_lower_component_does_not_push_the_threshold_into_the_upper():
 def test_noise_is_seldom_split_at_a_few_stray_values():
     samples = np.random.default_rng(4).lognormal(size=(20, 800))
     assert min(min(pn.fit_mixture(values).weights) for values in samples) > 0.02
+
+
+def test_the_upper_component_does_not_take_both_tails():
+    rng, n_samples = np.random.default_rng(5), 2e7
+    unconnected = 10 ** np.r_[rng.normal(-6.25, 0.22, 6000), -6.4 - rng.exponential(0.5, 1500)]
+    values = np.r_[unconnected, 10 ** rng.normal(-5, 0.35, 2500)]
+    truth = np.arange(len(values)) >= 7500
+    fit = fit_pdif_mixture(values, np.full(len(values), n_samples))
+    assert np.mean((values > pn.fit_mixture(values, floor=1 / n_samples).threshold) == truth) < 0.9
+    assert np.mean((values > fit.threshold) == truth) > 0.97
