@@ -95,7 +95,7 @@ def _print_summary(study: "Study", out: Path) -> None:
         _print_medians(done)
     if study.cautioned:
         typer.echo(f"\nRead the column 'warnings' for {listing(study.cautioned)}.")
-    typer.echo(f"\nWrote {TABLE_FILE}{f' and {FIGURE_FILE}' if len(done) else ''} in {out}")
+    typer.echo(f"\nSee {TABLE_FILE}{f' and {FIGURE_FILE}' if len(done) else ''} in {out}")
 
 
 def _print_medians(done: "pd.DataFrame") -> None:

@@ -27,7 +27,7 @@ MODELS: dict[str, tuple[str, dict[str, Any]]] = {
 _OTHER_SPELLINGS = {"hodgkin-huxley": "hh", "rössler": "rossler"}
 _TIME_SETTINGS = ("bin_size", "delay")
 # The cerebellum's delay and threshold differ by projection, so it is analysed one at a time.
-_ONE_PROJECTION = {"sources": "population == 'IO'", "targets": "population == 'PC'"}
+_ONE_PROJECTION = {"sources": 'population == "IO"', "targets": 'population == "PC"'}
 
 
 def _wiring(text: str, **options: Any) -> Any:
@@ -89,8 +89,7 @@ def simulate(
 ) -> None:
     """Simulate a network, and write its spikes and true weights as NWB.
 
-    Options that are left out take the model's defaults: for the paper's models, its network
-    for 1,000 s.
+    Options that are left out take the model's defaults: mostly the paper's network, for 1,000 s.
     """
     import pdif_neuro as pn
     from pdif_neuro.base.atomic import check_output

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -53,9 +54,11 @@ def local_layout(cores: int, n_workers: int | None, n_tasks: int) -> Layout:
 @contextmanager
 def local_client(n_workers: int) -> Iterator[Client]:
     """Start worker processes that take a task at a time and listen on loopback only."""
+    import dask
     from distributed import Client, LocalCluster
 
     with (
+        dask.config.set({"distributed.worker.profile.enabled": False}),  # no dashboard shows it
         _environment_restored(),
         _main_script_hidden(),
         LocalCluster(
@@ -73,7 +76,13 @@ def local_client(n_workers: int) -> Iterator[Client]:
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
+        client.run(_ignore_interrupts)
         yield client
+
+
+def _ignore_interrupts() -> None:
+    """Leave Ctrl-C, which a terminal sends to the workers too, to the process that stops them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextmanager

@@ -28,6 +28,7 @@ class Record:
     """The content of ``session.json``. Without ``rows`` it only claims the folder for an input."""
 
     input: str
+    started: float = 0.0  # when its batch began, in seconds since 1970
     input_stamp: str = ""
     input_digest: str = ""
     output_stamp: str = ""

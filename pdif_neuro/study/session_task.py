@@ -1,10 +1,13 @@
 """One session from its file to its folder: the task that a worker is given."""
 
 import itertools
+import os
 import threading
+import time
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from pathlib import Path
@@ -22,6 +25,7 @@ from pdif_neuro.study import records
 from pdif_neuro.study.folders import Session
 from pdif_neuro.study.options import StudyOptions
 from pdif_neuro.study.outputs import check_outputs, write_outputs
+from pdif_neuro.study.records import Record
 from pdif_neuro.study.table import result_rows
 
 EARLIER_FOLDER = "earlier"
@@ -46,6 +50,7 @@ class Job:
     options: StudyOptions
     overwrite: bool
     version: str = __version__
+    started: float = field(default_factory=time.time)
 
 
 @dataclass(frozen=True)
@@ -97,30 +102,64 @@ def _update_folder(
         )
     earlier = records.read_record(folder)
     check_outputs(folder, overwrite=job.overwrite or earlier is not None)
-    # Stamped before it is read, so that a change in between is noticed by the next run.
+    # Stamped before they are read, so that a change in between is noticed by the next run.
     stamp = records.input_stamp(session.path, job.options)
+    outputs_before = records.output_stamp(folder)
     plan = job.options.plan(session.path, n_threads)
-    record = records.Record(str(session.path), stamp, records.input_digest(plan))
+    wanted = Record(str(session.path), job.started, stamp, records.input_digest(plan))
 
-    if earlier and not job.overwrite and _is_current(earlier, record, folder):
-        state, rows, digest = State.SKIPPED, earlier.rows, earlier.output_digest
-    elif (result := analyse(plan)) is None:
+    if earlier and not job.overwrite and _is_current(earlier, wanted, folder):
+        # With new stamps, the next run need not read it.
+        found = replace(wanted, output_digest=earlier.output_digest, rows=earlier.rows)
+        records.write_record(replace(found, output_stamp=outputs_before), folder)
+        return Outcome(session, State.SKIPPED, earlier.rows)
+    result = analyse(plan)
+    if result is None:
         return Outcome(session, State.TOO_LARGE)
-    else:
-        cautions = [str(w.message) for w in caught if issubclass(w.category, PdifWarning)]
-        rows = result_rows(result, dict.fromkeys(cautions))
-        if earlier and earlier.rows and not job.overwrite:
-            _set_aside_result(folder)
-        _write_folder(result, session)
-        state, digest = State.ANALYSED, records.output_digest(folder)
-    record = replace(record, output_stamp=records.output_stamp(folder), output_digest=digest)
-    records.write_record(replace(record, rows=rows), folder)
-    return Outcome(session, state, rows)
+    cautions = [str(w.message) for w in caught if issubclass(w.category, PdifWarning)]
+    rows = result_rows(result, dict.fromkeys(cautions))
+    with _locked(folder):
+        _make_room(job, earlier, wanted)
+        write_outputs(result, folder, overwrite=True)
+        done = replace(wanted, output_digest=records.output_digest(folder), rows=rows)
+        records.write_record(replace(done, output_stamp=records.output_stamp(folder)), folder)
+    return Outcome(session, State.ANALYSED, rows)
 
 
-def _is_current(earlier: records.Record, wanted: records.Record, folder: Path) -> bool:
-    same_input = earlier.input_digest == wanted.input_digest
-    return same_input and earlier.output_digest == records.output_digest(folder)
+def _is_current(record: Record, wanted: Record, folder: Path) -> bool:
+    same_input = record.input_digest == wanted.input_digest
+    return same_input and record.output_digest == records.output_digest(folder)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Write one at a time, where the file system has locks.
+
+    Dask cannot stop a running task, so those of an interrupted batch may meet the next one's.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+
+
+def _make_room(job: Job, earlier: Record | None, wanted: Record) -> None:
+    """Claim the folder, whose record was ``earlier`` when the job began."""
+    folder = job.session.folder
+    present = records.read_record(folder)
+    if present and present != earlier and present.started > job.started:
+        raise PdifValueError(f"a later batch is writing in {folder}; run one at a time")
+    if present and present.rows and not (job.overwrite or _is_current(present, wanted, folder)):
+        _set_aside_result(folder)
+    # The claim comes first: outputs without a record would look like somebody else's.
+    records.write_record(Record(wanted.input, job.started), folder)
+    for abandoned in folder.glob(".partial-*"):
+        abandoned.unlink(missing_ok=True)
 
 
 def _set_aside_result(folder: Path) -> None:
@@ -129,11 +168,3 @@ def _set_aside_result(folder: Path) -> None:
         (folder / EARLIER_FOLDER).mkdir(exist_ok=True)
         names = (folder / EARLIER_FOLDER / f"result-{n}.nc" for n in itertools.count(1))
         (folder / RESULT_FILE).rename(next(name for name in names if not name.exists()))
-
-
-def _write_folder(result: xr.Dataset, session: Session) -> None:
-    # The claim comes first: outputs without a record would look like somebody else's.
-    records.write_record(records.Record(str(session.path)), session.folder)
-    for abandoned in session.folder.glob(".partial-*"):
-        abandoned.unlink(missing_ok=True)
-    write_outputs(result, session.folder, overwrite=True)

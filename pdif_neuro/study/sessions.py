@@ -128,7 +128,8 @@ def run_study(
 
         def note(outcome: Outcome) -> None:
             outcomes[outcome.session] = outcome
-            say(f"[{len(outcomes)}/{len(sessions)}] {outcome.session.name}: {outcome.state.value}")
+            parts = outcome.session.name, outcome.state.value, outcome.error
+            say(f"[{len(outcomes)}/{len(sessions)}] {': '.join(filter(None, parts))}")
             advance(1)
 
         for session in sessions:

@@ -81,7 +81,7 @@ def plot_delay_choice(
     ax.plot(delays, mean, "o-", color=style.BLUE, markersize=3, label="mean of all pairs")
     ax.axvline(chosen, color=style.GREEN, linestyle="--", label=f"τ = {chosen:g} ms")
     ax.set(xlabel="delay τ (ms)", ylabel="TDMI (nats per bin)")
-    ax.set_ylim(bottom=0)
+    style.start_at_zero(ax)
     ax.ticklabel_format(axis="y", scilimits=(-2, 3), useMathText=True)
     ax.legend(loc="upper right", **style.LEGEND)
     return ax

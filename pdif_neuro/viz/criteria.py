@@ -13,6 +13,16 @@ from pdif_neuro.viz.histogram import log_histogram
 from pdif_neuro.viz.selection import condition_name
 
 _MAX_CONDITION_PAIRS = 15
+_COMPACT_LEGEND: dict[str, Any] = {
+    "loc": "upper right",
+    "ncols": 2,
+    "fontsize": "x-small",
+    "edgecolor": "none",
+    "handlelength": 1.5,
+    "columnspacing": 1.0,
+    "labelspacing": 0.25,
+    "borderaxespad": 0.0,
+}
 
 
 def plot_mixture(
@@ -57,20 +67,22 @@ def plot_mixture(
         ax.stairs(top, histogram.edges, baseline=below, fill=True, color=colour, label=label)
         below = top
     for curve, label, dash in zip(histogram.components, ("lower", "upper"), "-:", strict=False):
-        ax.plot(histogram.grid, curve, dash, color=style.INK, lw=1.3, label=f"{label} component")
+        ax.plot(histogram.grid, curve, dash, color=style.INK, lw=1.3, label=f"{label} fit")
     threshold, floor = float(part["gmm_threshold"]), float(part["gmm_floor"])
     if threshold > 0:
         ax.axvline(np.log10(threshold), color=style.GREEN, linestyle="--", label="threshold")
     if floor > 10 ** histogram.edges[0]:
         span = histogram.edges[0], np.log10(floor)
-        ax.axvspan(*span, color=style.PALE, alpha=0.4, lw=0, zorder=0, label="under noise floor")
+        ax.axvspan(*span, color=style.PALE, alpha=0.4, lw=0, zorder=0, label="under the floor")
     margin = 0.03 * np.ptp(histogram.edges)
     ax.set(xlim=(histogram.edges[0] - margin, histogram.edges[-1] + margin))
     if log_counts:  # either way the legend gets the top third
         ax.set(yscale="log", ylim=(0.5, 0.5 * (2 * below.max()) ** 1.45))
     else:
         ax.set_ylim(0, 1.45 * below.max())
-    ax.legend(loc="upper center", ncols=2, **style.LEGEND | {"frameon": True, "edgecolor": "none"})
+    ax.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
+    # A legend wider than narrow axes would make the layout shrink them to nothing.
+    ax.legend(**_COMPACT_LEGEND).set_in_layout(False)
     return ax
 
 
@@ -109,7 +121,7 @@ def plot_consistency(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
     found = consistency(result)
     names = found["condition_a"].values
-    ax = style.axes(ax)
+    ax = style.axes(ax, (6.0, 3.6))
     ax.set_xlabel("consistency (Pearson r of log PDIF)")
     if len(names) < 2:
         return style.say_empty(ax, "consistency needs two conditions")
@@ -124,9 +136,8 @@ def plot_consistency(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.barh(rows - 0.19, measured, 0.36, color=style.BLUE, label="measured")
     label = "chance: not computed" if np.isnan(chance).all() else "chance"
     ax.barh(rows + 0.19, np.nan_to_num(chance), 0.36, color=style.GREY, label=label)
-    style.name_ticks(
-        ax.yaxis, [f"{names[a]} – {names[b]}" for a, b in zip(first, second, strict=True)]
-    )
+    labels = [style.literal(f"{names[a]} – {names[b]}") for a, b in zip(first, second, strict=True)]
+    ax.set_yticks(rows, labels, fontsize="small")
     if len(rows) < n_pairs:
         ax.set_ylabel(f"the lowest {len(rows)} of {n_pairs} pairs")
     ax.set(xlim=(np.nanmin([*measured, *chance, 0]), 1), ylim=(len(rows) - 0.4, -0.6))

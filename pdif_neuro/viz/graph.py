@@ -17,7 +17,7 @@ _MAX_NAMED_UNITS = 50
 # For each sign: its name, its colour, and its line's end.
 _EDGE_STYLES = {
     1: ("excitatory", style.EXCITATORY, "-|>"),
-    -1: ("inhibitory", style.INHIBITORY, "|-|,widthA=0,widthB=0.35"),
+    -1: ("inhibitory", style.INHIBITORY, "|-|,widthA=0,widthB=0.45"),
     0: ("sign unknown", style.GREY, "-|>"),
 }
 
@@ -92,7 +92,8 @@ def _draw_units(ax: Axes, ids: np.ndarray, order: UnitOrder) -> dict[object, np.
     slots = np.arange(len(ids)) + 0.5 + gap * (group + 0.5)
     angles = 2 * np.pi * slots / (len(ids) + gap * len(sizes))
     places = np.column_stack([np.sin(angles), np.cos(angles)])
-    ax.scatter(*places.T, s=min(40, 2500 / len(ids)), color=style.INK, linewidths=0, zorder=3)
+    size = min(40, 2500 / len(ids))
+    ax.scatter(places[:, 0], places[:, 1], s=size, color=style.INK, linewidths=0, zorder=3)
     if len(ids) <= _MAX_NAMED_UNITS:
         for unit, (x, y) in zip(ids, 1.06 * places, strict=True):
             ax.text(
@@ -126,7 +127,7 @@ def _draw_edge(ax: Axes, start: np.ndarray, end: np.ndarray, sign: int, *, crowd
             connectionstyle=f"arc3,rad={bend:.3f}",
             mutation_scale=6 if crowded else 9,
             shrinkA=2,
-            shrinkB=5,
+            shrinkB=6,
             color=colour,
             linewidth=0.5 if crowded else 1.0,
             alpha=0.6 if crowded else 0.85,

@@ -7,6 +7,8 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.image import AxesImage
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from pdif_neuro.viz import style
 from pdif_neuro.viz.selection import (
@@ -67,8 +69,7 @@ def plot_matrix(
         aspect="equal" if 0.5 <= len(values) / values.shape[1] <= 2 else "auto",
     )
     if matrix.dtype != bool:
-        extend = "min" if isinstance(norm, LogNorm) else "neither"
-        ax.figure.colorbar(image, ax=ax, label=_scale_label(matrix), shrink=0.8, extend=extend)
+        _add_colour_bar(ax, image, _scale_label(matrix))
     for axis, order, dim, draw_line in (
         (ax.yaxis, rows, "source", ax.axhline),
         (ax.xaxis, columns, "target", ax.axvline),
@@ -96,6 +97,18 @@ def _colour_scale(matrix: xr.DataArray) -> tuple[Any, Normalize]:
     if matrix.name in ("sign", "efficacy") or np.any(finite < 0):
         return colormaps["RdBu_r"], Normalize(-extreme, extreme)
     return colormaps["viridis"], Normalize(0, extreme)
+
+
+def _add_colour_bar(ax: Axes, image: AxesImage, label: str) -> None:
+    if not isinstance(image.norm, LogNorm):
+        ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8)
+        return
+    bar = ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8, extend="min")
+    low, high = image.get_clim()
+    bar.set_ticks(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
+    bar.ax.yaxis.set_major_formatter(lambda value, _: f"{value:.0e}".replace("e-0", "e−"))
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    bar.ax.tick_params(labelsize="small")
 
 
 def _scale_label(matrix: xr.DataArray) -> str:

@@ -47,7 +47,8 @@ def plot_correlogram(
     ax.plot(lags, pair["baseline"].values, color=style.INK, linewidth=1.3, label="baseline")
     ax.axvline(0, color=style.INK, linestyle=":", linewidth=0.8)
     ax.set(xlabel="target spike after source spike (ms)", ylabel="spike pairs")
-    ax.set(xlim=(bins[0], bins[-1]), ylim=(0, 1.15 * ax.get_ylim()[1]), title=_title(pair))
+    ax.set(xlim=(bins[0], bins[-1]), title=_title(pair))
+    ax.margins(y=0.25)  # room for the legend
     ax.legend(loc="upper left", **style.LEGEND)
     return ax
 
@@ -77,7 +78,7 @@ def plot_delay_profile(
     ax = style.axes(ax)
     ax.plot(1e3 * pair["delay"].values, pair["pdif"].values, "o-", color=style.BLUE, markersize=3)
     ax.set(xlabel="delay τ (ms)", ylabel="PDIF (nats per bin)", title=_title(pair))
-    ax.set_ylim(bottom=0)
+    style.start_at_zero(ax)
     ax.ticklabel_format(axis="y", scilimits=(-2, 3), useMathText=True)
     return ax
 
@@ -106,7 +107,7 @@ def _strongest_edge(part: xr.Dataset) -> tuple[Any, Any]:
     called = edges(part)
     if called.empty:
         raise PdifValueError(
-            f"condition '{condition_name(part)}' has no edge to draw; "
+            f"condition '{part['condition'].item()}' has no edge to draw; "
             "give the recording, a source and a target to see any pair"
         )
     return called["source"].iloc[0], called["target"].iloc[0]

@@ -9,6 +9,7 @@ import xarray as xr
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, unknown_name
 from pdif_neuro.core.result_layout import one_condition, unit_table
+from pdif_neuro.recording import WHOLE_RECORDING
 
 AREA = "area"
 _PAIR = ("source", "target")
@@ -88,8 +89,8 @@ def pair_matrix(scores: Any, variable: str, condition: str | None) -> xr.DataArr
 
 def at_condition(values: Any, condition: str | None) -> Any:
     """Select one condition of a DataArray or Dataset that may have any; ``None`` is the first."""
-    names = np.atleast_1d(values["condition"].values) if "condition" in values.coords else []
-    names = [str(name) for name in names]
+    labels = values["condition"].values if "condition" in values.coords else ()
+    names = [str(name) for name in np.atleast_1d(labels)]
     if condition is not None and str(condition) not in names:
         raise unknown_name("condition", condition, names)
     if "condition" not in values.dims:
@@ -98,8 +99,9 @@ def at_condition(values: Any, condition: str | None) -> Any:
 
 
 def condition_name(values: xr.DataArray | xr.Dataset) -> str:
-    """Return the name of the one condition that was selected, or nothing."""
-    return str(values["condition"].item()) if "condition" in values.coords else ""
+    """Return the name of the one condition that was selected; none for a whole recording."""
+    name = str(values["condition"].item()) if "condition" in values.coords else ""
+    return "" if name == WHOLE_RECORDING else name
 
 
 def log_range(values: np.ndarray) -> tuple[float, float]:
@@ -107,5 +109,5 @@ def log_range(values: np.ndarray) -> tuple[float, float]:
     positive = values[np.isfinite(values) & (values > 0)]
     if len(positive) == 0:
         return 0.1, 1.0
-    high = float(positive.max())
-    return min(float(np.quantile(positive, 0.1)), high / 2), high
+    tenth, median, high = map(float, np.quantile(positive, [0.1, 0.5, 1.0]))
+    return min(max(tenth, high / 30), median, high / 2), high

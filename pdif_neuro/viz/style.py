@@ -15,7 +15,7 @@ PALETTE = (BLUE, ORANGE, GREEN, "#CC79A7", "#56B4E9", VERMILION, "#F0E442")
 INK, GREY, PALE = "#222222", "#8A8F98", "#DDE0E4"
 EXCITATORY, INHIBITORY = VERMILION, BLUE
 LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
-_MAX_TICKS = 20
+_TICK_ROOM = 9.0  # points
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (5.0, 3.6)) -> Axes:
@@ -37,12 +37,25 @@ def literal(name: object) -> str:
 
 
 def name_ticks(axis: Axis, names: Sequence[Any] | np.ndarray, positions: Any = None) -> None:
-    """Label positions (by default 0, 1, ...) with names, skipping some if they are many."""
+    """Label positions (by default 0, 1, ...) with names, skipping those that would collide."""
     positions = np.arange(len(names)) if positions is None else np.asarray(positions)
-    step = max(-(-len(names) // _MAX_TICKS), 1)
-    labels = [literal(name) for name in names[::step]]
-    crowded = axis.axis_name == "x" and len(labels) * max(map(len, labels), default=0) > 36
-    axis.set_ticks(positions[::step], labels, rotation=90 if crowded else 0, fontsize="small")
+    box, is_x = axis.axes.bbox, axis is axis.axes.xaxis
+    length = (box.width if is_x else box.height) * 72 / axis.axes.figure.dpi
+    room = _TICK_ROOM / length * (positions[0] + positions[-1] + 1)
+    kept = [0]
+    for index, position in enumerate(positions):
+        if position - positions[kept[-1]] >= room:
+            kept.append(index)
+    labels = [literal(names[index]) for index in kept]
+    crowded = is_x and len(labels) * max(map(len, labels), default=0) * 0.8 * _TICK_ROOM > length
+    axis.set_ticks(positions[kept], labels, rotation=90 if crowded else 0, fontsize="small")
+
+
+def start_at_zero(ax: Axes) -> None:
+    """Let the y axis start at 0, and still grow with what shared axes draw later."""
+    ax.update_datalim([(0, 0)], updatex=False)
+    ax.lines[0].sticky_edges.y.append(0)
+    ax.autoscale_view()
 
 
 def say_empty(ax: Axes, message: str) -> Axes:

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import pdif_neuro as pn
-from pdif_neuro.cli.simulate import MODELS
 from pdif_neuro.recording import trains_of
 
 
@@ -61,8 +60,13 @@ def test_the_demos_model_takes_a_number_of_nodes(pdif, tmp_path):
     assert len(pn.read(path).units) == 8
 
 
-def test_every_name_stands_for_a_model():
-    assert all(callable(getattr(pn.sim, function)) for function, _ in MODELS.values())
+def test_the_cerebellums_command_chooses_one_projection(pdif, tmp_path):
+    path = tmp_path / "cerebellum.nwb"
+    printed = pdif("simulate", "cerebellum", "--scale", 0.02, "--duration", "0.2s", "-o", path)
+    arguments = suggested_command(printed)
+    assert arguments[arguments.index("--delay") + 1] == "auto"
+    chosen = pn.read(path, units=arguments[arguments.index("--sources") + 1])
+    assert set(chosen.units["population"]) == {"IO"}
 
 
 @pytest.mark.parametrize("name", ["weights.csv", "weights.npy"])

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,10 @@ import pytest
 import xarray as xr
 
 import pdif_neuro as pn
+from pdif_neuro.inference.reconstruct import reconstruct_network
 from pdif_neuro.study import session_task
-from pdif_neuro.study.options import StudyOptions
+from pdif_neuro.study.folders import Session
+from pdif_neuro.study.options import StudyOptions, check_options
 from tests.study.small_study import OPTIONS, QUICK, modification_times, save_pdif_only
 
 pytestmark = [
@@ -128,6 +131,20 @@ def test_a_damaged_or_missing_output_is_made_again(file, out, name):
         damage(out / "s" / name)
         pn.batch(file, out, **QUICK)
         assert (out / "s" / name).stat().st_size == size
+
+
+def test_a_task_left_over_from_an_interrupted_batch_spares_the_next_ones_results(file, out):
+    def overtaken(plan):
+        pn.batch(file, out, **QUICK)
+        newer.append((out / "s/result.nc").read_bytes())
+        return reconstruct_network(plan)
+
+    newer = []
+    job = session_task.Job(Session(file, out / "s"), check_options({"rule": "mixture"}), False)
+    with pytest.MonkeyPatch.context() as patch:  # as if they were in two processes
+        patch.setattr(session_task, "_ONE_SESSION_AT_A_TIME", nullcontext())
+        assert "a later batch" in session_task.run_job(job, 1, overtaken).error
+    assert newer == [(out / "s/result.nc").read_bytes()]
 
 
 def test_files_that_no_batch_wrote_are_replaced_only_on_request(file, out):

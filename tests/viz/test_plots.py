@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,13 +40,6 @@ def test_every_plot_draws_on_the_given_axes_and_leaves_its_input_alone(simulatio
         assert ax.has_data()
         assert ax.get_xlabel() or name == "plot_graph"
     assert result.identical(before)
-
-
-def test_the_report_does_not_import_matplotlib():
-    code = (
-        "import sys, pdif_neuro as pn; pn.viz.write_report; sys.exit('matplotlib' in sys.modules)"
-    )
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 def test_matrix_has_sources_in_rows_ordered_by_area(result):
@@ -102,7 +92,7 @@ def test_mixture_components_are_on_the_scale_of_the_bars(result):
     from scipy.stats import norm
 
     ax = viz.plot_mixture(result)
-    x, y = drawn(ax, "lower component").get_data()
+    x, y = drawn(ax, "lower fit").get_data()
     fit = result.isel(condition=0, component=0)
     width = np.diff(drawn(ax, "all pairs").get_data().edges)[0]
     density = norm.pdf(x, float(fit["gmm_mean"]), float(fit["gmm_deviation"]))
@@ -146,6 +136,16 @@ def test_pair_plots_show_the_pair_that_was_asked_for(simulation, result):
         assert ax.get_title() == f"{source} → {target}, b"
     profile = viz.plot_delay_profile(result, source, target, condition="b").lines[0].get_ydata()
     assert profile.max() == pytest.approx(result["pdif"].loc["b", source, target].item(), rel=1e-6)
+
+
+def test_shared_axes_clip_no_curve(result):
+    weak, strong = pn.edges(result.isel(condition=0)).iloc[[5, 0]][["source", "target"]].to_numpy()
+    axes = Figure().subplots(1, 2, sharey=True)
+    for pair, ax in zip((weak, strong), axes, strict=True):
+        viz.plot_delay_profile(result, *pair, ax=ax)
+    low, high = axes[0].get_ylim()
+    assert low == 0
+    assert high > axes[1].lines[0].get_ydata().max() > axes[0].lines[0].get_ydata().max()
 
 
 def test_graph_draws_each_edge_from_its_source_in_its_sign(result):

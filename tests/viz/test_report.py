@@ -93,26 +93,31 @@ def pairs_of(table):
 def pixels(page, matrix):
     """The RGB values of a drawn matrix, (source, target, channel)."""
     read = """async image => {
-        const picture = new Image(); picture.src = image.getAttribute("href"); await picture.decode();
+        const picture = new Image();
+        picture.src = image.getAttribute("href");
+        await picture.decode();
         const context = new OffscreenCanvas(picture.width, picture.height).getContext("2d");
         context.drawImage(picture, 0, 0);
-        return [picture.height, [...context.getImageData(0, 0, picture.width, picture.height).data]];
+        const { data } = context.getImageData(0, 0, picture.width, picture.height);
+        return [picture.height, [...data]];
     }"""
     height, values = page.locator(f"#{matrix} image").evaluate(read)
     return np.reshape(values, (height, -1, 4))[..., :3]
 
 
-def enlarged(result, n_units, n_conditions):
-    """Repeat a result's units and conditions, with a third of the pairs called."""
-    rng = np.random.default_rng(0)
-    units, conditions = np.arange(n_units) % 12, np.arange(n_conditions) % 2
-    ids = 950_000_000 + np.arange(n_units)
-    large = result.isel(condition=conditions, source=units, target=units, unit=units)
-    large = large.assign_coords(
-        condition=[f"condition {i}" for i in range(n_conditions)], source=ids, target=ids, unit=ids
-    )
-    called = (rng.random(large["pdif"].shape) < 0.3) & large["pdif"].notnull().values
-    return large.assign(connected=large["connected"].copy(data=called))
+def enlarged(result, n_units=1000, n_kept=2000):
+    """Repeat a result's units, call a third of the pairs, and keep the curves of many."""
+    units, ids = np.arange(n_units) % 12, 950_000_000 + np.arange(n_units)
+    large = result.isel(source=units, target=units, unit=units, edge=np.zeros(n_kept, dtype=int))
+    score = np.random.default_rng(0).random(large["pdif"].shape) * large["pdif"].notnull()
+    strongest = np.argpartition(-score.values.reshape(2, -1), n_kept)[:, :n_kept]
+    rows, columns = np.divmod(strongest, n_units)
+    return large.assign(
+        score=score,
+        connected=score > 2 / 3,
+        evidence_source=(("condition", "edge"), rows),
+        evidence_target=(("condition", "edge"), columns),
+    ).assign_coords(source=ids, target=ids, unit=ids)
 
 
 def test_the_top_says_what_was_found_and_by_which_rule(write, result):
@@ -124,9 +129,8 @@ def test_the_top_says_what_was_found_and_by_which_rule(write, result):
         signs = table["sign"]
         assert f"{condition} 450 132 {len(table)} {sum(signs > 0)} {sum(signs < 0)}" in text
     found = pn.consistency(result)
-    assert (
-        f"consistency {float(found['minimum']):.2f} (by chance {float(found['minimum_chance']):.2f})"
-    ) in text
+    minimum, chance = float(found["minimum"]), float(found["minimum_chance"])
+    assert f"consistency {minimum:.2f} (by chance {chance:.2f})" in text
 
 
 def test_the_mixture_rule_is_named_and_claims_no_error_rate(write, mixture_result):
@@ -297,14 +301,20 @@ def test_a_phone_needs_no_sideways_scrolling(show, result):
 
 
 def test_a_thousand_units_stay_small_and_say_what_is_left_out(show, result, tmp_path):
-    large = enlarged(result, 1000, 2)
+    large = enlarged(result)
     page = show(large)
-    assert (tmp_path / "report.html").stat().st_size < 20e6
+    size = (tmp_path / "report.html").stat().st_size
+    print(f"1,000 units, {int(large['connected'].sum()):,} edges: {size / 1e6:.1f} MB")
+    assert size < 20e6
+    assert page.locator("#evidence svg").count() == 2
+    page.click("#edges th:has-text('#')")
+    page.locator("#edges tbody tr").first.click()
+    assert "strongest edges only" in page.text_content("#evidence")
     n_edges = int(large["connected"][0].sum())
     assert f"strongest {payload.MAX_ROWS // 2:,} of {n_edges:,} edges" in page.text_content("#cut")
     assert "3 × 3 pairs" in page.text_content("#matrix-caption")
     page.fill("#search", "950000999")
-    assert all("950000999" in pair for pair in listed_pairs(page))
+    assert {"950000999" in pair for pair in listed_pairs(page)} == {True}
     assert page.locator("body *").count() < 2000
 
 

@@ -42,7 +42,7 @@ def empty_fit(design: LagDesign) -> Fit:
     )
 
 
-@kernel
+@kernel(_nrt=False)
 def start_flat(fit: Fit) -> None:
     """Set the baseline to the offset times the level of the shown counts."""
     total, exposure = 0.1, 1e-9
@@ -56,7 +56,7 @@ def start_flat(fit: Fit) -> None:
         fit.coefficients[spline] = math.log(level)
 
 
-@kernel(fastmath={"contract"})
+@kernel(_nrt=False, fastmath={"contract"})
 def linearise(fit: Fit, design: LagDesign) -> None:
     """Find the likelihood's gradient and information at the present baseline."""
     gradient, information, splines = fit.gradient, fit.information, design.splines
@@ -76,7 +76,7 @@ def linearise(fit: Fit, design: LagDesign) -> None:
                 information[spline, left] += weighted * splines[cell, row - left]
 
 
-@kernel(fastmath={"contract"})
+@kernel(_nrt=False, fastmath={"contract"})
 def propose(fit: Fit, design: LagDesign, stiffness: int) -> tuple[float, float]:
     """Find Newton's step under one penalty.
 
@@ -122,7 +122,7 @@ def propose(fit: Fit, design: LagDesign, stiffness: int) -> tuple[float, float]:
     return gain, gain - 0.5 * roughness + math.log(volume) + design.log_normalisers[stiffness]
 
 
-@kernel(fastmath={"contract"})
+@kernel(_nrt=False, fastmath={"contract"})
 def take_step(fit: Fit, design: LagDesign) -> None:
     """Move the baseline by the proposed step, shortened if it is too long to trust."""
     longest = _MAX_STEP
@@ -137,7 +137,7 @@ def take_step(fit: Fit, design: LagDesign) -> None:
         fit.expected[cell] = fit.offset[cell] * math.exp(value)
 
 
-@kernel
+@kernel(_nrt=False)
 def converge(fit: Fit, design: LagDesign, stiffness: int) -> None:
     """Fit the baseline from where it stands, and leave it linearised and factored there."""
     gain = np.inf
@@ -150,7 +150,7 @@ def converge(fit: Fit, design: LagDesign, stiffness: int) -> None:
         take_step(fit, design)
 
 
-@kernel
+@kernel(_nrt=False)
 def choose_stiffness(
     fit: Fit, design: LagDesign, log_prior: np.ndarray, evidence: np.ndarray
 ) -> int:

@@ -32,7 +32,7 @@ def measure_effects(
     return effects
 
 
-@kernel
+@kernel(_nrt=False)
 def _measure(
     counts: np.ndarray,
     found: Examined,
@@ -69,7 +69,7 @@ def _measure(
             effects.baseline[pair, cell] = fit.expected[cell]
 
 
-@kernel
+@kernel(_nrt=False)
 def _variance_of_sum(fit: Fit, design: LagDesign, start: int, stop: int) -> float:
     """Return the posterior variance of the baseline summed over some lags."""
     slope, factor = fit.step, fit.factor
@@ -87,7 +87,7 @@ def _variance_of_sum(fit: Fit, design: LagDesign, start: int, stop: int) -> floa
     return variance
 
 
-@kernel
+@kernel(_nrt=False)
 def _centre(fit: Fit, design: LagDesign, start: int, stop: int, z: float) -> float:
     """Return the mean lag of the part of the effect that is above half its height."""
     sign, height = math.copysign(1.0, z), 0.0

@@ -62,7 +62,7 @@ def examine(
     return found
 
 
-@kernel
+@kernel(_nrt=False)
 def _examine(
     counts: np.ndarray,
     dispersion: np.ndarray,
@@ -111,13 +111,13 @@ def _examine(
             found.coefficients[pair, spline] = fit.coefficients[spline]
 
 
-@kernel
+@kernel(_nrt=False)
 def deviation(fit: Fit, cell: int) -> float:
     """Return one cell's z-score by Anscombe's transform, taking the baseline as exact."""
     return 2 * (math.sqrt(fit.counts[cell] + 0.375) - math.sqrt(fit.expected[cell] + 0.375))
 
 
-@kernel
+@kernel(_nrt=False)
 def _hide_centre(fit: Fit, design: LagDesign, zero_z: float) -> bool:
     """Hide the flanks of a peak or hole at lag 0, as far as they are alike on both sides."""
     sign, lag = math.copysign(1.0, zero_z), 1
@@ -133,7 +133,7 @@ def _hide_centre(fit: Fit, design: LagDesign, zero_z: float) -> bool:
     return lag > 1
 
 
-@kernel
+@kernel(_nrt=False)
 def hide_effect(
     fit: Fit, design: LagDesign, side: int, window: int, z: float, stiffness: int
 ) -> tuple[int, int]:

@@ -28,7 +28,7 @@ def empty_sums(design: LagDesign) -> Sums:
     return Sums(np.zeros(size), np.zeros(size), np.zeros((size, design.penalties.shape[1])))
 
 
-@kernel
+@kernel(_nrt=False)
 def root_deviance(count: float, expected: float, leverage: float) -> float:
     """Return the z-score of a count against a baseline that it helped to fit.
 
@@ -47,7 +47,7 @@ def root_deviance(count: float, expected: float, leverage: float) -> float:
     return math.copysign(math.sqrt(2 * max(deviance, 0.0)), count - expected)
 
 
-@kernel(fastmath={"contract", "reassoc"})
+@kernel(_nrt=False, fastmath={"contract", "reassoc"})
 def accumulate(fit: Fit, design: LagDesign, side: int, sums: Sums) -> None:
     """Fill the running sums of the positive (``side`` 1) or the negative lags (-1)."""
     influence, factor = sums.influence, fit.factor
@@ -68,7 +68,7 @@ def accumulate(fit: Fit, design: LagDesign, side: int, sums: Sums) -> None:
             influence[lag, spline] = value * factor[spline, 0]
 
 
-@kernel(fastmath={"contract", "reassoc"})
+@kernel(_nrt=False, fastmath={"contract", "reassoc"})
 def window_totals(sums: Sums, start: int, stop: int) -> tuple[float, float, float]:
     """Return the count, its expectation and its leverage, for the lags ``start`` to ``stop``."""
     expected = sums.expected[stop - 1] - sums.expected[start - 1]
@@ -79,7 +79,7 @@ def window_totals(sums: Sums, start: int, stop: int) -> tuple[float, float, floa
     return sums.counts[stop - 1] - sums.counts[start - 1], expected, leverage
 
 
-@kernel
+@kernel(_nrt=False)
 def scan(sums: Sums, design: LagDesign, dispersion: np.ndarray, z: np.ndarray) -> int:
     """Fill in every window's z-score, and return the most extreme window."""
     best = 0
