@@ -23,6 +23,8 @@ class Fit(NamedTuple):
     counts: np.ndarray  # (cell,)
     offset: np.ndarray  # (cell,)
     shown: np.ndarray  # (cell,)
+    effect: np.ndarray  # (cell,): extra counts in hidden cells, without their echo
+    echo_gain: np.ndarray  # (cell,): the factor by which that echo has changed the offset
     expected: np.ndarray  # (cell,), hidden cells too
     coefficients: np.ndarray  # (spline,)
     gradient: np.ndarray  # (spline,) of the log-likelihood
@@ -35,7 +37,7 @@ def empty_fit(design: LagDesign) -> Fit:
     """Allocate a fit."""
     n_cells, n_splines = len(design.splines), design.penalties.shape[1]
     return Fit(
-        *np.zeros((4, n_cells)),
+        *np.zeros((6, n_cells)),
         *np.zeros((2, n_splines)),
         *np.zeros((2, n_splines, ORDER)),
         np.zeros(n_splines),

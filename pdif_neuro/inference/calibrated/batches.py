@@ -9,7 +9,7 @@ from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.correlograms import correlograms, index_spikes
 from pdif_neuro.core.pair_blocks import PairBlock
 from pdif_neuro.core.settings import Scope
-from pdif_neuro.inference.calibrated.bursts import dispersions, spectra, window_gains
+from pdif_neuro.inference.calibrated.bursts import dispersions, echoes, spectra, window_gains
 from pdif_neuro.inference.calibrated.lags import LagDesign
 
 Outcome = TypeVar("Outcome")
@@ -25,6 +25,8 @@ class Batch(NamedTuple):
     counts: np.ndarray  # (pair, cell)
     n_source_spikes: np.ndarray
     dispersion: np.ndarray  # (pair, width)
+    source_echo: np.ndarray  # (pair, lag)
+    target_echo: np.ndarray
     exposure: np.ndarray  # (cell,)
 
     def take(self, pairs: np.ndarray) -> "Batch":
@@ -53,7 +55,8 @@ def _map_tile(
     n_threads: int,
 ) -> list[Outcome]:
     tile = block.targets.part(targets.start, targets.stop)
-    index, target_spectra = index_spikes(tile, n_threads), spectra(tile, design)
+    index, target_echoes = index_spikes(tile, n_threads), echoes(tile, design)
+    target_spectra = spectra(target_echoes, design)
     gains, exposure = window_gains(design), design.exposure(tile.grid)
     estimable = block.estimable[:, targets]
 
@@ -61,7 +64,8 @@ def _map_tile(
         trains = block.sources.part(sources.start, sources.stop)
         rows, columns = np.nonzero(estimable[sources])
         counts = correlograms(trains, index, -design.half, design.half)
-        dispersion = dispersions(spectra(trains, design), target_spectra, gains)
+        source_echoes = echoes(trains, design)
+        dispersion = dispersions(spectra(source_echoes, design), target_spectra, gains)
         return function(
             Batch(
                 block.rows[sources][rows],
@@ -69,6 +73,8 @@ def _map_tile(
                 np.ascontiguousarray(counts[rows, :, columns]),
                 trains.n_occupied[rows],
                 dispersion[rows * len(tile) + columns],
+                source_echoes[rows],
+                target_echoes[columns],
                 exposure,
             )
         )

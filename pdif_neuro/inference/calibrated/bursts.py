@@ -14,17 +14,23 @@ from pdif_neuro.inference.calibrated.lags import LagDesign
 _SLOWEST_CYCLE = 40
 
 
-def spectra(trains: BinnedTrains, design: LagDesign) -> np.ndarray:
-    """Return each unit's ``(unit, frequency)`` spectrum; that of a Poisson train is 1."""
-    intervals = np.zeros((len(trains), design.half + 1))
-    _count_intervals(trains.bins, trains.offsets, intervals)
-    per_spike = intervals[:, 1:] / np.maximum(trains.n_occupied, 1)[:, None]
-    per_spike -= per_spike[:, design.reach :].mean(axis=1, keepdims=True)
-    lags = np.arange(1, design.half + 1)
-    taper = np.cos(np.pi / 2 * lags / (design.half + 1)) ** 2
-    waves = 2 * taper * np.cos(_frequencies(design)[:, None] * lags)
+def echoes(trains: BinnedTrains, design: LagDesign) -> np.ndarray:
+    """Return ``(unit, lag)``: how many more spikes than usual follow each of a unit's own.
+
+    It is 0 at lag 0, and tapers to 0 at the last lag.
+    """
+    per_spike = np.zeros((len(trains), design.half + 1))
+    _count_intervals(trains.bins, trains.offsets, per_spike)
+    per_spike /= np.maximum(trains.n_occupied, 1)[:, None]
+    per_spike[:, 1:] -= per_spike[:, design.reach + 1 :].mean(axis=1, keepdims=True)
+    return per_spike * np.cos(np.pi / 2 * np.arange(design.half + 1) / (design.half + 1)) ** 2
+
+
+def spectra(echo: np.ndarray, design: LagDesign) -> np.ndarray:
+    """Return ``(unit, frequency)`` spectra from :func:`echoes`; that of a Poisson train is 1."""
+    waves = 2 * np.cos(_frequencies(design)[:, None] * np.arange(design.half + 1))
     # Not a matrix product, whose rounding would depend on the number of units.
-    return np.maximum(1 + np.einsum("ul,fl->uf", per_spike, waves), 0.0)
+    return np.maximum(1 + np.einsum("ul,fl->uf", echo, waves), 0.0)
 
 
 def window_gains(design: LagDesign) -> np.ndarray:

@@ -3,33 +3,34 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from pdif_neuro.base.threads import map_threads
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.calibrated.batches import Batch, map_batches
-from pdif_neuro.inference.calibrated.examination import NOTABLE, Examined, examine
-from pdif_neuro.inference.calibrated.lags import ROUGHNESS, LagDesign, lag_design
+from pdif_neuro.inference.calibrated.examination import Examined, examine
+from pdif_neuro.inference.calibrated.hiding import NOTABLE
+from pdif_neuro.inference.calibrated.inflation import Inflation, measure_inflation, no_inflation
+from pdif_neuro.inference.calibrated.lags import LagDesign, lag_design
 from pdif_neuro.inference.calibrated.weighing import alternatives, default_weights, log_ratios
 
 N_FOLDS = 16
 _SAMPLED_UNITS = 64
-_MIN_PAIRS = 60
+_MIN_PAIRS = 60  # with fewer, theory stands in for all that would be learnt
+_DEFAULT_STIFFNESS = np.array([0.9, 0.09, 0.01])
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """What one condition's pairs have in common."""
 
-    shape: np.ndarray
-    stiffness_prior: np.ndarray
-    inflation: np.ndarray
-    log_weights: np.ndarray
+    shape: np.ndarray  # (cell,): the typical correlogram, symmetric about lag 0
+    stiffness_prior: np.ndarray  # (stiffness,)
+    inflation: Inflation
+    log_weights: np.ndarray  # (fold, alternative), each learnt without that fold's sources
 
     def examine(self, batch: Batch, design: LagDesign) -> Examined:
         """Examine a batch's correlograms."""
-        offset = batch.exposure * self.shape
-        return examine(batch.counts, offset, batch.dispersion, self.stiffness_prior, design)
+        return examine(batch, self.shape, self.stiffness_prior, design)
 
 
 def calibrate(scope: Scope, settings: Settings) -> Calibration:
@@ -42,12 +43,10 @@ def calibrate(scope: Scope, settings: Settings) -> Calibration:
         targets=np.sort(rng.permutation(scope.targets)[:_SAMPLED_UNITS]),
     )
     batches = map_batches(lambda batch: batch, sample, design, settings.n_threads)
-    stiffness = np.ones(len(ROUGHNESS))
-    stiffness[2] = 1.01
     calibration = Calibration(
         np.ones(len(design.lags)),
-        stiffness / stiffness.sum(),
-        np.ones(len(design.window_start)),
+        _DEFAULT_STIFFNESS,
+        no_inflation(design),
         np.tile(np.log(default_weights(design)), (N_FOLDS, 1)),
     )
     if sum(len(batch.rows) for batch in batches) < _MIN_PAIRS:
@@ -67,11 +66,10 @@ def calibrate(scope: Scope, settings: Settings) -> Calibration:
         found = examine_all(calibration)
         calibration = replace(calibration, stiffness_prior=_stiffness(found.evidence))
     found = examine_all(calibration)
-    inflation = _inflation(found.z, design)
+    inflation = measure_inflation(found.z, counts, design)
+    z = found.z / inflation.of(found.z, counts, design)
     folds = np.concatenate([sample.sources[batch.rows] for batch in batches]) % N_FOLDS
-    return replace(
-        calibration, inflation=inflation, log_weights=_weights(found.z / inflation, folds, design)
-    )
+    return replace(calibration, inflation=inflation, log_weights=_weights(z, folds, design))
 
 
 def _shape(counts: np.ndarray, exposure: np.ndarray) -> np.ndarray:
@@ -87,14 +85,6 @@ def _stiffness(evidence: np.ndarray) -> np.ndarray:
         credit = prior * ((1 / (likelihood @ prior)) @ likelihood) + 2
         prior = credit / credit.sum()
     return prior
-
-
-def _inflation(z: np.ndarray, design: LagDesign) -> np.ndarray:
-    spread = [
-        np.quantile(np.abs(z[:, design.window_kind == kind]), 0.6) / ndtri(0.8)
-        for kind in range(len(design.widths))
-    ]
-    return np.maximum(spread, 1.0)[design.window_kind]
 
 
 def _weights(z: np.ndarray, folds: np.ndarray, design: LagDesign) -> np.ndarray:

@@ -13,13 +13,16 @@ from pdif_neuro.inference.calibrated.baseline import (
     empty_fit,
     start_flat,
 )
+from pdif_neuro.inference.calibrated.batches import Batch
+from pdif_neuro.inference.calibrated.hiding import (
+    NOTABLE,
+    add_echo,
+    central_z,
+    hide_centre,
+    hide_effect,
+)
 from pdif_neuro.inference.calibrated.lags import LagDesign
 from pdif_neuro.inference.calibrated.windows import Sums, accumulate, empty_sums, scan
-
-# A z-score from which a feature is kept out of the baseline.
-NOTABLE = 3.5
-_MAX_CENTRE = 5  # lags on each side
-_FLANK_Z = 1.0
 
 
 class Examined(NamedTuple):
@@ -30,35 +33,39 @@ class Examined(NamedTuple):
     zero_z: np.ndarray  # lag 0 against the baseline
     stiffness: np.ndarray
     evidence: np.ndarray  # (pair, stiffness): log, up to a constant
+    offset: np.ndarray  # (pair, cell)
     expected: np.ndarray  # (pair, cell)
     shown: np.ndarray  # (pair, cell)
     coefficients: np.ndarray  # (pair, spline)
 
 
 def examine(
-    counts: np.ndarray,
-    offset: np.ndarray,
-    dispersion: np.ndarray,
-    stiffness_prior: np.ndarray,
-    design: LagDesign,
+    batch: Batch, shape: np.ndarray, stiffness_prior: np.ndarray, design: LagDesign
 ) -> Examined:
-    """Examine ``(pair, cell)`` correlograms, each on its own."""
-    n_pairs, n_splines = len(counts), design.penalties.shape[1]
+    """Examine each correlogram on its own, given the ``shape`` that all of them share."""
+    n_pairs, n_splines = len(batch.counts), design.penalties.shape[1]
     found = Examined(
         np.empty((n_pairs, len(design.window_start))),
         np.empty(n_pairs),
         np.empty(n_pairs),
         np.empty(n_pairs, dtype=np.int64),
         np.empty((n_pairs, len(stiffness_prior))),
-        np.empty(counts.shape),
-        np.empty(counts.shape),
+        np.tile(batch.exposure * shape, (n_pairs, 1)),
+        np.empty(batch.counts.shape),
+        np.empty(batch.counts.shape),
         np.empty((n_pairs, n_splines)),
     )
-    fit = empty_fit(design)
-    fit.offset[:] = offset
-    typical = int(np.argmax(stiffness_prior))
-    log_prior = np.log(stiffness_prior)
-    _examine(counts, dispersion, log_prior, typical, design, fit, empty_sums(design), found)
+    _examine(
+        batch.counts,
+        batch.dispersion,
+        batch.target_echo,
+        np.log(stiffness_prior),
+        int(np.argmax(stiffness_prior)),
+        design,
+        empty_fit(design),
+        empty_sums(design),
+        found,
+    )
     return found
 
 
@@ -66,6 +73,7 @@ def examine(
 def _examine(
     counts: np.ndarray,
     dispersion: np.ndarray,
+    target_echo: np.ndarray,
     log_prior: np.ndarray,
     typical: int,
     design: LagDesign,
@@ -76,84 +84,46 @@ def _examine(
     for pair in range(len(counts)):
         z = found.z[pair]
         for cell in range(len(fit.counts)):
-            fit.counts[cell] = counts[pair, cell]
+            fit.counts[cell], fit.offset[cell] = counts[pair, cell], found.offset[pair, cell]
             fit.shown[cell] = cell != design.half
         start_flat(fit)
         converge(fit, design, typical)
-        found.zero_z[pair] = deviation(fit, design.half) / math.sqrt(dispersion[pair, 0])
-        if abs(found.zero_z[pair]) > NOTABLE and _hide_centre(fit, design, found.zero_z[pair]):
+        found.zero_z[pair] = central_z(fit, design) / math.sqrt(dispersion[pair, 0])
+        if abs(found.zero_z[pair]) > NOTABLE and hide_centre(fit, design, found.zero_z[pair]):
             converge(fit, design, typical)
 
         accumulate(fit, design, -1, sums)
         reverse = scan(sums, design, dispersion[pair], z)
         reverse_z = found.reverse_z[pair] = z[reverse]
         accumulate(fit, design, 1, sums)
-        forward_z = z[scan(sums, design, dispersion[pair], z)]
+        forward = scan(sums, design, dispersion[pair], z)
         # A weaker effect of the other sign may be only the flank of the forward one.
-        hides = abs(reverse_z) > NOTABLE and (
-            abs(reverse_z) > abs(forward_z) or reverse_z * forward_z > 0
-        )
-        if hides:
-            hide_effect(fit, design, -1, reverse, reverse_z, typical)
+        stronger = abs(reverse_z) > abs(z[forward])
+        if abs(reverse_z) > NOTABLE and (stronger or reverse_z * z[forward] > 0):
+            start, stop = hide_effect(fit, design, -1, reverse, reverse_z, typical)
+            if stronger:
+                add_echo(fit, design, start, stop, target_echo[pair], typical)
+            accumulate(fit, design, 1, sums)
+            forward = scan(sums, design, dispersion[pair], z)
 
+        # An effect must not pass for roughness, or the baseline would swallow it.
+        notable = abs(z[forward]) > NOTABLE
+        for cell in range(len(fit.counts)):
+            found.shown[pair, cell] = fit.shown[cell]
+        if notable:
+            hide_effect(fit, design, 1, forward, z[forward], typical)
         stiffness = choose_stiffness(fit, design, log_prior, found.evidence[pair])
-        if hides or stiffness != typical:
+        if notable or stiffness != typical:
+            for cell in range(len(fit.counts)):
+                fit.shown[cell] = found.shown[pair, cell]
             converge(fit, design, stiffness)
+        if stiffness != typical:
             accumulate(fit, design, 1, sums)
             scan(sums, design, dispersion[pair], z)
+
         found.stiffness[pair] = stiffness
         for cell in range(len(fit.counts)):
-            found.expected[pair, cell], found.shown[pair, cell] = (
-                fit.expected[cell],
-                fit.shown[cell],
-            )
+            found.offset[pair, cell] = fit.offset[cell]
+            found.expected[pair, cell] = fit.expected[cell]
         for spline in range(len(fit.coefficients)):
             found.coefficients[pair, spline] = fit.coefficients[spline]
-
-
-@kernel(_nrt=False)
-def deviation(fit: Fit, cell: int) -> float:
-    """Return one cell's z-score by Anscombe's transform, taking the baseline as exact."""
-    return 2 * (math.sqrt(fit.counts[cell] + 0.375) - math.sqrt(fit.expected[cell] + 0.375))
-
-
-@kernel(_nrt=False)
-def _hide_centre(fit: Fit, design: LagDesign, zero_z: float) -> bool:
-    """Hide the flanks of a peak or hole at lag 0, as far as they are alike on both sides."""
-    sign, lag = math.copysign(1.0, zero_z), 1
-    top = sign * deviation(fit, design.half)
-    while lag <= _MAX_CENTRE:
-        before = sign * deviation(fit, design.half - lag)
-        after = sign * deviation(fit, design.half + lag)
-        lower, higher = min(before, after), max(before, after)
-        if lower < _FLANK_Z or higher > lower + NOTABLE or lower > top + _FLANK_Z:
-            break
-        fit.shown[design.half - lag] = fit.shown[design.half + lag] = 0.0
-        lag += 1
-    return lag > 1
-
-
-@kernel(_nrt=False)
-def hide_effect(
-    fit: Fit, design: LagDesign, side: int, window: int, z: float, stiffness: int
-) -> tuple[int, int]:
-    """Hide a window and the flanks that deviate the same way, and fit the baseline again.
-
-    Returns the hidden lags' start and stop.
-    """
-    sign, start = math.copysign(1.0, z), design.window_start[window]
-    stop = start + design.widths[design.window_kind[window]]
-    while True:
-        for lag in range(start, stop):
-            fit.shown[design.half + side * lag] = 0.0
-        converge(fit, design, stiffness)
-        width = stop - start
-        if width >= 2 * design.widths[-1]:
-            break
-        if start > 1 and sign * deviation(fit, design.half + side * (start - 1)) > _FLANK_Z:
-            start -= 1
-        if sign * deviation(fit, design.half + side * stop) > _FLANK_Z:
-            stop += 1
-        if stop - start == width:
-            break
-    return start, stop

@@ -20,7 +20,8 @@ _MAX_REACH = 100
 _WIDTHS = (1, 2, 3, 4, 6, 8)
 ORDER = 4  # cubic splines: each lag meets four of them
 # The prior standard deviation of the log baseline's second difference from knot to knot.
-ROUGHNESS = 0.004 * 3.0 ** np.arange(6)
+# The first follows rhythms up to about 20 Hz. A stiffer one would let broad shared peaks through.
+ROUGHNESS = np.array([0.1, 0.3, 1.0])
 _SLOPE_DEVIATION, _LEVEL_DEVIATION = 1.0, 10.0
 
 

@@ -44,12 +44,12 @@ def judge(
 ) -> dict[str, np.ndarray]:
     """Return the measures of a batch's pairs, and their baselines."""
     found = calibration.examine(batch, design)
-    verdict = weigh(found.z / calibration.inflation, calibration.log_weights[sources % N_FOLDS])
-    offset = batch.exposure * calibration.shape
-    effects = measure_effects(batch.counts, offset, found, verdict.window, design)
+    inflation = calibration.inflation.of(found.z, batch.counts, design)
+    verdict = weigh(found.z / inflation, calibration.log_weights[sources % N_FOLDS])
+    effects = measure_effects(batch, found, verdict.window, design)
     pairs = np.arange(len(sources))
     dispersion = batch.dispersion[pairs, design.window_kind[verdict.window]]
-    dispersion *= calibration.inflation[verdict.window] ** 2
+    dispersion *= inflation[pairs, verdict.window] ** 2
     n = batch.n_source_spikes
     efficacy = (effects.count - effects.expected) / n
     se = np.sqrt(dispersion * (effects.count + 1 + effects.expected_variance)) / n
