@@ -106,13 +106,17 @@ def _examine(
             accumulate(fit, design, 1, sums)
             forward = scan(sums, design, dispersion[pair], z)
 
-        # An effect must not pass for roughness, or the baseline would swallow it.
+        # An effect and its aftermath must not pass for roughness: the baseline would swallow it.
         notable = abs(z[forward]) > NOTABLE
         for cell in range(len(fit.counts)):
             found.shown[pair, cell] = fit.shown[cell]
         if notable:
-            hide_effect(fit, design, 1, forward, z[forward], typical)
+            for lag in range(1, design.half + 1):
+                fit.shown[design.half + lag] = 0.0
+            converge(fit, design, typical)
         stiffness = choose_stiffness(fit, design, log_prior, found.evidence[pair])
+        if notable:  # two connected directions look rough on both sides
+            stiffness = min(stiffness, typical + 1)
         if notable or stiffness != typical:
             for cell in range(len(fit.counts)):
                 fit.shown[cell] = found.shown[pair, cell]

@@ -20,7 +20,7 @@ _CLEAR_Z = 4.5
 _ROUNDS = 4
 _PAIRS_PER_LEVEL, _MAX_LEVELS = 500, 4
 _N_DRAWS = 4000
-_GAIN = 1.0
+_GAIN = 1.5
 
 
 class Inflation(NamedTuple):
@@ -74,7 +74,7 @@ def _factors(z: np.ndarray, design: LagDesign) -> np.ndarray:
         unclear = (extremes < _CLEAR_Z * factors[..., None]).all(axis=(0, 1))
         if not unclear.any():
             break
-        factors = np.maximum(np.quantile(extremes[..., unclear], _QUANTILE, axis=-1) / theory, 1.0)
+        factors = np.maximum(np.quantile(extremes[..., unclear], _QUANTILE, axis=-1) / theory, bulk)
     return 1 + _GAIN * (factors - 1)
 
 

@@ -6,7 +6,7 @@ An *alternative* is a window with a sign: the excitatory ones first, then the in
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import expit, log_ndtr, logit
 
 from pdif_neuro.inference.calibrated.lags import LagDesign
 
@@ -14,6 +14,8 @@ from pdif_neuro.inference.calibrated.lags import LagDesign
 _EFFECT_VARIANCE = 25.0
 _EXPONENT = 0.5 * _EFFECT_VARIANCE / (1 + _EFFECT_VARIANCE)
 _LOG_SCALE = np.log(2 / np.sqrt(1 + _EFFECT_VARIANCE))
+_FIRST_SHARE, _SHARE_ROUNDS = 0.02, 5  # of pairs that are connected
+_PSEUDO_EDGES = 1.0
 
 
 class Verdict(NamedTuple):
@@ -54,3 +56,22 @@ def weigh(z: np.ndarray, log_weights: np.ndarray) -> Verdict:
     weight = log_weight[pairs, window]
     p_value = np.exp(np.minimum(log_ndtr(-np.abs(best_z)) - weight, 0.0))
     return Verdict(log_ratio / np.log(10), p_value, window, np.where(best_z < 0, -1, 1), weight)
+
+
+def weigh_by_source(score: np.ndarray, sign: np.ndarray) -> np.ndarray:
+    """Add to ``(source, target)`` scores what a source's other pairs say of its sign and reach.
+
+    A neuron mostly has one sign (Dale's principle), and some have far more targets than others.
+    """
+    tested = ~np.isnan(score)
+    log_ratio, share = np.where(tested, score * np.log(10), -np.inf), _FIRST_SHARE
+    for _ in range(_SHARE_ROUNDS):
+        chance = expit(log_ratio + logit(share))
+        share = (chance.sum(dtype=np.float64) + 1) / (tested.sum() + 1 / _FIRST_SHARE)
+    weighed = score.copy()
+    for signed in (sign > 0, sign < 0):
+        edges = chance * signed
+        usual = (edges.sum() / max(tested.sum(), 1)) * (tested.sum(axis=1, keepdims=True) - 1)
+        others = edges.sum(axis=1, keepdims=True) - edges
+        weighed += signed * np.log10((others + _PSEUDO_EDGES) / (usual + _PSEUDO_EDGES))
+    return weighed
