@@ -1,7 +1,7 @@
 """Rerun the paper's Table S3: reconstruct eleven projections of the cerebellar circuit.
 
 Each projection is analysed as one block of pairs, at one delay that is found without the truth.
-The 1,000 s of spikes take about ten minutes to simulate, and are cached.
+The 1,000 s of spikes are cached.
 """
 
 import time
@@ -83,12 +83,13 @@ def speed_table(scale: float, duration: float) -> pd.DataFrame:
 
 
 def main() -> None:
-    options = parser(__doc__).parse_args()
+    arguments = parser(__doc__)
+    arguments.add_argument("--seed", type=int, default=SEED, help="of the wiring and the run")
+    options = arguments.parse_args()
     scale, duration = (0.1, 10.0) if options.quick else (1.0, 1000.0)
-    if options.quick:
-        warnings.simplefilter("ignore", pn.PdifWarning)  # of too few spikes and pairs
+    warnings.simplefilter("ignore", pn.PdifWarning)  # of poor mixtures, which the table shows
     write_table(speed_table(scale, 2.0 if options.quick else 20.0), options.out, "cerebellum_speed")
-    simulation = simulate("cerebellum", duration, scale=scale)
+    simulation = simulate("cerebellum", duration, scale=scale, random_state=options.seed)
     ids = unit_ranges(scaled_tables(scale)[0])
     rates = simulation.recording.units["rate"].to_numpy()
     write_table(

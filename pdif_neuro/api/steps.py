@@ -179,6 +179,7 @@ def choose_delay(
     *,
     bin_size: Any = None,
     delay: Any = None,
+    source_history: int = 1,
     per_pair: bool = False,
     conditions: Any = None,
     sources: Any = None,
@@ -191,8 +192,12 @@ def choose_delay(
     ----------
     data, bin_size, delay, conditions, sources, targets, n_jobs
         As for :func:`tdmi`.
+    source_history : int, optional
+        Take the source's newest bins together, which steadies the peak where bins are narrow.
+        ``delay="auto"`` uses the analysis's own l.
     per_pair : bool, optional
-        Give each pair's own peak, not that of the mean over all pairs.
+        Give each pair's own peak. Otherwise it is the peak of the spread of √TDMI between the
+        pairs, which a rhythm that they all share does not move; under 20 pairs, of their mean.
 
     Returns
     -------
@@ -203,13 +208,14 @@ def choose_delay(
         data,
         bin_size=bin_size,
         delay=delay,
+        source_history=source_history,
         conditions=conditions,
         sources=sources,
         targets=targets,
         n_jobs=n_jobs,
     )
     if per_pair:
-        peaks = best_pdif(plan.pooled, choice.as_tdmi(plan.settings)).delay
+        peaks = best_pdif(plan.pooled, replace(plan.settings, target_history=0)).delay
         return xr.DataArray(peaks, dims=_PAIR, coords=plan.coords, name="delay", attrs=_SECONDS)
     return round(choice.delay_from_tdmi(plan.pooled, plan.settings) * plan.settings.bin_size, 12)
 

@@ -12,6 +12,7 @@ from pdif_neuro.core.settings import Scope, Settings
 
 ACF_THRESHOLD = 0.1
 MAX_ACF_LAG = 20
+_PAIRS_FOR_SPREAD = 20
 
 
 def autocorrelations(scope: Scope, bin_size: float, max_lag: int) -> np.ndarray:
@@ -51,9 +52,20 @@ def as_tdmi(settings: Settings) -> Settings:
 
 
 def delay_from_tdmi(scope: Scope, settings: Settings) -> int:
-    """Return the delay, in bins, at which the mean TDMI over all pairs is highest."""
-    tdmi = pdif_by_delay(scope, as_tdmi(settings))
-    n_pairs = np.sum(~np.isnan(tdmi), axis=(0, 1))
+    """Return the delay, in bins, at which the pairs' TDMI with the source's history peaks.
+
+    A rhythm or a shared input raises all pairs alike, often at another delay than the synapses'.
+    So with enough pairs the peak is that of the spread between them, not of their mean. The square
+    root makes each pair's noise independent of its level.
+    """
+    tdmi = pdif_by_delay(scope, replace(settings, target_history=0))
+    tdmi = tdmi.reshape(-1, len(settings.delays))
+    n_pairs = np.sum(~np.isnan(tdmi), axis=0)
     if not n_pairs.any():
         raise PdifValueError("no two units fire in the chosen time; check the units and conditions")
-    return settings.delays[int(np.argmax(np.nansum(tdmi, axis=(0, 1)) / np.maximum(n_pairs, 1)))]
+    usable = np.flatnonzero(n_pairs)
+    if n_pairs.max() < _PAIRS_FOR_SPREAD:
+        height = np.nanmean(tdmi[:, usable], axis=0)
+    else:
+        height = np.nanstd(np.sqrt(tdmi[:, usable]), axis=0)
+    return settings.delays[usable[np.argmax(height)]]

@@ -11,12 +11,14 @@ from pdif_neuro.inference.calibrated.examination import Examined, examine
 from pdif_neuro.inference.calibrated.hiding import NOTABLE
 from pdif_neuro.inference.calibrated.inflation import Inflation, measure_inflation, no_inflation
 from pdif_neuro.inference.calibrated.lags import LagDesign, lag_design
-from pdif_neuro.inference.calibrated.weighing import alternatives, default_weights, log_ratios
+from pdif_neuro.inference.calibrated.weighing import N_FOLDS, default_weights, learn_weights
 
-N_FOLDS = 16
-_SAMPLED_UNITS = 64
+_SAMPLED_PAIRS = 128**2
+_PILOT_PAIRS = 1000  # of those, for the shape and the stiffness
 _MIN_PAIRS = 60  # with fewer, theory stands in for all that would be learnt
 _DEFAULT_STIFFNESS = np.array([0.9, 0.09, 0.01])
+# Imagined observations that steady each estimate.
+_PSEUDO_COINCIDENCES, _PSEUDO_PAIRS = 100, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +36,8 @@ class Calibration:
 
 
 def calibrate(scope: Scope, settings: Settings) -> Calibration:
-    """Learn from a seeded sample of the scope's pairs."""
-    design = lag_design(settings)
-    rng = np.random.default_rng(settings.random_state)
-    sample = replace(
-        scope,
-        sources=np.sort(rng.permutation(scope.sources)[:_SAMPLED_UNITS]),
-        targets=np.sort(rng.permutation(scope.targets)[:_SAMPLED_UNITS]),
-    )
+    """Learn from the scope's pairs; where they are many, from a seeded sample."""
+    design, sample = lag_design(settings), _sample(scope, settings.random_state)
     batches = map_batches(lambda batch: batch, sample, design, settings.n_threads)
     calibration = Calibration(
         np.ones(len(design.lags)),
@@ -49,11 +45,38 @@ def calibrate(scope: Scope, settings: Settings) -> Calibration:
         no_inflation(design),
         np.tile(np.log(default_weights(design)), (N_FOLDS, 1)),
     )
-    if sum(len(batch.rows) for batch in batches) < _MIN_PAIRS:
+    n_pairs = sum(len(batch.rows) for batch in batches)
+    if n_pairs < _MIN_PAIRS:
         return calibration
+    stride = max(n_pairs // _PILOT_PAIRS, 1)
+    pilot = [batch.take(np.arange(0, len(batch.rows), stride)) for batch in batches]
+    calibration = _learn_baseline(calibration, pilot, design, settings.n_threads)
+
+    z = np.concatenate(
+        map_threads(lambda batch: calibration.examine(batch, design).z, batches, settings.n_threads)
+    )
+    totals = np.concatenate([batch.counts.sum(axis=1) for batch in batches])
+    sources = np.concatenate([sample.sources[batch.rows] for batch in batches])
+    inflation = measure_inflation(z, totals, design)
+    z /= inflation.of(z, totals, design)
+    return replace(calibration, inflation=inflation, log_weights=learn_weights(z, sources, design))
+
+
+def _sample(scope: Scope, seed: int) -> Scope:
+    rng, side = np.random.default_rng(seed), round(_SAMPLED_PAIRS**0.5)
+    n_sources = max(side, _SAMPLED_PAIRS // len(scope.targets))
+    sources = np.sort(rng.permutation(scope.sources)[:n_sources])
+    targets = np.sort(rng.permutation(scope.targets)[: _SAMPLED_PAIRS // len(sources)])
+    return replace(scope, sources=sources, targets=targets)
+
+
+def _learn_baseline(
+    calibration: Calibration, batches: list[Batch], design: LagDesign, n_threads: int
+) -> Calibration:
+    """Learn the shape from the pairs without an effect, and the stiffness under that shape."""
 
     def examine_all(calibration: Calibration) -> Examined:
-        parts = map_threads(lambda b: calibration.examine(b, design), batches, settings.n_threads)
+        parts = map_threads(lambda batch: calibration.examine(batch, design), batches, n_threads)
         return Examined(*map(np.concatenate, zip(*parts, strict=True)))
 
     counts = np.concatenate([batch.counts for batch in batches])
@@ -64,41 +87,21 @@ def calibrate(scope: Scope, settings: Settings) -> Calibration:
         quiet = extreme <= max(NOTABLE, np.median(extreme))
         calibration = replace(calibration, shape=_shape(counts[quiet], exposure[quiet]))
         found = examine_all(calibration)
-        calibration = replace(calibration, stiffness_prior=_stiffness(found.evidence))
-    found = examine_all(calibration)
-    inflation = measure_inflation(found.z, counts, design)
-    z = found.z / inflation.of(found.z, counts, design)
-    folds = np.concatenate([sample.sources[batch.rows] for batch in batches]) % N_FOLDS
-    return replace(calibration, inflation=inflation, log_weights=_weights(z, folds, design))
+        calibration = replace(calibration, stiffness_prior=_stiffness_shares(found.evidence))
+    return calibration
 
 
 def _shape(counts: np.ndarray, exposure: np.ndarray) -> np.ndarray:
     level = counts.sum(axis=1, keepdims=True) / exposure.sum(axis=1, keepdims=True)
     seen, flat = counts.sum(axis=0), (level * exposure).sum(axis=0)
-    return (seen + seen[::-1] + 100) / (flat + flat[::-1] + 100)
+    return (seen + seen[::-1] + _PSEUDO_COINCIDENCES) / (flat + flat[::-1] + _PSEUDO_COINCIDENCES)
 
 
-def _stiffness(evidence: np.ndarray) -> np.ndarray:
+def _stiffness_shares(evidence: np.ndarray) -> np.ndarray:
+    """Return the share of pairs with each stiffness, by expectation-maximisation."""
     likelihood = np.exp(evidence - evidence.max(axis=1, keepdims=True))
     prior = np.full(evidence.shape[1], 1 / evidence.shape[1])
     for _ in range(30):
-        credit = prior * ((1 / (likelihood @ prior)) @ likelihood) + 2
+        credit = prior * ((1 / (likelihood @ prior)) @ likelihood) + _PSEUDO_PAIRS
         prior = credit / credit.sum()
     return prior
-
-
-def _weights(z: np.ndarray, folds: np.ndarray, design: LagDesign) -> np.ndarray:
-    default = default_weights(design)
-    strong = np.abs(z).max(axis=1) > 3
-    n_pairs, z, folds = len(z), z[strong], folds[strong]
-    ratios = np.zeros((len(z), len(default)))
-    np.put_along_axis(ratios, alternatives(z), np.exp(np.minimum(log_ratios(z), 600)), axis=1)
-    weights, share = default, 0.02
-    for _ in range(10):
-        credit = ratios * (share * weights)
-        credit /= 1 - share + credit.sum(axis=1, keepdims=True)
-        share = (credit.sum() + 0.1) / (n_pairs + 5)
-        weights = credit.sum(axis=0) + 5 * default
-        weights /= weights.sum()
-    others = (folds != np.arange(N_FOLDS)[:, None]) @ credit + 5 * default
-    return np.log(0.9 * others / others.sum(axis=1, keepdims=True) + 0.1 * default)

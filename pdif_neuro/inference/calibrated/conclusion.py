@@ -6,12 +6,15 @@ import xarray as xr
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.calibrated.calibration import Calibration
 from pdif_neuro.inference.calibrated.evidence import PREFIX, gather_evidence
+from pdif_neuro.inference.calibrated.flags import indirect_edges, sorting_artefacts
+from pdif_neuro.inference.calibrated.lags import lag_design
+from pdif_neuro.inference.calibrated.weighing import weigh_by_source
 from pdif_neuro.inference.false_discovery import q_values
 
 N_KEPT_EDGES = 24
 _PER_SPIKE = "target spikes per source spike"
 _ABOUT = {
-    "score": ("log10 likelihood ratio for a fast directed effect", "1"),
+    "score": ("log10 weight of evidence for a fast directed effect", "1"),
     "p_value": ("p-value against no fast directed effect", "1"),
     "q_value": ("p-value adjusted for the false discovery rate", "1"),
     "sign": ("+1 for excitation, -1 for inhibition", "1"),
@@ -32,8 +35,16 @@ def conclude(
     """Adjust for the number of pairs, call and flag the edges, and keep the best ones' evidence."""
     values = dict(measures, q_value=q_values(measures["p_value"]))
     values["connected"] = values["q_value"] <= settings.fdr
-    values["artefact"] = np.abs(measures["zero_lag"]) > 5
-    values["indirect"] = np.zeros(scope.shape, dtype=bool)
+    values["score"] = weigh_by_source(measures["score"], measures["sign"])
+    values["artefact"] = sorting_artefacts(measures["zero_lag"])
+    values["indirect"] = indirect_edges(
+        values["connected"],
+        measures["efficacy"],
+        measures["latency"],
+        scope.sources,
+        scope.targets,
+        lag_design(settings).step,
+    )
     part = xr.Dataset(
         {
             name: (("source", "target"), values[name], {"long_name": text, "units": units})

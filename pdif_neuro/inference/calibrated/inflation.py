@@ -20,7 +20,8 @@ _CLEAR_Z = 4.5
 _ROUNDS = 4
 _PAIRS_PER_LEVEL, _MAX_LEVELS = 500, 4
 _N_DRAWS = 4000
-_GAIN = 1.5
+# What widens the null is sparse, so its far tail is wider still than that quantile shows.
+_TAIL_ALLOWANCE = 1.5
 
 
 class Inflation(NamedTuple):
@@ -31,12 +32,12 @@ class Inflation(NamedTuple):
 
     @property
     def typical(self) -> float:
-        """The largest factor's mean over the levels."""
-        return float(self.factors.max(axis=(1, 2)).mean())
+        """The mean factor."""
+        return float(self.factors.mean())
 
-    def of(self, z: np.ndarray, counts: np.ndarray, design: LagDesign) -> np.ndarray:
+    def of(self, z: np.ndarray, totals: np.ndarray, design: LagDesign) -> np.ndarray:
         """Return the factor of each ``(pair, window)`` z-score, between the nearest levels."""
-        level = _level(counts)
+        level = np.log1p(totals)
         columns = self.factors.reshape(len(self.levels), -1).T
         factors = np.column_stack([np.interp(level, self.levels, column) for column in columns])
         peaks, troughs = np.hsplit(factors, 2)
@@ -48,19 +49,15 @@ def no_inflation(design: LagDesign) -> Inflation:
     return Inflation(np.zeros(1), np.ones((1, 2, len(design.widths))))
 
 
-def measure_inflation(z: np.ndarray, counts: np.ndarray, design: LagDesign) -> Inflation:
-    """Measure the factors on a sample of pairs, with their ``(pair, cell)`` counts."""
-    level = _level(counts)
+def measure_inflation(z: np.ndarray, totals: np.ndarray, design: LagDesign) -> Inflation:
+    """Measure the factors on a sample of pairs, with their correlograms' total counts."""
+    level = np.log1p(totals)
     n_levels = int(np.clip(len(z) // _PAIRS_PER_LEVEL, 1, _MAX_LEVELS))
     groups = np.array_split(np.argsort(level, kind="stable"), n_levels)
     return Inflation(
         np.array([np.median(level[group]) for group in groups]),
         np.array([_factors(z[group], design) for group in groups]),
     )
-
-
-def _level(counts: np.ndarray) -> np.ndarray:
-    return np.log1p(counts.sum(axis=1))
 
 
 def _factors(z: np.ndarray, design: LagDesign) -> np.ndarray:
@@ -75,7 +72,7 @@ def _factors(z: np.ndarray, design: LagDesign) -> np.ndarray:
         if not unclear.any():
             break
         factors = np.maximum(np.quantile(extremes[..., unclear], _QUANTILE, axis=-1) / theory, bulk)
-    return 1 + _GAIN * (factors - 1)
+    return 1 + _TAIL_ALLOWANCE * (factors - 1)
 
 
 @lru_cache(maxsize=8)

@@ -6,11 +6,12 @@ from scipy.special import ndtri
 from pdif_neuro.base.progress import Advance, no_progress
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.calibrated.batches import Batch, map_batches
-from pdif_neuro.inference.calibrated.calibration import N_FOLDS, Calibration
+from pdif_neuro.inference.calibrated.calibration import Calibration
 from pdif_neuro.inference.calibrated.effects import measure_effects
 from pdif_neuro.inference.calibrated.lags import LagDesign, lag_design
-from pdif_neuro.inference.calibrated.weighing import weigh
+from pdif_neuro.inference.calibrated.weighing import N_FOLDS, weigh
 
+_INTERVAL_MISSES = 0.05
 _NAMES = (
     *("score", "p_value", "sign", "latency", "zero_lag"),
     *("efficacy", "efficacy_se", "efficacy_low", "efficacy_high"),
@@ -44,7 +45,7 @@ def judge(
 ) -> dict[str, np.ndarray]:
     """Return the measures of a batch's pairs, and their baselines."""
     found = calibration.examine(batch, design)
-    inflation = calibration.inflation.of(found.z, batch.counts, design)
+    inflation = calibration.inflation.of(found.z, batch.counts.sum(axis=1), design)
     verdict = weigh(found.z / inflation, calibration.log_weights[sources % N_FOLDS])
     effects = measure_effects(batch, found, verdict.window, design)
     pairs = np.arange(len(sources))
@@ -53,13 +54,14 @@ def judge(
     n = batch.n_source_spikes
     efficacy = (effects.count - effects.expected) / n
     se = np.sqrt(dispersion * (effects.count + 1 + effects.expected_variance)) / n
-    critical = -ndtri(0.05 * np.exp(verdict.weight))
+    # The window was chosen for being extreme, so the interval pays the same price as the p-value.
+    critical = -ndtri(_INTERVAL_MISSES * np.exp(verdict.weight))
     return {
         "score": verdict.score,
         "p_value": verdict.p_value,
         "sign": verdict.sign,
         "latency": effects.centre * design.step,
-        "zero_lag": found.zero_z,
+        "zero_lag": found.zero_z / calibration.inflation.typical,
         "efficacy": efficacy,
         "efficacy_se": se,
         "efficacy_low": efficacy - critical * se,

@@ -14,8 +14,12 @@ from pdif_neuro.inference.calibrated.lags import LagDesign
 _EFFECT_VARIANCE = 25.0
 _EXPONENT = 0.5 * _EFFECT_VARIANCE / (1 + _EFFECT_VARIANCE)
 _LOG_SCALE = np.log(2 / np.sqrt(1 + _EFFECT_VARIANCE))
-_FIRST_SHARE, _SHARE_ROUNDS = 0.02, 5  # of pairs that are connected
-_PSEUDO_EDGES = 1.0
+_FIRST_SHARE, _ROUNDS = 0.02, 10  # of pairs that are connected; of expectation-maximisation
+_TELLING_Z = 3.0  # weaker pairs hardly move the weights, and are left out for speed
+# Imagined edges that steady the weights, and a source's number of targets.
+_DEFAULT_EDGES, _PSEUDO_EDGES = 5, 1.0
+_DEFAULT_SHARE = 0.1  # of the weight, so that an edge unlike the others can still be found
+N_FOLDS = 16
 
 
 class Verdict(NamedTuple):
@@ -25,7 +29,7 @@ class Verdict(NamedTuple):
     p_value: np.ndarray
     window: np.ndarray
     sign: np.ndarray
-    weight: np.ndarray
+    weight: np.ndarray  # log, of that alternative
 
 
 def default_weights(design: LagDesign) -> np.ndarray:
@@ -35,25 +39,46 @@ def default_weights(design: LagDesign) -> np.ndarray:
     return weights / weights.sum()
 
 
-def log_ratios(z: np.ndarray) -> np.ndarray:
+def _log_ratios(z: np.ndarray) -> np.ndarray:
     """Return each window's log likelihood ratio for an effect of the sign that it shows."""
     return _EXPONENT * z**2 + _LOG_SCALE
 
 
-def alternatives(z: np.ndarray) -> np.ndarray:
-    """Return the alternative that each ``(pair, window)`` z-score speaks for."""
-    return np.arange(z.shape[1]) + z.shape[1] * (z < 0)
+def learn_weights(z: np.ndarray, sources: np.ndarray, design: LagDesign) -> np.ndarray:
+    """Return ``(fold, alternative)`` log weights from how often each occurs among the pairs.
+
+    Each fold's weights leave its own sources out, so that no pair votes for itself.
+    """
+    default, n_pairs = default_weights(design), len(z)
+    telling = np.abs(z).max(axis=1) > _TELLING_Z
+    z, folds = z[telling], sources[telling] % N_FOLDS
+    ratios = np.zeros((len(z), len(default)))
+    alternatives = np.arange(z.shape[1]) + z.shape[1] * (z < 0)
+    np.put_along_axis(ratios, alternatives, np.exp(np.minimum(_log_ratios(z), 600)), axis=1)
+    weights, share = default, _FIRST_SHARE
+    for _ in range(_ROUNDS):
+        prior = share * weights
+        per_pair = 1 / (1 - share + np.einsum("pa,a->p", ratios, prior))
+        credit = prior * np.einsum("pa,p->a", ratios, per_pair)
+        share = (credit.sum() + _FIRST_SHARE * _DEFAULT_EDGES) / (n_pairs + _DEFAULT_EDGES)
+        weights = (credit + _DEFAULT_EDGES * default) / (credit.sum() + _DEFAULT_EDGES)
+    ratios *= per_pair[:, None]
+    by_fold = np.array([ratios[folds == fold].sum(axis=0) for fold in range(N_FOLDS)]) * prior
+    others = np.maximum(by_fold.sum(axis=0) - by_fold, 0.0) + _DEFAULT_EDGES * default
+    learnt = others / others.sum(axis=1, keepdims=True)
+    return np.log((1 - _DEFAULT_SHARE) * learnt + _DEFAULT_SHARE * default)
 
 
 def weigh(z: np.ndarray, log_weights: np.ndarray) -> Verdict:
     """Combine ``(pair, window)`` z-scores under ``(pair, alternative)`` log weights."""
     pairs, n_windows = np.arange(len(z)), z.shape[1]
     log_weight = np.where(z < 0, log_weights[:, n_windows:], log_weights[:, :n_windows])
-    terms = log_ratios(z) + log_weight
+    terms = _log_ratios(z) + log_weight
     window = terms.argmax(axis=1)
     top, best_z = terms[pairs, window], z[pairs, window]
     log_ratio = top + np.log(np.exp(terms - top[:, None]).sum(axis=1))
     weight = log_weight[pairs, window]
+    # Bonferroni's correction for the scan, with each alternative's weight as its share.
     p_value = np.exp(np.minimum(log_ndtr(-np.abs(best_z)) - weight, 0.0))
     return Verdict(log_ratio / np.log(10), p_value, window, np.where(best_z < 0, -1, 1), weight)
 
@@ -65,7 +90,7 @@ def weigh_by_source(score: np.ndarray, sign: np.ndarray) -> np.ndarray:
     """
     tested = ~np.isnan(score)
     log_ratio, share = np.where(tested, score * np.log(10), -np.inf), _FIRST_SHARE
-    for _ in range(_SHARE_ROUNDS):
+    for _ in range(_ROUNDS):
         chance = expit(log_ratio + logit(share))
         share = (chance.sum(dtype=np.float64) + 1) / (tested.sum() + 1 / _FIRST_SHARE)
     weighed = score.copy()
