@@ -77,7 +77,7 @@ def _measure_in_blocks(
         scope.intervals,
         scope.targets,
         replace(settings, n_threads=n_threads),
-        calibration,
+        calibration and replace(calibration, seen=None),  # large, and of no use to a block
     )
     futures = [
         client.submit(task, remote, scope.sources[rows], pure=False)

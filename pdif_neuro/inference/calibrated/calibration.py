@@ -1,6 +1,8 @@
 """What the test learns from a sample of the pairs, before it judges any of them."""
 
+import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +23,13 @@ _DEFAULT_STIFFNESS = np.array([0.9, 0.09, 0.01])
 _PSEUDO_COINCIDENCES, _PSEUDO_PAIRS = 100, 2
 
 
+class Seen(NamedTuple):
+    """A scope that was examined whole while learning, and need not be again."""
+
+    scope: Scope
+    batches: list[tuple[Batch, Examined]]
+
+
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """What one condition's pairs have in common."""
@@ -29,6 +38,7 @@ class Calibration:
     stiffness_prior: np.ndarray  # (stiffness,)
     inflation: Inflation
     log_weights: np.ndarray  # (fold, alternative), each learnt without that fold's sources
+    seen: Seen | None = None
 
     def examine(self, batch: Batch, design: LagDesign) -> Examined:
         """Examine a batch's correlograms."""
@@ -52,17 +62,23 @@ def calibrate(scope: Scope, settings: Settings) -> Calibration:
     pilot = [batch.take(np.arange(0, len(batch.rows), stride)) for batch in batches]
     calibration = _learn_baseline(calibration, pilot, design, settings.n_threads)
 
-    z = np.concatenate(
-        map_threads(lambda batch: calibration.examine(batch, design).z, batches, settings.n_threads)
-    )
+    found = map_threads(lambda b: calibration.examine(b, design), batches, settings.n_threads)
+    z = np.concatenate([part.z for part in found])
     totals = np.concatenate([batch.counts.sum(axis=1) for batch in batches])
     sources = np.concatenate([sample.sources[batch.rows] for batch in batches])
     inflation = measure_inflation(z, totals, design)
     z /= inflation.of(z, totals, design)
-    return replace(calibration, inflation=inflation, log_weights=learn_weights(z, sources, design))
+    return replace(
+        calibration,
+        inflation=inflation,
+        log_weights=learn_weights(z, sources, design),
+        seen=Seen(scope, list(zip(batches, found, strict=True))) if sample is scope else None,
+    )
 
 
 def _sample(scope: Scope, seed: int) -> Scope:
+    if math.prod(scope.shape) <= _SAMPLED_PAIRS:
+        return scope
     rng, side = np.random.default_rng(seed), round(_SAMPLED_PAIRS**0.5)
     n_sources = max(side, _SAMPLED_PAIRS // len(scope.targets))
     sources = np.sort(rng.permutation(scope.sources)[:n_sources])

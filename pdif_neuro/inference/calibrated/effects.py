@@ -11,11 +11,16 @@ from pdif_neuro.inference.calibrated.batches import Batch
 from pdif_neuro.inference.calibrated.examination import Examined
 from pdif_neuro.inference.calibrated.hiding import NOTABLE, add_echo, hide_effect
 from pdif_neuro.inference.calibrated.lags import ORDER, LagDesign
+from pdif_neuro.inference.calibrated.windows import Sums, accumulate, empty_sums, scan
+
+_LEADING_SHARE = 0.7  # of the best z-score
+_NO_FLANK_Z = 2.5
 
 
 class Effects(NamedTuple):
     """Each pair's counts over the lags of its effect, against a baseline fitted without them."""
 
+    sign: np.ndarray
     count: np.ndarray
     expected: np.ndarray
     expected_variance: np.ndarray  # the uncertainty of that baseline
@@ -27,21 +32,26 @@ def measure_effects(
     batch: Batch, found: Examined, windows: np.ndarray, design: LagDesign
 ) -> Effects:
     """Measure the effect in one window of each examined pair."""
-    effects = Effects(*np.empty((4, len(windows))), np.empty(batch.counts.shape))
-    _measure(batch.counts, batch.source_echo, found, windows, design, empty_fit(design), effects)
+    effects = Effects(*np.empty((5, len(windows))), np.empty(batch.counts.shape))
+    memory = empty_fit(design), empty_sums(design), np.empty(found.z.shape[1])
+    _measure(
+        batch.counts, batch.dispersion, batch.source_echo, found, windows, design, memory, effects
+    )
     return effects
 
 
 @kernel(_nrt=False)
 def _measure(
     counts: np.ndarray,
+    dispersion: np.ndarray,
     source_echo: np.ndarray,
     found: Examined,
     windows: np.ndarray,
     design: LagDesign,
-    fit: Fit,
+    memory: tuple[Fit, Sums, np.ndarray],
     effects: Effects,
 ) -> None:
+    fit, sums, z_without = memory
     for pair in range(len(counts)):
         for cell in range(len(fit.counts)):
             fit.counts[cell], fit.offset[cell] = counts[pair, cell], found.offset[pair, cell]
@@ -52,17 +62,42 @@ def _measure(
         z, stiffness = found.z[pair, windows[pair]], found.stiffness[pair]
         start, stop = hide_effect(fit, design, 1, windows[pair], z, stiffness)
         if abs(z) > NOTABLE:
+            accumulate(fit, design, 1, sums)
+            scan(sums, design, dispersion[pair], z_without)
+            cause = _earlier_opposite(found.z[pair], z_without, design, start - design.half, z)
+            if cause >= 0:
+                z = found.z[pair, cause]
+                start, stop = hide_effect(fit, design, 1, cause, z, stiffness)
             add_echo(fit, design, start, stop, source_echo[pair], stiffness)
 
         count, expected = 0.0, 0.0
         for cell in range(start, stop):
             count += found.shown[pair, cell] * fit.counts[cell]
             expected += found.shown[pair, cell] * fit.expected[cell]
+        effects.sign[pair] = math.copysign(1.0, z)
         effects.count[pair], effects.expected[pair] = count, expected
         effects.expected_variance[pair] = _variance_of_sum(fit, design, start, stop)
         effects.centre[pair] = _centre(fit, start, stop, z) - design.half
         for cell in range(len(fit.counts)):
             effects.baseline[pair, cell] = fit.expected[cell]
+
+
+@kernel(_nrt=False)
+def _earlier_opposite(
+    z: np.ndarray, z_without: np.ndarray, design: LagDesign, lag: int, best_z: float
+) -> int:
+    """Return a clear window of the other sign that ends before ``lag``, or -1.
+
+    That one is the effect: a target that was made to fire is then refractory, and one that was
+    held back rebounds. It must not be a mere flank, which goes when the best window is hidden.
+    """
+    sign = -math.copysign(1.0, best_z)
+    found, highest = -1, max(NOTABLE, _LEADING_SHARE * abs(best_z))
+    for window in range(len(z)):
+        stop = design.window_start[window] + design.widths[design.window_kind[window]]
+        if stop <= lag and sign * z[window] > highest and sign * z_without[window] > _NO_FLANK_Z:
+            found, highest = window, sign * z[window]
+    return found
 
 
 @kernel(_nrt=False)

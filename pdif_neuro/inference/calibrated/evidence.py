@@ -39,7 +39,9 @@ def gather_evidence(
             batch = batch.take(edge_at[batch.rows, batch.columns] >= 0)
             where = edge_at[batch.rows, batch.columns]
             correlogram[where] = batch.counts
-            baseline[where] = judge(batch, sources[batch.rows], calibration, design)["baseline"]
+            found = calibration.examine(batch, design)
+            judged = judge(batch, found, sources[batch.rows], calibration, design)
+            baseline[where] = judged["baseline"]
 
         map_batches(store, block, design, settings.n_threads)
         pdif[edges] = pdif_by_delay(block, settings)[source_of, target_of]

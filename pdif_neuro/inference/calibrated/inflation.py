@@ -40,8 +40,9 @@ class Inflation(NamedTuple):
         level = np.log1p(totals)
         columns = self.factors.reshape(len(self.levels), -1).T
         factors = np.column_stack([np.interp(level, self.levels, column) for column in columns])
-        peaks, troughs = np.hsplit(factors, 2)
-        return np.where(z < 0, troughs[:, design.window_kind], peaks[:, design.window_kind])
+        n_windows = np.bincount(design.window_kind)
+        peaks, troughs = (np.repeat(part, n_windows, axis=1) for part in np.hsplit(factors, 2))
+        return np.where(z < 0, troughs, peaks)
 
 
 def no_inflation(design: LagDesign) -> Inflation:
@@ -62,9 +63,10 @@ def measure_inflation(z: np.ndarray, totals: np.ndarray, design: LagDesign) -> I
 
 def _factors(z: np.ndarray, design: LagDesign) -> np.ndarray:
     """Start from the bulk of all windows, which holds even where most pairs are connected."""
-    by_width = [z[:, design.window_kind == kind] for kind in range(len(design.widths))]
-    extremes = np.array([[(sign * part).max(axis=1) for part in by_width] for sign in (1, -1)])
-    bulk = np.maximum([np.quantile(np.abs(part), 0.6) / ndtri(0.8) for part in by_width], 1.0)
+    firsts = np.flatnonzero(np.diff(design.window_kind, prepend=-1))
+    extremes = np.array([np.maximum.reduceat(sign * z, firsts, axis=1).T for sign in (1, -1)])
+    by_width = np.hsplit(np.abs(z[:: -(-len(z) // _PAIRS_PER_LEVEL)]), firsts[1:])
+    bulk = np.maximum([np.quantile(part, 0.6) / ndtri(0.8) for part in by_width], 1.0)
     theory = _extremes_in_theory(design.reach, tuple(design.widths))
     factors = np.array([bulk, bulk])
     for _ in range(_ROUNDS):

@@ -4,10 +4,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from pdif_neuro.base.progress import Advance, no_progress
+from pdif_neuro.base.threads import map_threads
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.calibrated.batches import Batch, map_batches
 from pdif_neuro.inference.calibrated.calibration import Calibration
 from pdif_neuro.inference.calibrated.effects import measure_effects
+from pdif_neuro.inference.calibrated.examination import Examined
 from pdif_neuro.inference.calibrated.lags import LagDesign, lag_design
 from pdif_neuro.inference.calibrated.weighing import N_FOLDS, weigh
 
@@ -28,23 +30,28 @@ def measure_pairs(
         for name in _NAMES
     }
 
-    def store(batch: Batch) -> int:
-        values = judge(batch, scope.sources[batch.rows], calibration, design)
+    def store(batch: Batch, found: Examined | None = None) -> int:
+        found = calibration.examine(batch, design) if found is None else found
+        values = judge(batch, found, scope.sources[batch.rows], calibration, design)
         for name, matrix in measures.items():
             matrix[batch.rows, batch.columns] = values[name]
         advance(len(batch.rows))
         return len(batch.rows)
 
-    n_tested = sum(map_batches(store, scope, design, settings.n_threads))
-    advance(scope.shape[0] * scope.shape[1] - n_tested)
+    if calibration.seen is not None and calibration.seen.scope is scope:
+        tested = map_threads(
+            lambda seen: store(*seen), calibration.seen.batches, settings.n_threads
+        )
+    else:
+        tested = map_batches(store, scope, design, settings.n_threads)
+    advance(scope.shape[0] * scope.shape[1] - sum(tested))
     return measures
 
 
 def judge(
-    batch: Batch, sources: np.ndarray, calibration: Calibration, design: LagDesign
+    batch: Batch, found: Examined, sources: np.ndarray, calibration: Calibration, design: LagDesign
 ) -> dict[str, np.ndarray]:
-    """Return the measures of a batch's pairs, and their baselines."""
-    found = calibration.examine(batch, design)
+    """Return the measures of a batch's examined pairs, and their baselines."""
     inflation = calibration.inflation.of(found.z, batch.counts.sum(axis=1), design)
     verdict = weigh(found.z / inflation, calibration.log_weights[sources % N_FOLDS])
     effects = measure_effects(batch, found, verdict.window, design)
@@ -59,7 +66,7 @@ def judge(
     return {
         "score": verdict.score,
         "p_value": verdict.p_value,
-        "sign": verdict.sign,
+        "sign": effects.sign,
         "latency": effects.centre * design.step,
         "zero_lag": found.zero_z / calibration.inflation.typical,
         "efficacy": efficacy,

@@ -23,12 +23,11 @@ N_FOLDS = 16
 
 
 class Verdict(NamedTuple):
-    """Each pair's evidence, and the window and sign that hold most of it."""
+    """Each pair's evidence, and the window that holds most of it."""
 
     score: np.ndarray
     p_value: np.ndarray
     window: np.ndarray
-    sign: np.ndarray
     weight: np.ndarray  # log, of that alternative
 
 
@@ -77,10 +76,9 @@ def weigh(z: np.ndarray, log_weights: np.ndarray) -> Verdict:
     window = terms.argmax(axis=1)
     top, best_z = terms[pairs, window], z[pairs, window]
     log_ratio = top + np.log(np.exp(terms - top[:, None]).sum(axis=1))
-    weight = log_weight[pairs, window]
     # Bonferroni's correction for the scan, with each alternative's weight as its share.
-    p_value = np.exp(np.minimum(log_ndtr(-np.abs(best_z)) - weight, 0.0))
-    return Verdict(log_ratio / np.log(10), p_value, window, np.where(best_z < 0, -1, 1), weight)
+    p_value = np.exp(np.minimum(log_ndtr(-np.abs(best_z)) - log_weight[pairs, window], 0.0))
+    return Verdict(log_ratio / np.log(10), p_value, window, log_weight[pairs, window])
 
 
 def weigh_by_source(score: np.ndarray, sign: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from pdif_neuro.inference.calibrated.lags import ORDER, LagDesign
 
 # Moving a count by these makes the signed root deviance give the tail that includes the count.
 _EXCESS_CORRECTION, _DEFICIT_CORRECTION = 1 / 3, 2 / 3
+_EXACT_FROM = 1.8  # weaker windows decide nothing, and are nine in ten
 _TINY = 1e-9
 
 
@@ -19,13 +20,16 @@ class Sums(NamedTuple):
 
     counts: np.ndarray  # (reach + 1,)
     expected: np.ndarray  # (reach + 1,)
-    influence: np.ndarray  # (reach + 1, spline): on the fit, whitened by its Cholesky factor
+    influence: np.ndarray  # (spline, reach + 1): on the fit, whitened by its Cholesky factor
+    leverage: np.ndarray  # (reach + 1,): working memory
 
 
 def empty_sums(design: LagDesign) -> Sums:
     """Allocate the running sums."""
     size = design.reach + 1
-    return Sums(np.zeros(size), np.zeros(size), np.zeros((size, design.penalties.shape[1])))
+    return Sums(
+        np.zeros(size), np.zeros(size), np.zeros((design.penalties.shape[1], size)), np.zeros(size)
+    )
 
 
 @kernel(_nrt=False)
@@ -47,46 +51,74 @@ def root_deviance(count: float, expected: float, leverage: float) -> float:
     return math.copysign(math.sqrt(2 * max(deviance, 0.0)), count - expected)
 
 
-@kernel(_nrt=False, fastmath={"contract", "reassoc"})
+@kernel(_nrt=False, fastmath={"contract"})
 def accumulate(fit: Fit, design: LagDesign, side: int, sums: Sums) -> None:
     """Fill the running sums of the positive (``side`` 1) or the negative lags (-1)."""
     influence, factor = sums.influence, fit.factor
-    for lag in range(1, design.reach + 1):
+    n_splines, n_lags = influence.shape
+    for spline in range(n_splines):
+        for lag in range(n_lags):
+            influence[spline, lag] = 0.0
+    for lag in range(1, n_lags):
         cell = design.half + side * lag
         weight = fit.shown[cell] * fit.expected[cell]
         sums.counts[lag] = sums.counts[lag - 1] + fit.shown[cell] * fit.counts[cell]
         sums.expected[lag] = sums.expected[lag - 1] + weight
-        for spline in range(influence.shape[1]):
-            influence[lag, spline] = influence[lag - 1, spline]
         for row in range(ORDER):
-            influence[lag, design.first_spline[cell] + row] += weight * design.splines[cell, row]
-    for spline in range(influence.shape[1]):
-        for lag in range(1, design.reach + 1):
-            value = influence[lag, spline]
-            for left in range(1, min(ORDER, spline + 1)):
-                value -= factor[spline, left] * influence[lag, spline - left]
-            influence[lag, spline] = value * factor[spline, 0]
+            influence[design.first_spline[cell] + row, lag] = weight * design.splines[cell, row]
+    first = design.first_spline[min(design.half + side, design.half + side * design.reach)]
+    for spline in range(first, n_splines):
+        row, total = influence[spline], 0.0
+        for lag in range(n_lags):
+            total += row[lag]
+            row[lag] = total
+        for left in range(1, min(ORDER, spline - first + 1)):
+            earlier, share = influence[spline - left], factor[spline, left]
+            for lag in range(n_lags):
+                row[lag] -= share * earlier[lag]
+        scale = factor[spline, 0]
+        for lag in range(n_lags):
+            row[lag] *= scale
 
 
-@kernel(_nrt=False, fastmath={"contract", "reassoc"})
-def window_totals(sums: Sums, start: int, stop: int) -> tuple[float, float, float]:
-    """Return the count, its expectation and its leverage, for the lags ``start`` to ``stop``."""
-    expected = sums.expected[stop - 1] - sums.expected[start - 1]
-    variance = 0.0
-    for spline in range(sums.influence.shape[1]):
-        variance += (sums.influence[stop - 1, spline] - sums.influence[start - 1, spline]) ** 2
-    leverage = min(max(variance / max(expected, _TINY), _TINY), 1 - _TINY)
-    return sums.counts[stop - 1] - sums.counts[start - 1], expected, leverage
-
-
-@kernel(_nrt=False)
+@kernel(_nrt=False, fastmath={"contract"})
 def scan(sums: Sums, design: LagDesign, dispersion: np.ndarray, z: np.ndarray) -> int:
     """Fill in every window's z-score, and return the most extreme window."""
-    best = 0
+    counts, expected, influence, leverage = sums
+    first = 0
+    for kind, width in enumerate(design.widths):
+        n_windows, scale = design.reach + 1 - width, 1 / dispersion[kind]
+        of_width = z[first : first + n_windows]
+        first += n_windows
+        for start in range(n_windows):
+            leverage[start] = 0.0
+        for spline in range(len(influence)):
+            before, after = influence[spline], influence[spline, width:]
+            for start in range(n_windows):
+                leverage[start] += (after[start] - before[start]) ** 2
+        counts_after, expected_after = counts[width:], expected[width:]
+        for start in range(n_windows):
+            mean = max(expected_after[start] - expected[start], _TINY)
+            leverage[start] = min(max(leverage[start] / mean, _TINY), 1 - _TINY)
+            count = counts_after[start] - counts[start]
+            of_width[start] = _rough_deviance(count * scale, mean * scale, leverage[start])
+        for start in range(n_windows):
+            if abs(of_width[start]) > _EXACT_FROM:
+                mean = max(expected_after[start] - expected[start], _TINY)
+                count = counts_after[start] - counts[start]
+                of_width[start] = root_deviance(count * scale, mean * scale, leverage[start])
+    best, highest = 0, 0.0
     for window in range(len(z)):
-        start, kind = design.window_start[window], design.window_kind[window]
-        count, expected, leverage = window_totals(sums, start, start + design.widths[kind])
-        z[window] = root_deviance(count / dispersion[kind], expected / dispersion[kind], leverage)
-        if abs(z[window]) > abs(z[best]):
-            best = window
+        if abs(z[window]) > highest:
+            best, highest = window, abs(z[window])
     return best
+
+
+@kernel(_nrt=False, inline="always")
+def _rough_deviance(count: float, expected: float, leverage: float) -> float:
+    """Return :func:`root_deviance` to second order, which needs no logarithm."""
+    excess = count - expected
+    excess = max(excess - _EXCESS_CORRECTION, 0.0) + min(excess + _DEFICIT_CORRECTION, 0.0)
+    variance = expected * (1 - leverage)
+    skew = min(max(excess * (1 - 2 * leverage) / (3 * variance), -0.5), 1.0)
+    return excess / math.sqrt(variance * (1 + skew))
