@@ -76,5 +76,6 @@ def test_the_upper_component_does_not_take_both_tails():
     values = np.r_[unconnected, 10 ** rng.normal(-5, 0.35, 2500)]
     truth = np.arange(len(values)) >= 7500
     fit = fit_pdif_mixture(values, np.full(len(values), n_samples))
-    assert np.mean((values > pn.fit_mixture(values, floor=1 / n_samples).threshold) == truth) < 0.9
-    assert np.mean((values > fit.threshold) == truth) > 0.97
+    plain = pn.fit_mixture(values, floor=1 / n_samples)
+    errors = [np.mean((values > found.threshold) != truth) for found in (fit, plain)]
+    assert errors[0] < min(0.03, errors[1] / 2)

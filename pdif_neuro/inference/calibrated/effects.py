@@ -9,12 +9,13 @@ from pdif_neuro.base.jit import kernel
 from pdif_neuro.inference.calibrated.baseline import Fit, empty_fit
 from pdif_neuro.inference.calibrated.batches import Batch
 from pdif_neuro.inference.calibrated.examination import Examined
-from pdif_neuro.inference.calibrated.hiding import NOTABLE, add_echo, hide_effect
+from pdif_neuro.inference.calibrated.hiding import NOTABLE, add_echo, central_z, hide_effect
 from pdif_neuro.inference.calibrated.lags import ORDER, LagDesign
 from pdif_neuro.inference.calibrated.windows import Sums, accumulate, empty_sums, scan
 
 _LEADING_SHARE = 0.7  # of the best z-score
-_NO_FLANK_Z = 2.5
+# What must be left of an earlier peak or trough. Refractoriness is the rule, and a rebound is not.
+_LEFT_OF_PEAK, _LEFT_OF_TROUGH = 1.5, 3.5
 
 
 class Effects(NamedTuple):
@@ -25,6 +26,7 @@ class Effects(NamedTuple):
     expected: np.ndarray
     expected_variance: np.ndarray  # the uncertainty of that baseline
     centre: np.ndarray  # in steps
+    zero_z: np.ndarray  # lag 0 against that baseline
     baseline: np.ndarray  # (pair, cell)
 
 
@@ -32,7 +34,7 @@ def measure_effects(
     batch: Batch, found: Examined, windows: np.ndarray, design: LagDesign
 ) -> Effects:
     """Measure the effect in one window of each examined pair."""
-    effects = Effects(*np.empty((5, len(windows))), np.empty(batch.counts.shape))
+    effects = Effects(*np.empty((6, len(windows))), np.empty(batch.counts.shape))
     memory = empty_fit(design), empty_sums(design), np.empty(found.z.shape[1])
     _measure(
         batch.counts, batch.dispersion, batch.source_echo, found, windows, design, memory, effects
@@ -74,6 +76,7 @@ def _measure(
         for cell in range(start, stop):
             count += found.shown[pair, cell] * fit.counts[cell]
             expected += found.shown[pair, cell] * fit.expected[cell]
+        effects.zero_z[pair] = central_z(fit, design) / math.sqrt(dispersion[pair, 0])
         effects.sign[pair] = math.copysign(1.0, z)
         effects.count[pair], effects.expected[pair] = count, expected
         effects.expected_variance[pair] = _variance_of_sum(fit, design, start, stop)
@@ -92,10 +95,11 @@ def _earlier_opposite(
     held back rebounds. It must not be a mere flank, which goes when the best window is hidden.
     """
     sign = -math.copysign(1.0, best_z)
+    left = _LEFT_OF_PEAK if sign > 0 else _LEFT_OF_TROUGH
     found, highest = -1, max(NOTABLE, _LEADING_SHARE * abs(best_z))
     for window in range(len(z)):
         stop = design.window_start[window] + design.widths[design.window_kind[window]]
-        if stop <= lag and sign * z[window] > highest and sign * z_without[window] > _NO_FLANK_Z:
+        if stop <= lag and sign * z[window] > highest and sign * z_without[window] > left:
             found, highest = window, sign * z[window]
     return found
 

@@ -30,7 +30,6 @@ class Examined(NamedTuple):
 
     z: np.ndarray  # (pair, window)
     reverse_z: np.ndarray  # the most extreme window at negative lags
-    zero_z: np.ndarray  # lag 0 against the baseline
     stiffness: np.ndarray
     evidence: np.ndarray  # (pair, stiffness): log, up to a constant
     offset: np.ndarray  # (pair, cell)
@@ -46,7 +45,6 @@ def examine(
     n_pairs, n_splines = len(batch.counts), design.penalties.shape[1]
     found = Examined(
         np.empty((n_pairs, len(design.window_start))),
-        np.empty(n_pairs),
         np.empty(n_pairs),
         np.empty(n_pairs, dtype=np.int64),
         np.empty((n_pairs, len(stiffness_prior))),
@@ -88,8 +86,8 @@ def _examine(
             fit.shown[cell] = cell != design.half
         start_flat(fit)
         converge(fit, design, typical)
-        found.zero_z[pair] = central_z(fit, design) / math.sqrt(dispersion[pair, 0])
-        if abs(found.zero_z[pair]) > NOTABLE and hide_centre(fit, design, found.zero_z[pair]):
+        zero_z = central_z(fit, design) / math.sqrt(dispersion[pair, 0])
+        if abs(zero_z) > NOTABLE and hide_centre(fit, design, zero_z):
             converge(fit, design, typical)
 
         accumulate(fit, design, -1, sums)

@@ -58,7 +58,9 @@ def judge(
     pairs = np.arange(len(sources))
     dispersion = batch.dispersion[pairs, design.window_kind[verdict.window]]
     dispersion *= inflation[pairs, verdict.window] ** 2
-    n = batch.n_source_spikes
+    # An effect cannot be seen after a source spike that is too near its interval's end.
+    n = batch.n_source_spikes * np.interp(effects.centre, design.lags, batch.exposure)
+    n = np.maximum(n, 1.0)
     efficacy = (effects.count - effects.expected) / n
     se = np.sqrt(dispersion * (effects.count + 1 + effects.expected_variance)) / n
     # The window was chosen for being extreme, so the interval pays the same price as the p-value.
@@ -68,7 +70,7 @@ def judge(
         "p_value": verdict.p_value,
         "sign": effects.sign,
         "latency": effects.centre * design.step,
-        "zero_lag": found.zero_z / calibration.inflation.typical,
+        "zero_lag": effects.zero_z / calibration.inflation.typical,
         "efficacy": efficacy,
         "efficacy_se": se,
         "efficacy_low": efficacy - critical * se,
