@@ -6,7 +6,7 @@ import xarray as xr
 from pdif_neuro.base.times import format_time
 from pdif_neuro.base.wording import counted, figure
 from pdif_neuro.cli.screen import say, show_table
-from pdif_neuro.inference.concerns import concerns
+from pdif_neuro.inference.concerns import concerns, explained_away
 from pdif_neuro.inference.consistency import consistency
 
 _PAIR = ("source", "target")
@@ -67,6 +67,8 @@ def _print_edges(result: xr.Dataset) -> None:
     else:
         say("Edges called by the paper's mixture rule:")
     show_table(columns)
+    if note := explained_away(result):
+        say(note)
 
 
 def _print_paper_figures(result: xr.Dataset) -> None:

@@ -144,5 +144,6 @@ def _count_joint(
                     for a in range(n_target):
                         total = 0
                         for i in range(_CHUNK):
-                            total += _popcount(source_masks[s, b, i] & target_masks[a, i])
+                            both = source_masks[s, b, i] & target_masks[a, i]
+                            total += _popcount(both)  # type: ignore[call-arg]
                         counts[s, t, source_words[s, b], target_words[a]] += total

@@ -139,7 +139,7 @@ def count_lags(
         for event in range(min(_BATCH, len(bins) - batch)):
             ahead, stop = lows[event + _LOOK_AHEAD], highs[event + _LOOK_AHEAD]
             while ahead < stop + _KEYS_PER_LINE:
-                _prefetch(keys, ahead)
+                _prefetch(keys, ahead)  # type: ignore[call-arg]
                 ahead += _KEYS_PER_LINE
             base = np.uint32((bins[batch + event] + first_lag) * n_channels)
             for other in range(lows[event], highs[event]):

@@ -63,7 +63,8 @@ def pdif_by_delay(scope: Scope, settings: Settings, advance: Advance = no_progre
 
 def best_pdif(scope: Scope, settings: Settings, advance: Advance = no_progress) -> BestFlow:
     """Return each pair's highest PDIF over the delays, the shortest delay winning a tie."""
-    best = BestFlow(*np.full((2, *scope.shape), np.nan), np.zeros(scope.shape, dtype=np.int64))
+    pdif, delay = np.full((2, *scope.shape), np.nan)
+    best = BestFlow(pdif, delay, np.zeros(scope.shape, dtype=np.int64))
     seconds = settings.delay_seconds
 
     def store(cells: tuple, positions: np.ndarray, flow: np.ndarray, n_samples: np.ndarray) -> None:

@@ -87,8 +87,8 @@ class Scope:
 def delays_in_bins(delay: Any, bin_size: float) -> tuple[int, ...]:
     """Turn the ``delay`` option (``None``, a time or a sequence of times) into bins."""
     if delay is None:
-        times = np.arange(min(math.floor(DEFAULT_MAX_DELAY / bin_size + 1e-6), MAX_DELAYS) + 1)
-        times = times * bin_size
+        last = min(math.floor(DEFAULT_MAX_DELAY / bin_size + 1e-6), MAX_DELAYS)
+        times: np.ndarray = np.arange(last + 1) * bin_size
     else:
         times = np.atleast_1d(seconds_array(delay, "delay"))
     if times.ndim != 1 or len(times) == 0 or not np.isfinite(times).all():

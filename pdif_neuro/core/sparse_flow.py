@@ -30,7 +30,7 @@ class TargetTile(NamedTuple):
     target's spikes.
     """
 
-    index: EventIndex
+    events: EventIndex
     words: np.ndarray  # the word of each kind
     outcomes: np.ndarray  # (history, 2): the kinds that end silent and spiking, but for history 0
     totals: np.ndarray  # (delay, kind, target)
@@ -93,8 +93,8 @@ def sparse_information(
     n_delays, n_kinds, n_targets = tile.totals.shape
     n_rows = n_delays + target_width - 1
     tables = _Tables(
-        np.empty((n_rows + width - 1) * tile.index.n_channels + 1, dtype=np.int32),
-        np.empty((width, n_rows * tile.index.n_channels), dtype=np.int32),
+        np.empty((n_rows + width - 1) * tile.events.n_channels + 1, dtype=np.int32),
+        np.empty((width, n_rows * tile.events.n_channels), dtype=np.int32),
         np.empty((n_kinds + 1, n_targets), dtype=np.int32),
         np.empty((n_delays, n_kinds, n_targets), dtype=np.int32),
     )
@@ -148,9 +148,9 @@ def _sweep_source(
 ) -> None:
     """Subtract from ``information`` the entropy that is left given each non-empty source word."""
     width, size = tables.one_bit.shape
-    n_channels = tile.index.n_channels
+    n_channels = tile.events.n_channels
     n_rows = size // n_channels
-    count_lags(spikes, tile.index, first_lag, n_rows + width - 1, tables.lags)
+    count_lags(spikes, tile.events, first_lag, n_rows + width - 1, tables.lags)
     for bit in range(width):
         shifted, counts = tables.lags[bit * n_channels :], tables.one_bit[bit]
         for cell in range(size):
@@ -160,7 +160,7 @@ def _sweep_source(
         corrections = bins[kind_starts[kind] : kind_starts[kind + 1]]
         if len(corrections):
             lags = tables.lags
-            count_lags(corrections, tile.index, first_lag, n_rows, lags)
+            count_lags(corrections, tile.events, first_lag, n_rows, lags)
             for bit in range(width):
                 if words[kind] >> bit & 1:
                     counts = tables.one_bit[bit]
@@ -185,7 +185,7 @@ def _subtract_word(
     """Turn one source word's counts by lag into cells by delay, and subtract their entropy."""
     cells, with_source = tables.cells, tables.with_source
     n_delays, n_kinds, n_targets = with_source.shape
-    n_channels = tile.index.n_channels
+    n_channels = tile.events.n_channels
     empty = cells[n_kinds]
     for delay in range(n_delays):
         total = np.int32(totals[delay, source_kind])

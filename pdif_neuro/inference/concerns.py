@@ -21,6 +21,19 @@ def concerns(result: xr.Dataset) -> list[str]:
     return [*_about_length(result), *_about_chance(result), *_about_calls(result)]
 
 
+def explained_away(result: xr.Dataset) -> str:
+    """Say how many pairs are no edges because two-step paths explain them; "" for none."""
+    if "indirect" not in result:
+        return ""
+    n_pairs = int((result["indirect"] & ~result["connected"]).any("condition").sum())
+    if not n_pairs:
+        return ""
+    return (
+        f"In {counted(n_pairs, 'more pair')}, two stronger edges through a third unit explain the "
+        "effect. Such pairs are marked `indirect` in the result, and are not edges."
+    )
+
+
 def _named(result: xr.Dataset, where: np.ndarray) -> str:
     return f"condition {listing(repr(str(name)) for name in result['condition'].values[where])}"
 

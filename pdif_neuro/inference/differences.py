@@ -62,7 +62,7 @@ def compare_conditions(
     )
     # A difference is no surer than the edge itself.
     p_value = np.maximum(2 * ndtr(-distance / error), of_pairs("p_value").min(axis=0))
-    q_value = _adjusted(p_value, called.all(axis=0), int(estimated.sum()))
+    q_value = _adjusted(p_value, called[0] & called[1], int(estimated.sum()))
     table = pd.DataFrame(
         {
             "source": sources,

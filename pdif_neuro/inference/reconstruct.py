@@ -61,7 +61,8 @@ def reconstruct_network(
             )
     result = result.assign(unit_variables(plan.recording.units)).assign(_intervals(plan))
     result = result.assign_coords(
-        condition=np.array(list(scopes), dtype=object), unit=plan.recording.unit_ids, **plan.coords
+        {"condition": np.array(list(scopes), dtype=object), "unit": plan.recording.unit_ids}
+        | plan.coords
     )
     cautions += _mixture_cautions(result)
     for caution in cautions:

@@ -87,7 +87,9 @@ def tagged_times(table: IntervalTable | None) -> list[tuple[float, float, list[s
         return []
     bounds = iv.as_intervals(bounds_of(table), "invalid_times")
     tags = table["tags"] if "tags" in table else [[]] * len(bounds)
-    return [(*when, [str(tag) for tag in row]) for when, row in zip(bounds, tags, strict=True)]
+    return [
+        (start, stop, list(map(str, row))) for (start, stop), row in zip(bounds, tags, strict=True)
+    ]
 
 
 def open_session(session: AllenSession, options: Options) -> Source:

@@ -94,7 +94,7 @@ def other_conditions(source: Source) -> dict[str, np.ndarray]:
     return {name: iv.merge(when[_usable(when)]) for name, when in _named(source).items()}
 
 
-def _named(source: Source) -> dict[str, np.ndarray]:
+def _named(source: Source) -> dict[str, Any]:
     named = {**source.other_conditions, **source.conditions}
     return named | {
         name: bounds_of(table) for name, table in source.tables.items() if name not in named

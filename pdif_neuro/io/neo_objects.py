@@ -112,8 +112,10 @@ def _binarized(parts: list[_Part], options: Options) -> tuple[list[_Part], list[
     series = options.pop("series", None)
     if series is not None and series not in names:
         raise unknown_name("series", series, names)
-    settings = {name: options.pop(name) for name in ("threshold", "refractory") if name in options}
-    binarized, notes = [], []
+    crossing: tuple[str, ...] = "threshold", "refractory"
+    settings = {name: options.pop(name) for name in crossing if name in options}
+    binarized = []
+    notes: list[str] = []
     for part in parts:
         signals = [signal for signal in part.signals if series in (None, signal.name)]
         if len({str(signal.units) for signal in signals}) > 1:

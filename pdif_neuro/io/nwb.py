@@ -91,7 +91,7 @@ def _open_units(content: NwbContent, table: NwbTable) -> Source:
     units, read_train = unit_columns(table, content), train_reader(table)
     watched = _observed_times(table, units.index)
     invalid = _invalid_times(content)
-    own = content.own_tables.get("segments", {})
+    own: Any = content.own_tables.get("segments", {})
 
     def stated_segments(ids: pd.Index) -> np.ndarray | None:
         if own:
@@ -114,7 +114,7 @@ def _open_units(content: NwbContent, table: NwbTable) -> Source:
             observed={
                 unit: watched[unit]
                 for unit in ids
-                if unit in watched and not np.array_equal(watched[unit], whole)
+                if unit in watched and not np.array_equal(watched[unit], np.asarray(whole))
             },
             units=units.iloc[rows],
             segment_offsets=own.get("offset"),

@@ -153,7 +153,7 @@ def _as_row_per_spike(table: TextTable, mark: str | None) -> tuple[TextTable, st
         filled = values.iloc[: (values != "").sum()]
         if not all(map(is_number, filled)):
             return False
-        times = table_values.time_values(table, filled, mark, None)[0] if len(filled) else []
+        times: Any = table_values.time_values(table, filled, mark, None)[0] if len(filled) else []
         return bool(np.all(np.diff(times) > 0))
 
     if table.has_header:

@@ -91,7 +91,7 @@ def find_spikes(log: Log, state: np.ndarray, before: int, after: int, step: int)
         crossed = less_bits(load(state, before, first), log.threshold)
         crossed &= ~less_bits(load(state, after, first), log.threshold)
         while crossed:
-            node = first + trailing_zeros(crossed)
+            node = first + trailing_zeros(crossed)  # type: ignore[call-arg]
             crossed &= crossed - 1
             if node >= len(log.counts):  # padding
                 break

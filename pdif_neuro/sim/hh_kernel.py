@@ -58,7 +58,7 @@ class Drive(NamedTuple):
 
 def synapses(weights: np.ndarray, decay: float) -> Synapses:
     """Gather the positive ``weights`` for the kernel."""
-    return Synapses(padded(np.maximum(weights, 0)), (weights > 0).any(axis=1), decay)
+    return Synapses(padded(np.maximum(weights, 0)), weights.max(axis=1) > 0, decay)
 
 
 def resting_state(n_neurons: int) -> np.ndarray:
@@ -214,7 +214,7 @@ def advance(
         for first in range(0, state.shape[1], WIDTH):
             releasing = less_bits(RELEASE_ONSET, load(state, V, first))
             while releasing:
-                source = first + trailing_zeros(releasing)
+                source = first + trailing_zeros(releasing)  # type: ignore[call-arg]
                 releasing &= releasing - 1
                 if source < n_neurons:
                     released = dt / (

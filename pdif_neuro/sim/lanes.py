@@ -8,7 +8,7 @@ over sources, and each Python constant would widen float32 to float64.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -67,7 +67,8 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: _LanesType
 def _address(context: Any, builder: Any, kind: types.Array, arguments: Any) -> Any:
     array = context.make_array(kind)(context, builder, arguments[0])
     pointer = cgutils.get_item_pointer(context, builder, kind, array, arguments[1:3])
-    return builder.bitcast(pointer, context.get_value_type(_LanesType(kind.dtype)).as_pointer())
+    lanes = _LanesType(cast(types.Float, kind.dtype))
+    return builder.bitcast(pointer, context.get_value_type(lanes).as_pointer())
 
 
 def _is_table(array: Any) -> bool:

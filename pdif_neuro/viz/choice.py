@@ -79,7 +79,7 @@ def plot_delay_choice(
     delays, mean = 1e3 * curves["delay"].values, curves.mean(["source", "target"])
     ax = style.axes(ax)
     ax.plot(delays, mean, "o-", color=style.BLUE, markersize=3, label="mean of all pairs")
-    spread = np.sqrt(curves).var(["source", "target"])
+    spread = (curves**0.5).var(["source", "target"])
     ax.plot(delays, spread, color=style.VERMILION, label="variance of √TDMI")
     ax.axvline(chosen, color=style.GREEN, linestyle="--", label=f"τ = {chosen:g} ms")
     ax.set(xlabel="delay τ (ms)", ylabel="TDMI (nats per bin)")

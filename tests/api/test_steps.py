@@ -61,7 +61,7 @@ def test_tdmi_is_the_mutual_information_and_peaks_at_the_delay():
     assert pn.tdmi(rec).sel(source=0, target=1, delay=0.002) == pytest.approx(expected, rel=1e-8)
     assert pn.choose_delay(rec) == 0.003
     assert pn.choose_delay(rec, per_pair=True)[0, 1] == 0.003
-    assert pn.pdif(rec, delay="auto").attrs["delay"] == 0.003
+    assert pn.pdif(rec, delay="auto", source_history=1).attrs["delay"] == 0.003
 
 
 def test_the_scan_of_l_finds_where_the_effect_lies():
@@ -92,3 +92,18 @@ def test_the_quadratic_form_approaches_pdif_for_weak_coupling():
     quadratic = pn.delta_p(rec, delay=3e-3)["pdif_quadratic"][0, 1]
     exact = pn.pdif(rec, source_history=1, delay=3e-3)[0, 1]
     assert quadratic == pytest.approx(float(exact), rel=0.02)
+
+
+def test_a_rhythm_that_all_pairs_share_does_not_move_the_delay():
+    rng = np.random.default_rng(0)
+    beats = np.flatnonzero(rng.random(300_000) < 0.02) * 1e-3 + 5e-4
+
+    def following(lag):
+        return np.r_[beats[rng.random(len(beats)) < 0.4] + lag, rng.uniform(0, 300, 1000)]
+
+    sources = [following(0.0) for _ in range(6)]
+    targets = [np.r_[following(0.012), train[::6] + 0.004] for train in sources]
+    block = {"sources": list(range(6)), "targets": list(range(6, 12))}
+    mean = pn.tdmi(sources + targets, **block).mean(["source", "target"])
+    assert mean.idxmax("delay") == 0.011
+    assert pn.choose_delay(sources + targets, **block) == 0.003

@@ -137,7 +137,7 @@ def test_few_spikes_give_a_wide_interval_and_many_a_narrow_one():
     assert width[2, 1] > 0.2
 
 
-def test_a_chain_is_flagged_and_a_true_shortcut_is_not():
+def test_a_chain_is_explained_away_and_a_true_shortcut_is_not():
     rng = np.random.default_rng(0)
     trains = poisson(rng, 6, 1000.0, rate=5.0)
     for first, last_step in (0, 4e-3), (3, 9e-3):
@@ -145,8 +145,23 @@ def test_a_chain_is_flagged_and_a_true_shortcut_is_not():
         trains[first + 2] = excite(trains[first + 1], trains[first + 2], 0.2, last_step, rng)
     trains[5] = excite(trains[3], trains[5], 0.1, 2e-3, rng)
     result = analyse(trains, 1000.0)
-    assert {(0, 2), (3, 5)} <= called(result)
-    assert np.argwhere(result["indirect"].values).tolist() == [[0, 2]]
+    assert called(result) == {(0, 1), (1, 2), (3, 4), (4, 5), (3, 5)}
+    assert result["indirect"][0, 2]
+    assert not (result["indirect"] & result["connected"]).any()
+
+
+def test_a_recorded_common_source_is_explained_away_unless_the_edge_is_larger():
+    rng = np.random.default_rng(0)
+    trains = poisson(rng, 3, 2000.0, rate=5.0)
+    trains[1] = excite(trains[0], trains[1], 0.3, 2e-3, rng)
+    trains[2] = excite(trains[0], trains[2], 0.3, 6e-3, rng)
+    result = analyse(trains, 2000.0)
+    assert called(result) == {(0, 1), (0, 2)}
+    assert np.argwhere(result["indirect"].values).tolist() == [[1, 2]]
+    trains[2] = excite(trains[1], trains[2], 0.06, 4e-3, rng)
+    edge = analyse(trains, 2000.0).sel(source=1, target=2)
+    assert edge["connected"]
+    assert edge["indirect"]
 
 
 def test_split_and_duplicated_units_are_flagged_and_a_strong_synapse_is_not():

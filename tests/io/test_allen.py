@@ -28,10 +28,15 @@ def test_sessions_written_by_allensdk(data_dir, name):
     for condition, expected in truth["conditions"].items():
         np.testing.assert_allclose(recording.conditions[condition], expected["blocks"])
     with pytest.warns(pn.PdifWarning, match="only part of the time"):  # one unit is made so
-        matrices = pn.pdif(recording, conditions=list(truth["conditions"]))
+        result = pn.reconstruct(recording)
+    planted = set(map(tuple, truth["edges_source_target"]))
     for condition in truth["conditions"]:
-        top = matrices.sel(condition=condition).max("delay").to_series().nlargest(12)
-        assert set(top.index) == set(map(tuple, truth["edges_source_target"]))
+        part = result.sel(condition=condition)
+        for measure in "pdif", "score":
+            assert set(part[measure].to_series().nlargest(12).index) == planted
+        called = set(pn.edges(part)[["source", "target"]].itertuples(index=False, name=None))
+        assert planted <= called
+        assert len(called - planted) <= 3
 
 
 @pytest.fixture

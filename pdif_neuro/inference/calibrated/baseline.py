@@ -36,12 +36,8 @@ class Fit(NamedTuple):
 def empty_fit(design: LagDesign) -> Fit:
     """Allocate a fit."""
     n_cells, n_splines = len(design.splines), design.penalties.shape[1]
-    return Fit(
-        *np.zeros((6, n_cells)),
-        *np.zeros((2, n_splines)),
-        *np.zeros((2, n_splines, ORDER)),
-        np.zeros(n_splines),
-    )
+    shapes = [(n_cells,)] * 6 + [(n_splines,)] * 2 + [(n_splines, ORDER)] * 2 + [(n_splines,)]
+    return Fit._make(map(np.zeros, shapes))
 
 
 @kernel(_nrt=False)
@@ -71,11 +67,11 @@ def linearise(fit: Fit, design: LagDesign) -> None:
         weight = fit.shown[cell] * fit.expected[cell]
         residual = fit.shown[cell] * fit.counts[cell] - weight
         for row in range(ORDER):
-            spline = np.uint64(first + row)
-            gradient[spline] += residual * splines[cell, row]
+            place = np.uint64(first + row)
+            gradient[place] += residual * splines[cell, row]
             weighted = weight * splines[cell, row]
             for left in range(row + 1):
-                information[spline, left] += weighted * splines[cell, row - left]
+                information[place, left] += weighted * splines[cell, row - left]
 
 
 @kernel(_nrt=False, fastmath={"contract"})

@@ -6,12 +6,13 @@ import xarray as xr
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.calibrated.calibration import Calibration
 from pdif_neuro.inference.calibrated.evidence import PREFIX, gather_evidence
-from pdif_neuro.inference.calibrated.flags import indirect_edges, sorting_artefacts
 from pdif_neuro.inference.calibrated.lags import lag_design
+from pdif_neuro.inference.calibrated.paths import discount, explained_shares
 from pdif_neuro.inference.calibrated.weighing import weigh_by_source
 from pdif_neuro.inference.false_discovery import q_values
 
 N_KEPT_EDGES = 24
+_ARTEFACT_Z = 5.0
 _PER_SPIKE = "target spikes per source spike"
 _ABOUT = {
     "score": ("log10 weight of evidence for a fast directed effect", "1"),
@@ -25,7 +26,7 @@ _ABOUT = {
     "efficacy_high": ("upper end of the efficacy's 95% interval", _PER_SPIKE),
     "connected": ("called by the calibrated test", "1"),
     "artefact": ("sharp peak or hole at zero lag, as from spike sorting", "1"),
-    "indirect": ("a stronger two-step path would explain the edge", "1"),
+    "indirect": ("a stronger two-step path explains much of the effect", "1"),
 }
 
 
@@ -33,18 +34,14 @@ def conclude(
     scope: Scope, settings: Settings, calibration: Calibration, measures: dict[str, np.ndarray]
 ) -> xr.Dataset:
     """Adjust for the number of pairs, call and flag the edges, and keep the best ones' evidence."""
-    values = dict(measures, q_value=q_values(measures["p_value"]))
+    apparent = q_values(measures["p_value"]) <= settings.fdr
+    shares = explained_shares(apparent, measures, scope, lag_design(settings).step)
+    values = measures | discount(measures, shares)
+    values["q_value"] = q_values(values["p_value"])
     values["connected"] = values["q_value"] <= settings.fdr
-    values["score"] = weigh_by_source(measures["score"], measures["sign"])
-    values["artefact"] = sorting_artefacts(measures["zero_lag"])
-    values["indirect"] = indirect_edges(
-        values["connected"],
-        measures["efficacy"],
-        measures["latency"],
-        scope.sources,
-        scope.targets,
-        lag_design(settings).step,
-    )
+    values["score"] = weigh_by_source(values["score"], values["sign"])
+    values["artefact"] = np.abs(values["zero_lag"]) > _ARTEFACT_Z
+    values["indirect"] = shares > 0
     part = xr.Dataset(
         {
             name: (("source", "target"), values[name], {"long_name": text, "units": units})

@@ -22,7 +22,7 @@ class Effects(NamedTuple):
     """Each pair's counts over the lags of its effect, against a baseline fitted without them."""
 
     sign: np.ndarray
-    count: np.ndarray
+    observed: np.ndarray
     expected: np.ndarray
     expected_variance: np.ndarray  # the uncertainty of that baseline
     centre: np.ndarray  # in steps
@@ -34,7 +34,7 @@ def measure_effects(
     batch: Batch, found: Examined, windows: np.ndarray, design: LagDesign
 ) -> Effects:
     """Measure the effect in one window of each examined pair."""
-    effects = Effects(*np.empty((6, len(windows))), np.empty(batch.counts.shape))
+    effects = Effects._make([*np.empty((6, len(windows))), np.empty(batch.counts.shape)])
     memory = empty_fit(design), empty_sums(design), np.empty(found.z.shape[1])
     _measure(
         batch.counts, batch.dispersion, batch.source_echo, found, windows, design, memory, effects
@@ -78,7 +78,7 @@ def _measure(
             expected += found.shown[pair, cell] * fit.expected[cell]
         effects.zero_z[pair] = central_z(fit, design) / math.sqrt(dispersion[pair, 0])
         effects.sign[pair] = math.copysign(1.0, z)
-        effects.count[pair], effects.expected[pair] = count, expected
+        effects.observed[pair], effects.expected[pair] = count, expected
         effects.expected_variance[pair] = _variance_of_sum(fit, design, start, stop)
         effects.centre[pair] = _centre(fit, start, stop, z) - design.half
         for cell in range(len(fit.counts)):

@@ -15,7 +15,7 @@ from pdif_neuro.inference.calibrated.weighing import N_FOLDS, weigh
 
 _INTERVAL_MISSES = 0.05
 _NAMES = (
-    *("score", "p_value", "sign", "latency", "zero_lag"),
+    *("score", "p_value", "sign", "latency", "zero_lag", "n_spikes"),
     *("efficacy", "efficacy_se", "efficacy_low", "efficacy_high"),
 )
 
@@ -61,8 +61,8 @@ def judge(
     # An effect cannot be seen after a source spike that is too near its interval's end.
     n = batch.n_source_spikes * np.interp(effects.centre, design.lags, batch.exposure)
     n = np.maximum(n, 1.0)
-    efficacy = (effects.count - effects.expected) / n
-    se = np.sqrt(dispersion * (effects.count + 1 + effects.expected_variance)) / n
+    efficacy = (effects.observed - effects.expected) / n
+    se = np.sqrt(dispersion * (effects.observed + 1 + effects.expected_variance)) / n
     # The window was chosen for being extreme, so the interval pays the same price as the p-value.
     critical = -ndtri(_INTERVAL_MISSES * np.exp(verdict.weight))
     return {
@@ -71,6 +71,7 @@ def judge(
         "sign": effects.sign,
         "latency": effects.centre * design.step,
         "zero_lag": effects.zero_z / calibration.inflation.typical,
+        "n_spikes": batch.n_source_spikes,
         "efficacy": efficacy,
         "efficacy_se": se,
         "efficacy_low": efficacy - critical * se,

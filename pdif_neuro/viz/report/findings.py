@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pdif_neuro.base.wording import counted, figure
-from pdif_neuro.inference.concerns import concerns
+from pdif_neuro.inference.concerns import concerns, explained_away
 from pdif_neuro.inference.consistency import consistency
 
 _PAIR = ("source", "target")
@@ -169,6 +169,8 @@ def _trust(result: xr.Dataset, agreement: xr.Dataset | None) -> list[tuple[str, 
             f"{n_indirect:,} as possibly indirect. They are still counted as edges."
         )
         points.append(("Some edges are flagged:", flagged))
+    if note := explained_away(result):
+        points.append(("Some effects are indirect.", note.replace("`", "")))
     return [*points, _NO_ABSENCE, *_paper_figures(result, agreement)]
 
 

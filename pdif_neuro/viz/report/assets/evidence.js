@@ -2,7 +2,7 @@
 
 const FLAGS = {
   artefact: "A sharp peak or hole at zero lag suggests a spike-sorting artefact.",
-  indirect: "Two stronger edges, through a third unit, could explain this one.",
+  indirect: "Two stronger edges, through a third unit, explain part of this one.",
 };
 const flagsOf = (edge) => Object.keys(FLAGS).filter((flag) => edge[flag]);
 
