@@ -24,9 +24,11 @@ from scipy.stats import linregress
 import pdif_neuro as pn
 from pdif_neuro.viz.style import BLUE, GREEN, VERMILION
 
-STRENGTHS = np.array([0.005, 0.01, 0.015, 0.02, 0.03, 0.04])
+STRENGTHS = np.array([0.005, 0.01, 0.015, 0.02, 0.03, 0.04, 0.06, 0.08])
 WEAK = STRENGTHS <= PAPER_STRENGTH
 BIN = ESTIMATE["bin_size"]
+# Where the indirect effect is largest: after both steps, or with none. At 3 ms, noise hides it.
+INDIRECT_DELAY = {"chain": 2 * ESTIMATE["delay"] + BIN, "confounder": 0.0}
 ACF_LAGS = np.arange(81)  # bins
 DECAYED = 0.1
 STRENGTH_LABEL = "coupling strength S (mS/cm²)"
@@ -34,9 +36,9 @@ STRENGTH_LABEL = "coupling strength S (mS/cm²)"
 Finding = tuple[str, float, str]  # what, our value, what the paper says
 
 
-def delta_p_of(copies: list[pn.Recording]) -> np.ndarray:
+def delta_p_of(copies: list[pn.Recording], **options: float) -> np.ndarray:
     """Return Δp after a source spike and no target spike, as ``(copy, source, target)``."""
-    shifts = (pn.delta_p(copy, **ESTIMATE)["delta_p"] for copy in copies)
+    shifts = (pn.delta_p(copy, **ESTIMATE | options)["delta_p"] for copy in copies)
     return np.array([shift.sel(target_pattern=0, source_pattern=1) for shift in shifts])
 
 
@@ -47,7 +49,7 @@ def power_law(ax: Axes, values: np.ndarray, label: str) -> float:
     line = np.exp(fit.intercept) * STRENGTHS**fit.slope
     ax.loglog(STRENGTHS, line, color="black", linewidth=1, label=f"slope {fit.slope:.2f}")
     ax.set(xlabel=STRENGTH_LABEL, ylabel=label)
-    ax.set_xticks([0.005, 0.01, 0.02, 0.04], ["0.005", "0.01", "0.02", "0.04"])
+    ax.set_xticks([0.005, 0.02, 0.08], ["0.005", "0.02", "0.08"])
     ax.set_xticks([], minor=True)
     return fit.slope
 
@@ -143,7 +145,9 @@ def main() -> None:
             usual = copies
         pdif.append(pdif_of(copies["chain"]).mean(axis=0))
         for motif in EDGES:
-            delta_p[motif].append(delta_p_of(copies[motif]))
+            shifts, indirect = delta_p_of(copies[motif]), (slice(None), *INDIRECT[motif])
+            shifts[indirect] = delta_p_of(copies[motif], delay=INDIRECT_DELAY[motif])[indirect]
+            delta_p[motif].append(shifts)
 
     figure, axes = panels(2, 4)
     findings = strength_laws(axes[0, :2], np.array(pdif), np.mean(delta_p["chain"], axis=1))
