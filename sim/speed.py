@@ -75,7 +75,9 @@ def tspe(recording: pn.Recording) -> Callable[[], Any]:
     from elephant.conversion import BinnedSpikeTrain
     from elephant.functional_connectivity import total_spiking_probability_edges
 
-    binned = BinnedSpikeTrain(pn.to_neo(recording), bin_size=BIN_SIZE * pq.s)
+    binned = BinnedSpikeTrain(
+        list(pn.to_neo(recording).segments[0].spiketrains), bin_size=BIN_SIZE * pq.s
+    )
     return lambda: total_spiking_probability_edges(binned)
 
 
