@@ -6,6 +6,7 @@ Run it while the machine does nothing else.
 """
 
 import itertools
+import logging
 import multiprocessing
 import time
 import warnings
@@ -131,6 +132,7 @@ def _occupied_bins(recording: pn.Recording) -> list[np.ndarray]:
 
 def _measure_here(task: Task, session: Session, repeats: int, options: dict) -> tuple[float, float]:
     warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)  # Elephant logs a line for each train
     task(Session(12, 60.0, 2).recording(), **options)()
     work, times = task(session.recording(), **options), []
     for _ in range(repeats):

@@ -29,7 +29,7 @@ class Fit(NamedTuple):
     coefficients: np.ndarray  # (spline,)
     gradient: np.ndarray  # (spline,) of the log-likelihood
     information: np.ndarray  # (spline, 4): the negative of its Hessian
-    factor: np.ndarray  # (spline, 4): Cholesky's, of information + penalty; diagonal inverted
+    factor: np.ndarray  # (spline, 4): L D Lᵀ of information + penalty; 1 / D on the diagonal
     step: np.ndarray  # (spline,): Newton's next
 
 
@@ -62,16 +62,31 @@ def linearise(fit: Fit, design: LagDesign) -> None:
         gradient[spline] = 0.0
         for left in range(ORDER):
             information[spline, left] = 0.0
-    for cell in range(len(splines)):
-        first = design.first_spline[cell]
-        weight = fit.shown[cell] * fit.expected[cell]
-        residual = fit.shown[cell] * fit.counts[cell] - weight
-        for row in range(ORDER):
-            place = np.uint64(first + row)
-            gradient[place] += residual * splines[cell, row]
-            weighted = weight * splines[cell, row]
-            for left in range(row + 1):
-                information[place, left] += weighted * splines[cell, row - left]
+    cell = 0
+    for first in range(len(gradient) - ORDER + 1):
+        # The sums over one span between knots are named, so that they stay in registers.
+        g0 = g1 = g2 = g3 = i00 = i10 = i11 = i20 = i21 = i22 = i30 = i31 = i32 = i33 = 0.0
+        while cell < len(splines) and design.first_spline[np.uint64(cell)] == first:
+            at = np.uint64(cell)
+            b0, b1, b2, b3 = splines[at, 0], splines[at, 1], splines[at, 2], splines[at, 3]
+            weight = fit.shown[at] * fit.expected[at]
+            excess = fit.shown[at] * fit.counts[at] - weight
+            g0, g1, g2, g3 = g0 + excess * b0, g1 + excess * b1, g2 + excess * b2, g3 + excess * b3
+            w0, w1, w2, w3 = weight * b0, weight * b1, weight * b2, weight * b3
+            i00, i10, i11 = i00 + w0 * b0, i10 + w1 * b1, i11 + w1 * b0
+            i20, i21, i22 = i20 + w2 * b2, i21 + w2 * b1, i22 + w2 * b0
+            i30, i31, i32, i33 = i30 + w3 * b3, i31 + w3 * b2, i32 + w3 * b1, i33 + w3 * b0
+            cell += 1
+        rows = (
+            (i00, 0.0, 0.0, 0.0),
+            (i10, i11, 0.0, 0.0),
+            (i20, i21, i22, 0.0),
+            (i30, i31, i32, i33),
+        )
+        for row, slope in enumerate((g0, g1, g2, g3)):
+            gradient[first + row] += slope
+            for left in range(ORDER):
+                information[first + row, left] += rows[row][left]
 
 
 @kernel(_nrt=False, fastmath={"contract"})
@@ -81,43 +96,38 @@ def propose(fit: Fit, design: LagDesign, stiffness: int) -> tuple[float, float]:
     Returns what the step would gain, and Laplace's log evidence for that penalty, up to a
     constant that all penalties share.
     """
-    penalty, factor, step = design.penalties[stiffness], fit.factor, fit.step
+    penalty, information = design.penalties[stiffness], fit.information
+    factor, step = fit.factor, fit.step
     coefficients, size = fit.coefficients, len(fit.step)
-    roughness = 0.0
+    # L D Lᵀ, row by row. Digits say how many rows up: r holds inverse pivots, y the
+    # forward solution, and l12, l13, l23 the elements of L that join those rows.
+    gain, roughness, volume = 0.0, 0.0, 1.0
+    r1 = r2 = r3 = y1 = y2 = y3 = l12 = l13 = l23 = 0.0
     for row in range(size):
         pull = penalty[row, 0] * coefficients[row]
         for apart in range(1, ORDER):
             if row >= apart:
-                pull += penalty[row, apart] * coefficients[row - apart]
+                pull += penalty[row, apart] * coefficients[np.uint64(row - apart)]
             if row + apart < size:
                 pull += penalty[row + apart, apart] * coefficients[row + apart]
-        step[row] = fit.gradient[row] - pull
         roughness += pull * coefficients[row]
-
-    gain, volume = 0.0, 1.0
-    for row in range(size):
-        diagonal, forward = fit.information[row, 0] + penalty[row, 0], step[row]
-        for left in range(ORDER - 1, 0, -1):
-            value = 0.0
-            if left <= row:
-                value = fit.information[row, left] + penalty[row, left]
-                for further in range(left + 1, ORDER):
-                    value -= factor[row, further] * factor[row - left, further - left]
-                value *= factor[row - left, 0]
-                forward -= value * step[row - left]
-            factor[row, left] = value
-            diagonal -= value * value
-        factor[row, 0] = 1.0 / math.sqrt(diagonal)
-        step[row] = forward * factor[row, 0]
-        gain += 0.5 * step[row] ** 2
-        volume *= factor[row, 0]
-    for row in range(size - 1, -1, -1):
-        value = step[row]
-        for below in range(1, ORDER):
-            if row + below < size:
-                value -= factor[row + below, below] * step[row + below]
-        step[row] = value * factor[row, 0]
-    return gain, gain - 0.5 * roughness + math.log(volume) + design.log_normalisers[stiffness]
+        u3 = information[row, 3] + penalty[row, 3]
+        u2 = information[row, 2] + penalty[row, 2] - u3 * l23
+        u1 = information[row, 1] + penalty[row, 1] - u3 * l13 - u2 * l12
+        l1, l2, l3 = u1 * r1, u2 * r2, u3 * r3
+        r0 = 1 / (information[row, 0] + penalty[row, 0] - u3 * l3 - u2 * l2 - u1 * l1)
+        y0 = fit.gradient[row] - pull - l3 * y3 - l2 * y2 - l1 * y1
+        factor[row, 0], factor[row, 1], factor[row, 2], factor[row, 3] = r0, l1, l2, l3
+        step[row] = y0 * r0
+        gain += 0.5 * y0 * step[row]
+        volume *= r0
+        r1, r2, r3, y1, y2, y3, l12, l13, l23 = r0, r1, r2, y0, y1, y2, l1, l2, l12
+    y1 = y2 = y3 = 0.0  # now what the rows below take from the next three
+    for back in range(size):
+        at = np.uint64(size - 1 - back)
+        y0 = step[at] = step[at] - y1
+        y1, y2, y3 = y2 + factor[at, 1] * y0, y3 + factor[at, 2] * y0, factor[at, 3] * y0
+    return gain, gain + 0.5 * (math.log(volume) - roughness) + design.log_normalisers[stiffness]
 
 
 @kernel(_nrt=False, fastmath={"contract"})
@@ -132,7 +142,19 @@ def take_step(fit: Fit, design: LagDesign) -> None:
         first, value = design.first_spline[cell], 0.0
         for row in range(ORDER):
             value += design.splines[cell, row] * fit.coefficients[np.uint64(first + row)]
-        fit.expected[cell] = fit.offset[cell] * math.exp(value)
+        fit.expected[cell] = value
+    for cell in range(len(fit.expected)):
+        fit.expected[cell] = fit.offset[cell] * _exp(fit.expected[cell])
+
+
+@kernel(_nrt=False, inline="always")
+def _exp(x: float) -> float:
+    """Return exp(x) to nine digits for the logarithm of any count. Unlike libm's, it vectorises."""
+    small = max(x, -64.0) / 128
+    value = 1 + small * (1 / 9)
+    for term in (1 / 8, 1 / 7, 1 / 6, 1 / 5, 1 / 4, 1 / 3, 1 / 2, 1.0):
+        value = 1 + small * term * value
+    return value**128
 
 
 @kernel(_nrt=False)

@@ -117,8 +117,7 @@ def _variance_of_sum(fit: Fit, design: LagDesign, start: int, stop: int) -> floa
     for spline in range(design.first_spline[start], len(slope)):
         for left in range(1, min(ORDER, spline + 1)):
             slope[spline] -= factor[spline, left] * slope[spline - left]
-        slope[spline] *= factor[spline, 0]
-        variance += slope[spline] ** 2
+        variance += slope[spline] ** 2 * factor[spline, 0]
     return variance
 
 

@@ -11,24 +11,35 @@ from pdif_neuro.inference.calibrated.lags import ORDER, LagDesign
 
 # Moving a count by these makes the signed root deviance give the tail that includes the count.
 _EXCESS_CORRECTION, _DEFICIT_CORRECTION = 1 / 3, 2 / 3
-_EXACT_FROM = 1.8  # weaker windows decide nothing, and are nine in ten
+_EXACT_FROM = 2.5  # weaker windows decide nothing, and are 99 in 100
 _TINY = 1e-9
+_BLOCK = 32
 
 
 class Sums(NamedTuple):
-    """Running sums over the shown lags of one side, from lag 1 outwards."""
+    """Running sums over the shown lags of one side, from lag 1 outwards, and working memory.
 
-    counts: np.ndarray  # (reach + 1,)
-    expected: np.ndarray  # (reach + 1,)
-    influence: np.ndarray  # (spline, reach + 1): on the fit, whitened by its Cholesky factor
-    leverage: np.ndarray  # (reach + 1,): working memory
+    Rows are padded to whole blocks, which the compiler turns into vector instructions.
+    """
+
+    counts: np.ndarray  # (lag,)
+    expected: np.ndarray  # (lag,)
+    influence: np.ndarray  # (spline, lag): on the fit, solved against its factor L
+    variance: np.ndarray  # (spline,) of each row of that
+    by_start: np.ndarray  # (lag,)
+    windows: np.ndarray  # (3, window): count and expectation over the dispersion, and leverage
 
 
 def empty_sums(design: LagDesign) -> Sums:
     """Allocate the running sums."""
-    size = design.reach + 1
+    n_splines, size = design.penalties.shape[1], (design.reach // _BLOCK + 2) * _BLOCK
     return Sums(
-        np.zeros(size), np.zeros(size), np.zeros((design.penalties.shape[1], size)), np.zeros(size)
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros((n_splines, size)),
+        np.zeros(n_splines),
+        np.zeros(size),
+        np.zeros((3, len(design.window_start))),
     )
 
 
@@ -55,62 +66,63 @@ def root_deviance(count: float, expected: float, leverage: float) -> float:
 def accumulate(fit: Fit, design: LagDesign, side: int, sums: Sums) -> None:
     """Fill the running sums of the positive (``side`` 1) or the negative lags (-1)."""
     influence, factor = sums.influence, fit.factor
-    n_splines, n_lags = influence.shape
+    n_splines, n_lags = len(influence), influence.shape[1] - _BLOCK
     for spline in range(n_splines):
+        sums.variance[spline] = factor[spline, 0]
         for lag in range(n_lags):
             influence[spline, lag] = 0.0
-    for lag in range(1, n_lags):
-        cell = design.half + side * lag
+    for lag in range(1, design.reach + 1):
+        cell = np.uint64(design.half + side * lag)
         weight = fit.shown[cell] * fit.expected[cell]
         sums.counts[lag] = sums.counts[lag - 1] + fit.shown[cell] * fit.counts[cell]
         sums.expected[lag] = sums.expected[lag - 1] + weight
         for row in range(ORDER):
             influence[design.first_spline[cell] + row, lag] = weight * design.splines[cell, row]
-    first = design.first_spline[min(design.half + side, design.half + side * design.reach)]
-    for spline in range(first, n_splines):
-        row, total = influence[spline], 0.0
-        for lag in range(n_lags):
-            total += row[lag]
-            row[lag] = total
-        for left in range(1, min(ORDER, spline - first + 1)):
-            earlier, share = influence[spline - left], factor[spline, left]
+    ends = (
+        design.first_spline[design.half + side],
+        design.first_spline[design.half + side * design.reach],
+    )
+    for spline in range(min(ends), n_splines):
+        own, total = influence[spline], 0.0
+        if spline < max(ends) + ORDER:
             for lag in range(n_lags):
-                row[lag] -= share * earlier[lag]
-        scale = factor[spline, 0]
+                total += own[lag]
+                own[lag] = total
+        one, two, three = influence[spline - 1], influence[spline - 2], influence[spline - 3]
+        l1, l2, l3 = factor[spline, 1], factor[spline, 2], factor[spline, 3]
         for lag in range(n_lags):
-            row[lag] *= scale
+            own[lag] -= l1 * one[lag] + l2 * two[lag] + l3 * three[lag]
 
 
 @kernel(_nrt=False, fastmath={"contract"})
 def scan(sums: Sums, design: LagDesign, dispersion: np.ndarray, z: np.ndarray) -> int:
     """Fill in every window's z-score, and return the most extreme window."""
-    counts, expected, influence, leverage = sums
-    first = 0
-    for kind, width in enumerate(design.widths):
-        n_windows, scale = design.reach + 1 - width, 1 / dispersion[kind]
-        of_width = z[first : first + n_windows]
-        first += n_windows
-        for start in range(n_windows):
-            leverage[start] = 0.0
-        for spline in range(len(influence)):
-            before, after = influence[spline], influence[spline, width:]
-            for start in range(n_windows):
-                leverage[start] += (after[start] - before[start]) ** 2
-        counts_after, expected_after = counts[width:], expected[width:]
-        for start in range(n_windows):
-            mean = max(expected_after[start] - expected[start], _TINY)
-            leverage[start] = min(max(leverage[start] / mean, _TINY), 1 - _TINY)
-            count = counts_after[start] - counts[start]
-            of_width[start] = _rough_deviance(count * scale, mean * scale, leverage[start])
-        for start in range(n_windows):
-            if abs(of_width[start]) > _EXACT_FROM:
-                mean = max(expected_after[start] - expected[start], _TINY)
-                count = counts_after[start] - counts[start]
-                of_width[start] = root_deviance(count * scale, mean * scale, leverage[start])
+    influence, variance = sums.influence, sums.by_start
+    count, mean, leverage = sums.windows[0], sums.windows[1], sums.windows[2]
+    n_starts, window = influence.shape[1] - _BLOCK, np.uint64(0)
+    for kind in range(len(design.widths)):
+        width, scale = np.uint64(design.widths[kind]), 1 / dispersion[kind]
+        for start in range(n_starts):
+            variance[start] = 0.0
+        for spline in range(design.first_spline[design.half - design.reach], len(influence)):
+            row, weight = influence[np.uint64(spline)], sums.variance[spline]
+            for start in range(n_starts):
+                variance[start] += weight * (row[np.uint64(start) + width] - row[start]) ** 2
+        for start in range(design.reach + 1 - design.widths[kind]):
+            stop = np.uint64(start) + width
+            count[window] = scale * (sums.counts[stop] - sums.counts[start])
+            mean[window] = max(scale * (sums.expected[stop] - sums.expected[start]), _TINY)
+            leverage[window] = scale * variance[start]
+            window += np.uint64(1)
+    for each in range(len(z)):
+        leverage[each] = min(max(leverage[each] / mean[each], _TINY), 1 - _TINY)
+        z[each] = _rough_deviance(count[each], mean[each], leverage[each])
     best, highest = 0, 0.0
-    for window in range(len(z)):
-        if abs(z[window]) > highest:
-            best, highest = window, abs(z[window])
+    for each in range(len(z)):
+        if abs(z[each]) > _EXACT_FROM:
+            z[each] = root_deviance(count[each], mean[each], leverage[each])
+        if abs(z[each]) > highest:
+            best, highest = each, abs(z[each])
     return best
 
 
