@@ -6,7 +6,6 @@ import numpy as np
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import listing
-from pdif_neuro.base.threads import map_threads
 from pdif_neuro.base.times import format_time
 from pdif_neuro.core.binning import bin_trains, make_grid
 from pdif_neuro.core.settings import Scope, Settings
@@ -39,7 +38,7 @@ def _measure(scope: Scope, settings: Settings) -> Coverage:
     shared_grid = make_grid(iv.intersect(scope.intervals, recording.segments), bin_size)
     unit_ids, trains = recording.unit_ids, trains_of(recording)
 
-    def measure(unit: int) -> None:
+    for unit in np.union1d(scope.sources, scope.targets):
         grid = shared_grid
         if unit_ids[unit] in recording.observed:
             watched = observed_intervals(recording, unit_ids[unit])
@@ -48,8 +47,6 @@ def _measure(scope: Scope, settings: Settings) -> Coverage:
         before = np.searchsorted(train.bins, np.arange(_N_SLICES + 1) * grid.n_bins // _N_SLICES)
         active[unit], crowded[unit] = len(train.bins), train.n_crowded[0]
         presence[unit] = np.count_nonzero(before[1:] > before[:-1]) / _N_SLICES
-
-    map_threads(measure, np.union1d(scope.sources, scope.targets), settings.n_threads)
     share = np.nansum(crowded) / max(np.nansum(active), 1)
     return Coverage(shared_grid.n_bins * bin_size, active, presence, float(share))
 

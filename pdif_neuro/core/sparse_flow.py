@@ -6,19 +6,17 @@ other by lag. The joint table's cells follow from those counts by shifts and sub
 cells with an empty word from each unit's own totals. Every step runs along the targets.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.base.jit import kernel
-from pdif_neuro.base.threads import map_threads
 from pdif_neuro.core.binning import BinnedTrains
 from pdif_neuro.core.entropy import n_log_n_table, outcome_entropy, summed_entropy
 from pdif_neuro.core.event_index import EventIndex, Events, count_lags, index_events
 from pdif_neuro.core.settings import Settings
-from pdif_neuro.core.words import count_words, find_corrections
+from pdif_neuro.core.words import Corrections, by_kind, count_words, find_corrections
 
 _MAX_TABLE_BYTES = 2**31
 
@@ -62,8 +60,7 @@ def prepare_targets(targets: BinnedTrains, settings: Settings, delays: np.ndarra
     windows = settings.window(delays)
     n_samples = targets.grid.n_windows(windows)
     heads, tails = windows - 1, np.zeros_like(delays)
-    count = partial(count_words, targets, corrections, width=width, heads=heads, tails=tails)
-    totals = np.stack(map_threads(count, range(n_targets), settings.n_threads), axis=-1)
+    totals = count_words(targets, corrections, width, heads, tails).transpose(1, 2, 0).copy()
     # A history that only ever has one outcome has no entropy.
     _, silent, spiking = np.intersect1d(words, words - 1, return_indices=True)
     outcomes = np.column_stack([silent, spiking])[words[silent] % 2 == 0]
@@ -98,28 +95,21 @@ def sparse_information(
         np.empty((n_kinds + 1, n_targets), dtype=np.int32),
         np.empty((n_delays, n_kinds, n_targets), dtype=np.int32),
     )
-    information = np.empty((len(sources), n_delays, n_targets))
-    for source in range(len(sources)):
-        bins, kinds = corrections.of(source)
-        order = np.argsort(kinds.astype(np.min_scalar_type(len(corrections.words))), kind="stable")
-        kind_starts = np.r_[0, np.cumsum(np.bincount(kinds, minlength=len(corrections.words)))]
-        totals = count_words(sources, corrections, source, width, heads, tails)
-        information[source] = tile.own_entropy
-        tables.with_source.fill(0)
-        _sweep_source(
-            sources[source],
-            bins[order],
-            kind_starts,
-            corrections.words,
-            totals,
-            tile,
-            target_width,
-            int(delays[0]) + 2 - target_width,
-            n_log_n,
-            tables,
-            information[source],
-        )
-        _subtract_empty_word(tile, tables.with_source, totals.sum(axis=1), information[source])
+    information = np.tile(tile.own_entropy, (len(sources), 1, 1))
+    totals = count_words(sources, corrections, width, heads, tails)
+    _sweep_sources(
+        sources.bins,
+        sources.offsets,
+        corrections,
+        totals,
+        totals.sum(axis=2),
+        tile,
+        target_width,
+        int(delays[0]) + 2 - target_width,
+        n_log_n,
+        tables,
+        information,
+    )
     return information
 
 
@@ -130,6 +120,42 @@ class _Tables(NamedTuple):
     one_bit: np.ndarray  # the same for each one-bit source word
     cells: np.ndarray  # (target kind, target) for one source word and delay; last, the empty word
     with_source: np.ndarray  # (delay, target kind, target): the cells summed over source words
+
+
+@kernel
+def _sweep_sources(
+    spikes: np.ndarray,
+    offsets: np.ndarray,
+    corrections: Corrections,
+    totals: np.ndarray,
+    n_with_source: np.ndarray,
+    tile: TargetTile,
+    target_width: int,
+    first_lag: int,
+    n_log_n: np.ndarray,
+    tables: _Tables,
+    information: np.ndarray,
+) -> None:
+    """Subtract from each source's ``information`` the entropy that is left given its words."""
+    with_source = tables.with_source.reshape(-1)
+    for source in range(len(information)):
+        for cell in range(len(with_source)):
+            with_source[cell] = 0
+        bins, kind_starts = by_kind(corrections, source)
+        _sweep_source(
+            spikes[offsets[source] : offsets[source + 1]],
+            bins,
+            kind_starts,
+            corrections.words,
+            totals[source],
+            tile,
+            target_width,
+            first_lag,
+            n_log_n,
+            tables,
+            information[source],
+        )
+        _subtract_empty_word(tile, tables.with_source, n_with_source[source], information[source])
 
 
 @kernel

@@ -10,12 +10,13 @@ correction remain, both rare in sparse trains:
 Words are numbered by ``kind``: the ``width`` one-bit words first, then the others that occur.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pdif_neuro.base.jit import kernel
-from pdif_neuro.base.threads import map_threads
+from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.binning import BinnedTrains
 
 
@@ -27,33 +28,54 @@ class Corrections(NamedTuple):
     offsets: np.ndarray
     words: np.ndarray  # the word of each kind
 
-    def of(self, unit: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return one unit's bins and kinds."""
-        span = slice(self.offsets[unit], self.offsets[unit + 1])
-        return self.bins[span], self.kinds[span]
-
 
 def find_corrections(trains: BinnedTrains, width: int, n_threads: int = 1) -> Corrections:
     """List every unit's corrections for words of ``width`` bins. The grid's gap must be as wide."""
-    grid = trains.grid
+    grid, groups = trains.grid, even_slices(len(trains), -(-len(trains) // n_threads))
+    offsets, occurs = np.zeros(len(trains) + 1, dtype=np.int64), np.zeros(1 << width, dtype=bool)
 
-    def scan(unit: int) -> tuple[np.ndarray, np.ndarray]:
-        capacity = width * len(trains[unit])
-        bins, words = np.empty(capacity, dtype=np.int64), np.empty(capacity, dtype=np.int32)
-        n_found = _scan(trains[unit], grid.first_bins, grid.lengths, width, bins, words)
-        return bins[:n_found].copy(), words[:n_found].copy()
+    def scan(bins: np.ndarray, words: np.ndarray, units: slice) -> None:
+        spikes = trains.bins, trains.offsets, grid.first_bins, grid.lengths
+        _scan_units(*spikes, units.start, units.stop, width, offsets, bins, words, occurs)
 
-    found_bins, found_words = zip(*map_threads(scan, range(len(trains)), n_threads), strict=True)
-    words = np.concatenate(found_words)
+    # Once to count them, and once to write them down.
+    map_threads(partial(scan, np.empty(0, np.int64), np.empty(0, np.int32)), groups, n_threads)
+    np.cumsum(offsets, out=offsets)
+    bins, words = np.empty(offsets[-1], dtype=np.int64), np.empty(offsets[-1], dtype=np.int32)
+    if len(bins):
+        map_threads(partial(scan, bins, words), groups, n_threads)
     one_bit = 1 << np.arange(width)
-    occurs = np.zeros(1 << width, dtype=bool)
-    occurs[words] = True
     occurs[one_bit] = False
     vocabulary = np.concatenate([one_bit, np.flatnonzero(occurs)])
     kind_of = np.zeros(1 << width, dtype=np.int32)
     kind_of[vocabulary] = np.arange(len(vocabulary))
-    offsets = np.cumsum([0, *map(len, found_bins)])
-    return Corrections(np.concatenate(found_bins), kind_of[words], offsets, vocabulary)
+    return Corrections(bins, kind_of[words], offsets, vocabulary)
+
+
+@kernel
+def _scan_units(
+    spikes: np.ndarray,
+    spike_offsets: np.ndarray,
+    first_bins: np.ndarray,
+    lengths: np.ndarray,
+    start: int,
+    stop: int,
+    width: int,
+    offsets: np.ndarray,
+    bins: np.ndarray,
+    words: np.ndarray,
+    occurs: np.ndarray,
+) -> None:
+    """Write each unit's corrections at its offset; without room for them, only count them."""
+    for unit in range(start, stop):
+        own = spikes[spike_offsets[unit] : spike_offsets[unit + 1]]
+        if len(bins):
+            span = slice(offsets[unit], offsets[unit + 1])
+            _scan(own, first_bins, lengths, width, bins[span], words[span])
+            for word in words[span]:
+                occurs[word] = True
+        else:
+            offsets[unit + 1] = _scan(own, first_bins, lengths, width, bins, words)
 
 
 @kernel
@@ -85,36 +107,64 @@ def _scan(
             if position < first_whole or position >= end:
                 for bit in range(width):
                     if shifted >> bit & 1:
-                        bins[n_found], words[n_found] = position, 1 << bit
+                        if len(bins):
+                            bins[n_found], words[n_found] = position, 1 << bit
                         n_found += 1
             elif shifted & (shifted - 1):
-                bins[n_found], words[n_found] = position, shifted
+                if len(bins):
+                    bins[n_found], words[n_found] = position, shifted
                 n_found += 1
     return n_found
 
 
+@kernel
+def by_kind(corrections: Corrections, unit: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a unit's corrections' bins grouped by kind, and where each group starts."""
+    first, stop = corrections.offsets[unit], corrections.offsets[unit + 1]
+    bins, starts = np.empty(stop - first, np.int64), np.zeros(len(corrections.words) + 2, np.int64)
+    for correction in range(first, stop):
+        starts[corrections.kinds[correction] + 2] += 1
+    for kind in range(2, len(starts)):
+        starts[kind] += starts[kind - 1]
+    for correction in range(first, stop):
+        place = corrections.kinds[correction] + 1
+        bins[starts[place]] = corrections.bins[correction]
+        starts[place] += 1
+    return bins, starts[:-1]
+
+
 def count_words(
-    trains: BinnedTrains,
-    corrections: Corrections,
-    unit: int,
-    width: int,
-    heads: np.ndarray,
-    tails: np.ndarray,
+    trains: BinnedTrains, corrections: Corrections, width: int, heads: np.ndarray, tails: np.ndarray
 ) -> np.ndarray:
-    """Count a unit's words, as ``(range, kind)``.
+    """Count each unit's words, as ``(unit, range, kind)``.
 
     Range ``r`` leaves out the first ``heads[r]`` bins of each interval, at least ``width - 1``,
     and the last ``tails[r]``.
     """
     grid = trains.grid
-    counts = np.zeros((len(heads) + 1, len(corrections.words)), dtype=np.int64)
-    bins, kinds = corrections.of(unit)
+    counts = np.zeros((len(trains), len(heads) + 1, len(corrections.words)), dtype=np.int64)
     margins = (grid.first_bins, grid.lengths, heads, tails, int(heads.max()), int(tails.max()))
-    _count_in_ranges(trains[unit], bins, kinds, width, *margins, counts)
-    counts = counts[:-1] + counts[-1]
+    _count_units(trains.bins, trains.offsets, corrections, width, margins, counts)
+    counts = counts[:, :-1] + counts[:, -1:]
     bits = corrections.words[width:, None] >> np.arange(width) & 1
-    counts[:, :width] -= counts[:, width:] @ bits
+    counts[..., :width] -= counts[..., width:] @ bits
     return counts
+
+
+@kernel
+def _count_units(
+    spikes: np.ndarray,
+    offsets: np.ndarray,
+    corrections: Corrections,
+    width: int,
+    margins: tuple,
+    counts: np.ndarray,
+) -> None:
+    for unit in range(len(counts)):
+        own = slice(corrections.offsets[unit], corrections.offsets[unit + 1])
+        bins, kinds = corrections.bins[own], corrections.kinds[own]
+        train = spikes[offsets[unit] : offsets[unit + 1]]
+        _count_in_ranges(train, bins, kinds, width, margins, counts[unit])
 
 
 @kernel
@@ -123,15 +173,11 @@ def _count_in_ranges(
     bins: np.ndarray,
     kinds: np.ndarray,
     width: int,
-    first_bins: np.ndarray,
-    lengths: np.ndarray,
-    heads: np.ndarray,
-    tails: np.ndarray,
-    max_head: int,
-    max_tail: int,
+    margins: tuple,
     counts: np.ndarray,
 ) -> None:
     """Count set bits and many-bit words by range; the last row takes those within every range."""
+    first_bins, lengths, heads, tails, max_head, max_tail = margins
     n_ranges = len(heads)
     spike, correction, n_inner = 0, 0, 0
     for interval in range(len(first_bins)):

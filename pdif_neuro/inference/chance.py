@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.jit import kernel
 from pdif_neuro.core.flow import best_pdif
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.mixture import fit_pdif_mixture
@@ -74,15 +75,26 @@ def _pieces(intervals: np.ndarray, length: float) -> np.ndarray:
     return np.column_stack([starts + ordinal * sizes, starts + (ordinal + 1) * sizes])
 
 
+@kernel
 def _rotate(train: np.ndarray, pieces: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """Shift the spikes within their pieces, wrapping at the ends; drop those in none."""
-    first, last = np.searchsorted(train, pieces.T)
-    counts = last - first
-    piece = np.repeat(np.arange(len(pieces)), counts)
-    times = train[np.arange(len(piece)) + (last - np.cumsum(counts))[piece]]
-    starts, sizes = pieces[piece, 0], (pieces[:, 1] - pieces[:, 0])[piece]
-    moved = times - starts + shifts[piece]
-    return np.sort(starts + moved - sizes * np.floor(moved / sizes), kind="stable")
+    moved, n_moved, stop = np.empty(len(train)), 0, 0
+    for piece in range(len(pieces)):
+        start, end = pieces[piece, 0], pieces[piece, 1]
+        first = stop
+        while first < len(train) and train[first] < start:
+            first += 1
+        shift, stop, n_wrapped = shifts[piece] % (end - start), first, 0
+        while stop < len(train) and train[stop] < end:
+            n_wrapped += train[stop] + shift >= end
+            stop += 1
+        for spike in range(stop - n_wrapped, stop):
+            moved[n_moved] = max(train[spike] + shift - (end - start), start)
+            n_moved += 1
+        for spike in range(first, stop - n_wrapped):
+            moved[n_moved] = train[spike] + shift
+            n_moved += 1
+    return moved[:n_moved]
 
 
 def _sample_by_rate(recording: Recording, units: np.ndarray) -> np.ndarray:

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import log_ndtr, ndtr
+from scipy.special import ndtr
 
 from pdif_neuro.base.checks import real_number
 from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.base.jit import kernel
 
 MIN_VALUES = 20
 # In units of 1 / (2 N), the mean PDIF that one degree of freedom gives by chance.
@@ -22,6 +23,7 @@ _FLOOR_IN_CHANCE_UNITS = 2.0
 _CLEARLY_APART = 0.97  # a GMM AUC
 _MAX_REACH = 10  # in standard deviations: a crossing further out lies beyond any data
 _N_BINS = 256
+_FAR_TAIL = -30.0  # a z-score, beyond which erfc nears underflow
 # In decades. Without it a component can collapse onto one value, at an unbounded likelihood.
 _MIN_DEVIATION = 0.03
 # Each component's weight counts this many values more. Without them, noise is often fitted best by
@@ -162,32 +164,56 @@ class _Sample:
         log_deviation = (math.log(_MIN_DEVIATION), math.log(np.ptp(self.points) + 1))
         bounds = [mean, log_deviation, mean, log_deviation, (-20, 20)][: len(start)]
         options = {"ftol": 1e-13, "gtol": 1e-8}
-        found = minimize(
-            self._cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-        )
+        data = self.points, self.shares, _PRIOR_VALUES / self.size
+        found = minimize(_cost, start, data, "L-BFGS-B", jac=True, bounds=bounds, options=options)
         return float(found.fun), found.x
 
-    def _cost(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
-        weights, means, deviations = _components(parameters)
-        z = (self.points - means[:, None]) / deviations[:, None]
-        log_normal = -0.5 * z**2 - _LOG_ROOT_TWO_PI
-        log_below = log_ndtr(z[:, 0])
-        log_joint = log_normal - np.log(deviations)[:, None]
-        log_joint[:, 0] = log_below
-        log_joint += np.log(weights)[:, None]
-        log_total = np.logaddexp(*log_joint) if len(weights) == 2 else log_joint[0]
-        credit = np.exp(log_joint - log_total) * self.shares
-        # Each point's slope with respect to the mean (times the deviation) and the log deviation.
-        by_mean, by_deviation = z.copy(), z**2 - 1
-        by_mean[:, 0] = -np.exp(log_normal[:, 0] - log_below)
-        by_deviation[:, 0] = by_mean[:, 0] * z[:, 0]
-        slopes = np.column_stack(
-            [(credit * by_mean).sum(axis=1) / deviations, (credit * by_deviation).sum(axis=1)]
+
+@kernel
+def _cost(
+    parameters: np.ndarray, points: np.ndarray, shares: np.ndarray, prior: float
+) -> tuple[float, np.ndarray]:
+    """Return the mean negative log-likelihood of one or two components, and its gradient."""
+    two = len(parameters) > 2
+    second = 1 / (1 + math.exp(-parameters[4])) if two else 0.0
+    weights, last = (1 - second, second), 2 * two
+    scales = math.exp(-parameters[1]), math.exp(-parameters[last + 1])
+    log_weights = math.log(weights[0]), math.log(second) if two else -np.inf
+    cost, gradient = 0.0, np.zeros(len(parameters))
+    for point in range(len(points)):
+        z = (
+            (points[point] - parameters[0]) * scales[0],
+            (points[point] - parameters[last]) * scales[1],
         )
-        prior = _PRIOR_VALUES / self.size
-        by_odds = credit[1:].sum(axis=1) - weights[1:] + prior * (1 - 2 * weights[1:])
-        fit = log_total @ self.shares + prior * np.log(len(weights) * weights).sum()
-        return -float(fit), -np.concatenate([slopes.ravel(), by_odds])
+        one = _log_density(z[0], parameters[1], point == 0)
+        other = _log_density(z[1], parameters[last + 1], point == 0)
+        logs = one[0] + log_weights[0], other[0] + log_weights[1]
+        odds = math.exp(-abs(logs[1] - logs[0]))
+        cost -= shares[point] * (max(logs) + math.log1p(odds))
+        of_second = (1.0 if logs[1] > logs[0] else odds) / (1 + odds)
+        for component, (_, by_mean, by_deviation) in enumerate((one, other)):
+            credit = shares[point] * (of_second if component else 1 - of_second)
+            gradient[component * last] -= credit * by_mean * scales[component]
+            gradient[component * last + 1] -= credit * by_deviation
+        gradient[-1] -= shares[point] * (of_second - second)
+    if two:
+        cost -= prior * math.log(4 * weights[0] * second)
+        gradient[4] -= prior * (1 - 2 * second)
+    return cost, gradient
+
+
+@kernel
+def _log_density(z: float, log_deviation: float, censored: bool) -> tuple[float, float, float]:
+    """Return it with its slopes by the mean (times the deviation) and by the log deviation."""
+    log_normal = -0.5 * z**2 - _LOG_ROOT_TWO_PI
+    if not censored:
+        return log_normal - log_deviation, z, z**2 - 1
+    if z > _FAR_TAIL:
+        log_below = math.log(0.5 * math.erfc(-z / math.sqrt(2)))
+    else:
+        log_below = log_normal - math.log(-z) + math.log1p(3 / z**4 - 1 / z**2)
+    by_mean = -math.exp(log_normal - log_below)
+    return log_below, by_mean, by_mean * z
 
 
 def fit_pdif_mixture(pdif: np.ndarray, n_samples: np.ndarray) -> Mixture:

@@ -100,12 +100,12 @@ def _analyse(scope: Scope, settings: Settings, measure: Measure, advance: Advanc
 
 def _stack(parts: list[xr.Dataset]) -> xr.Dataset:
     """Join the conditions one variable at a time, so that the whole is never in memory twice."""
-    result = xr.Dataset(coords=parts[0].coords)
+    stacked = {}
     for name in list(parts[0].data_vars):
-        result[name] = xr.Variable.concat([part.variables[name] for part in parts], "condition")
+        stacked[name] = xr.Variable.concat([part.variables[name] for part in parts], "condition")
         for part in parts:
             del part[name]
-    return result
+    return xr.Dataset(stacked, parts[0].coords)
 
 
 def _about(long_name: str, units: str = "1") -> dict[str, str]:

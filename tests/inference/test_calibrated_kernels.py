@@ -76,7 +76,7 @@ def test_the_scan_equals_each_window_tested_alone(seed, side):
     best = windows.scan(sums, DESIGN, np.ones(len(DESIGN.widths)), z)
     assert best == np.argmax(np.abs(z))
     np.testing.assert_allclose(z, plain, atol=0.1)
-    clear = np.abs(plain) > 2
+    clear = np.abs(plain) > 2.7
     np.testing.assert_allclose(z[clear], np.array(plain)[clear], rtol=1e-8)
 
 

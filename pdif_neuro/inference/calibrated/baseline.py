@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.jit import kernel, vector_exp
 from pdif_neuro.inference.calibrated.lags import ORDER, LagDesign
 
 _MAX_ITERATIONS = 40
@@ -144,17 +144,7 @@ def take_step(fit: Fit, design: LagDesign) -> None:
             value += design.splines[cell, row] * fit.coefficients[np.uint64(first + row)]
         fit.expected[cell] = value
     for cell in range(len(fit.expected)):
-        fit.expected[cell] = fit.offset[cell] * _exp(fit.expected[cell])
-
-
-@kernel(_nrt=False, inline="always")
-def _exp(x: float) -> float:
-    """Return exp(x) to nine digits for the logarithm of any count. Unlike libm's, it vectorises."""
-    small = max(x, -64.0) / 128
-    value = 1 + small * (1 / 9)
-    for term in (1 / 8, 1 / 7, 1 / 6, 1 / 5, 1 / 4, 1 / 3, 1 / 2, 1.0):
-        value = 1 + small * term * value
-    return value**128
+        fit.expected[cell] = fit.offset[cell] * vector_exp(fit.expected[cell])
 
 
 @kernel(_nrt=False)

@@ -67,7 +67,7 @@ def calibrate(scope: Scope, settings: Settings) -> Calibration:
     totals = np.concatenate([batch.counts.sum(axis=1) for batch in batches])
     sources = np.concatenate([sample.sources[batch.rows] for batch in batches])
     inflation = measure_inflation(z, totals, design)
-    z /= inflation.of(z, totals, design)
+    z = inflation.deflate(z, totals, design)
     return replace(
         calibration,
         inflation=inflation,

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from pdif_neuro.base.jit import kernel
 from pdif_neuro.inference.calibrated.lags import LagDesign
 
 _QUANTILE = 0.75
@@ -35,14 +36,25 @@ class Inflation(NamedTuple):
         """The mean factor."""
         return float(self.factors.mean())
 
-    def of(self, z: np.ndarray, totals: np.ndarray, design: LagDesign) -> np.ndarray:
-        """Return the factor of each ``(pair, window)`` z-score, between the nearest levels."""
-        level = np.log1p(totals)
-        columns = self.factors.reshape(len(self.levels), -1).T
-        factors = np.column_stack([np.interp(level, self.levels, column) for column in columns])
-        n_windows = np.bincount(design.window_kind)
-        peaks, troughs = (np.repeat(part, n_windows, axis=1) for part in np.hsplit(factors, 2))
-        return np.where(z < 0, troughs, peaks)
+    def deflate(self, z: np.ndarray, totals: np.ndarray, design: LagDesign) -> np.ndarray:
+        """Divide ``(pair, window)`` z-scores by the factors, taken between the nearest levels."""
+        place = np.interp(np.log1p(totals), self.levels, np.arange(len(self.levels)))
+        return _deflate(z, place, self.factors, design.window_kind)
+
+
+@kernel
+def _deflate(
+    z: np.ndarray, place: np.ndarray, factors: np.ndarray, kinds: np.ndarray
+) -> np.ndarray:
+    deflated, scale = np.empty(z.shape), np.empty(factors.shape[1:])
+    for pair in range(len(z)):
+        level = int(place[pair])
+        low, high = factors[level], factors[min(level + 1, len(factors) - 1)]
+        for cell in np.ndindex(scale.shape):
+            scale[cell] = 1 / (low[cell] + (place[pair] - level) * (high[cell] - low[cell]))
+        for window, kind in enumerate(kinds):
+            deflated[pair, window] = z[pair, window] * scale[np.uint64(z[pair, window] < 0), kind]
+    return deflated
 
 
 def no_inflation(design: LagDesign) -> Inflation:
@@ -54,27 +66,48 @@ def measure_inflation(z: np.ndarray, totals: np.ndarray, design: LagDesign) -> I
     """Measure the factors on a sample of pairs, with their correlograms' total counts."""
     level = np.log1p(totals)
     n_levels = int(np.clip(len(z) // _PAIRS_PER_LEVEL, 1, _MAX_LEVELS))
+    extremes = np.zeros((2, len(design.widths), len(z)))
+    _find_extremes(z, design.window_kind, extremes)
     groups = np.array_split(np.argsort(level, kind="stable"), n_levels)
     return Inflation(
         np.array([np.median(level[group]) for group in groups]),
-        np.array([_factors(z[group], design) for group in groups]),
+        np.array([_factors(z[_thinned(group)], extremes[..., group], design) for group in groups]),
     )
 
 
-def _factors(z: np.ndarray, design: LagDesign) -> np.ndarray:
+def _thinned(group: np.ndarray) -> np.ndarray:
+    return group[:: -(-len(group) // _PAIRS_PER_LEVEL)]
+
+
+@kernel
+def _find_extremes(z: np.ndarray, kinds: np.ndarray, extremes: np.ndarray) -> None:
+    """Fill in the highest peak and the deepest trough, as ``(sign, width, pair)``."""
+    for pair in range(len(z)):
+        peak = trough = -np.inf
+        for window, kind in enumerate(kinds):
+            peak, trough = max(peak, z[pair, window]), max(trough, -z[pair, window])
+            if window + 1 == len(kinds) or kinds[window + 1] != kind:
+                extremes[0, kind, pair], extremes[1, kind, pair] = peak, trough
+                peak = trough = -np.inf
+
+
+def _factors(z: np.ndarray, extremes: np.ndarray, design: LagDesign) -> np.ndarray:
     """Start from the bulk of all windows, which holds even where most pairs are connected."""
-    firsts = np.flatnonzero(np.diff(design.window_kind, prepend=-1))
-    extremes = np.array([np.maximum.reduceat(sign * z, firsts, axis=1).T for sign in (1, -1)])
-    by_width = np.hsplit(np.abs(z[:: -(-len(z) // _PAIRS_PER_LEVEL)]), firsts[1:])
-    bulk = np.maximum([np.quantile(part, 0.6) / ndtri(0.8) for part in by_width], 1.0)
+    by_width = np.hsplit(np.abs(z), np.cumsum(np.bincount(design.window_kind))[:-1])
+    bulk = np.maximum([_quantile(part.ravel(), 0.6) / ndtri(0.8) for part in by_width], 1.0)
     theory = _extremes_in_theory(design.reach, tuple(design.widths))
     factors = np.array([bulk, bulk])
     for _ in range(_ROUNDS):
         unclear = (extremes < _CLEAR_Z * factors[..., None]).all(axis=(0, 1))
         if not unclear.any():
             break
-        factors = np.maximum(np.quantile(extremes[..., unclear], _QUANTILE, axis=-1) / theory, bulk)
+        factors = np.maximum(_quantile(extremes[..., unclear], _QUANTILE) / theory, bulk)
     return 1 + _TAIL_ALLOWANCE * (factors - 1)
+
+
+def _quantile(values: np.ndarray, share: float) -> np.ndarray:
+    """Return the nearest rank along the last axis; sorting is faster than NumPy's selection."""
+    return np.sort(values)[..., round(share * (values.shape[-1] - 1))]
 
 
 @lru_cache(maxsize=8)

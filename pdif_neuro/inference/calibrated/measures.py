@@ -52,12 +52,13 @@ def judge(
     batch: Batch, found: Examined, sources: np.ndarray, calibration: Calibration, design: LagDesign
 ) -> dict[str, np.ndarray]:
     """Return the measures of a batch's examined pairs, and their baselines."""
-    inflation = calibration.inflation.of(found.z, batch.counts.sum(axis=1), design)
-    verdict = weigh(found.z / inflation, calibration.log_weights[sources % N_FOLDS])
+    z = calibration.inflation.deflate(found.z, batch.counts.sum(axis=1), design)
+    verdict = weigh(z, calibration.log_weights, sources % N_FOLDS)
     effects = measure_effects(batch, found, verdict.window, design)
     pairs = np.arange(len(sources))
     dispersion = batch.dispersion[pairs, design.window_kind[verdict.window]]
-    dispersion *= inflation[pairs, verdict.window] ** 2
+    before, after = found.z[pairs, verdict.window], z[pairs, verdict.window]
+    dispersion *= np.divide(before, after, out=np.ones(len(pairs)), where=after != 0) ** 2
     # An effect cannot be seen after a source spike that is too near its interval's end.
     n = batch.n_source_spikes * np.interp(effects.centre, design.lags, batch.exposure)
     n = np.maximum(n, 1.0)

@@ -3,11 +3,13 @@
 An *alternative* is a window with a sign: the excitatory ones first, then the inhibitory.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, log_ndtr, logit
 
+from pdif_neuro.base.jit import kernel, vector_exp
 from pdif_neuro.inference.calibrated.lags import LagDesign
 
 # The prior variance of a true effect's z-score.
@@ -68,17 +70,44 @@ def learn_weights(z: np.ndarray, sources: np.ndarray, design: LagDesign) -> np.n
     return np.log((1 - _DEFAULT_SHARE) * learnt + _DEFAULT_SHARE * default)
 
 
-def weigh(z: np.ndarray, log_weights: np.ndarray) -> Verdict:
-    """Combine ``(pair, window)`` z-scores under ``(pair, alternative)`` log weights."""
-    pairs, n_windows = np.arange(len(z)), z.shape[1]
-    log_weight = np.where(z < 0, log_weights[:, n_windows:], log_weights[:, :n_windows])
-    terms = _log_ratios(z) + log_weight
-    window = terms.argmax(axis=1)
-    top, best_z = terms[pairs, window], z[pairs, window]
-    log_ratio = top + np.log(np.exp(terms - top[:, None]).sum(axis=1))
+def weigh(z: np.ndarray, log_weights: np.ndarray, folds: np.ndarray) -> Verdict:
+    """Combine ``(pair, window)`` z-scores under each pair's fold's log weights."""
+    window = np.empty(len(z), dtype=np.int64)
+    log_ratio, weight = np.empty((2, len(z)))
+    _combine(z, log_weights, folds, window, log_ratio, weight)
+    best_z = z[np.arange(len(z)), window]
     # Bonferroni's correction for the scan, with each alternative's weight as its share.
-    p_value = np.exp(np.minimum(log_ndtr(-np.abs(best_z)) - log_weight[pairs, window], 0.0))
-    return Verdict(log_ratio / np.log(10), p_value, window, log_weight[pairs, window])
+    p_value = np.exp(np.minimum(log_ndtr(-np.abs(best_z)) - weight, 0.0))
+    return Verdict(log_ratio / np.log(10), p_value, window, weight)
+
+
+@kernel
+def _combine(
+    z: np.ndarray,
+    log_weights: np.ndarray,
+    folds: np.ndarray,
+    windows: np.ndarray,
+    log_ratios: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    n_windows = z.shape[1]
+    terms = np.empty(n_windows)
+    for pair in range(len(z)):
+        own, peaks = z[pair], log_weights[folds[pair]]
+        troughs = peaks[n_windows:]
+        for window in range(n_windows):
+            weight = troughs[window] if own[window] < 0 else peaks[window]
+            terms[window] = _EXPONENT * own[window] ** 2 + weight
+        best, top, total = 0, -np.inf, 0.0
+        for window in range(n_windows):
+            if terms[window] > top:
+                best, top = window, terms[window]
+        for window in range(n_windows):
+            terms[window] = vector_exp(terms[window] - top)
+        for term in terms:
+            total += term
+        windows[pair], log_ratios[pair] = best, _LOG_SCALE + top + math.log(total)
+        weights[pair] = troughs[best] if own[best] < 0 else peaks[best]
 
 
 def weigh_by_source(score: np.ndarray, sign: np.ndarray) -> np.ndarray:
