@@ -130,7 +130,7 @@ def _occupied_bins(recording: pn.Recording) -> list[np.ndarray]:
     ]
 
 
-def _measure_here(task: Task, session: Session, repeats: int, options: dict) -> tuple[float, float]:
+def _measure_here(task: Task, session: Session, repeats: int, options: dict) -> dict[str, float]:
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)  # Elephant logs a line for each train
     task(Session(12, 60.0, 2).recording(), **options)()
@@ -139,14 +139,13 @@ def _measure_here(task: Task, session: Session, repeats: int, options: dict) -> 
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
-    return min(times), peak_memory() / 1e9
+    return {"seconds": min(times), "first_call": times[0], "peak_gb": peak_memory() / 1e9}
 
 
 def measure(task: Task, session: Session, repeats: int = 3, **options: Any) -> dict[str, float]:
-    """Return the shortest wall time of the repeats, and the peak memory."""
+    """Return the shortest and the first wall time of the repeats, and the peak memory."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        seconds, peak = pool.submit(_measure_here, task, session, repeats, options).result()
-    return {"seconds": seconds, "peak_gb": peak}
+        return pool.submit(_measure_here, task, session, repeats, options).result()
 
 
 def peers(quick: bool) -> Iterator[dict]:
@@ -160,11 +159,13 @@ def peers(quick: bool) -> Iterator[dict]:
     if not quick:
         rows["pn.reconstruct, one thread"] = measure(reconstruct, session, 5, n_jobs=1)
         rows["pn.pdif alone"] = measure(pdif_scan, session, 5)
-    rows["Elephant TSPE"] = measure(tspe, session, 1 if quick else 2)
+    rows["Elephant TSPE"] = measure(tspe, session, 1 if quick else 3)
     if find_spec("pyinform"):
         sample = measure(pyinform_sample, session, 1)
         n_runs = session.n_units * (session.n_units - 1) * N_DELAYS
-        scaled = sample | {"seconds": sample["seconds"] * n_runs / PYINFORM_SAMPLE}
+        scaled = sample | dict.fromkeys(
+            ["seconds", "first_call"], sample["seconds"] * n_runs / PYINFORM_SAMPLE
+        )
         rows[f"pyinform, scaled from {PYINFORM_SAMPLE} pairs at one delay"] = scaled
     ours = rows["pn.reconstruct"]
     for method, row in rows.items():
@@ -179,7 +180,7 @@ def floor_and_threads(quick: bool) -> Iterator[dict]:
     bare = measure(floor, session)
     yield {"work": "floor", "threads": 1, **bare, "over_floor": 1.0, "speed_up": 1.0}
     for task in (pdif_scan,) if quick else (pdif_scan, reconstruct):
-        rows = [measure(task, session, n_jobs=n) for n in threads]
+        rows = [measure(task, session, 1 if quick else 5, n_jobs=n) for n in threads]
         for n, row in zip(threads, rows, strict=True):
             ratios = {
                 "over_floor": row["seconds"] / bare["seconds"],

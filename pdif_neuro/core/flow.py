@@ -138,7 +138,7 @@ def _sweep_tile(
             information = information[:, wanted - run[0]]
         keep(_Piece(sources, targets, wanted, information))
 
-    size = min(_SOURCES_PER_TASK, len(block.sources) // (8 * settings.n_threads))
+    size = min(_SOURCES_PER_TASK, len(block.sources) // (4 * settings.n_threads))
     map_threads(task, even_slices(len(block.sources), size), settings.n_threads)
 
 

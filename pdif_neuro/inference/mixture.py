@@ -163,7 +163,7 @@ class _Sample:
         mean = (self.points[0] - 2, self.points[-1])
         log_deviation = (math.log(_MIN_DEVIATION), math.log(np.ptp(self.points) + 1))
         bounds = [mean, log_deviation, mean, log_deviation, (-20, 20)][: len(start)]
-        options = {"ftol": 1e-13, "gtol": 1e-8}
+        options = {"ftol": 1e-11, "gtol": 1e-7}
         data = self.points, self.shares, _PRIOR_VALUES / self.size
         found = minimize(_cost, start, data, "L-BFGS-B", jac=True, bounds=bounds, options=options)
         return float(found.fun), found.x

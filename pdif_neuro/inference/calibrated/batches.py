@@ -1,5 +1,6 @@
 """A scope's correlograms, a few sources at a time, shared between threads."""
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
@@ -29,9 +30,20 @@ class Batch(NamedTuple):
     target_echo: np.ndarray
     exposure: np.ndarray  # (cell,)
 
-    def take(self, pairs: np.ndarray) -> "Batch":
+    def take(self, pairs: np.ndarray | slice) -> "Batch":
         """Return some of the pairs."""
         return Batch._make([*(values[pairs] for values in self[:-1]), self.exposure])
+
+
+def thinned(batches: list[Batch], stride: int) -> list[Batch]:
+    """Return every ``stride``-th pair, joined again into batches of a useful size."""
+    joined = []
+    for _, alike in itertools.groupby(batches, lambda batch: id(batch.exposure)):
+        parts = [batch.take(slice(None, None, stride)) for batch in alike]
+        columns = map(np.concatenate, zip(*(part[:-1] for part in parts), strict=True))
+        whole = Batch._make([*columns, parts[0].exposure])
+        joined += map(whole.take, even_slices(len(whole.rows), _PAIRS_PER_BATCH // 2))
+    return joined
 
 
 def map_batches(

@@ -8,7 +8,7 @@ import numpy as np
 
 from pdif_neuro.base.threads import map_threads
 from pdif_neuro.core.settings import Scope, Settings
-from pdif_neuro.inference.calibrated.batches import Batch, map_batches
+from pdif_neuro.inference.calibrated.batches import Batch, map_batches, thinned
 from pdif_neuro.inference.calibrated.examination import Examined, examine
 from pdif_neuro.inference.calibrated.hiding import NOTABLE
 from pdif_neuro.inference.calibrated.inflation import Inflation, measure_inflation, no_inflation
@@ -58,8 +58,7 @@ def calibrate(scope: Scope, settings: Settings) -> Calibration:
     n_pairs = sum(len(batch.rows) for batch in batches)
     if n_pairs < _MIN_PAIRS:
         return calibration
-    stride = max(n_pairs // _PILOT_PAIRS, 1)
-    pilot = [batch.take(np.arange(0, len(batch.rows), stride)) for batch in batches]
+    pilot = thinned(batches, max(n_pairs // _PILOT_PAIRS, 1))
     calibration = _learn_baseline(calibration, pilot, design, settings.n_threads)
 
     found = map_threads(lambda b: calibration.examine(b, design), batches, settings.n_threads)

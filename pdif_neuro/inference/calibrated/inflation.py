@@ -39,21 +39,24 @@ class Inflation(NamedTuple):
     def deflate(self, z: np.ndarray, totals: np.ndarray, design: LagDesign) -> np.ndarray:
         """Divide ``(pair, window)`` z-scores by the factors, taken between the nearest levels."""
         place = np.interp(np.log1p(totals), self.levels, np.arange(len(self.levels)))
-        return _deflate(z, place, self.factors, design.window_kind)
+        return _deflate(z, place, self.factors, np.bincount(design.window_kind))
 
 
 @kernel
 def _deflate(
-    z: np.ndarray, place: np.ndarray, factors: np.ndarray, kinds: np.ndarray
+    z: np.ndarray, place: np.ndarray, factors: np.ndarray, n_by_width: np.ndarray
 ) -> np.ndarray:
-    deflated, scale = np.empty(z.shape), np.empty(factors.shape[1:])
+    deflated = np.empty(z.shape)
     for pair in range(len(z)):
-        level = int(place[pair])
-        low, high = factors[level], factors[min(level + 1, len(factors) - 1)]
-        for cell in np.ndindex(scale.shape):
-            scale[cell] = 1 / (low[cell] + (place[pair] - level) * (high[cell] - low[cell]))
-        for window, kind in enumerate(kinds):
-            deflated[pair, window] = z[pair, window] * scale[np.uint64(z[pair, window] < 0), kind]
+        low, window = int(place[pair]), 0
+        high, share = min(low + 1, len(factors) - 1), place[pair] - low
+        for kind, n_windows in enumerate(n_by_width):
+            peak = 1 / ((1 - share) * factors[low, 0, kind] + share * factors[high, 0, kind])
+            trough = 1 / ((1 - share) * factors[low, 1, kind] + share * factors[high, 1, kind])
+            before, after = z[pair, window:], deflated[pair, window:]
+            for each in range(n_windows):
+                after[each] = before[each] * (trough if before[each] < 0 else peak)
+            window += n_windows
     return deflated
 
 
