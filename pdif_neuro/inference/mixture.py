@@ -7,11 +7,13 @@ plain fit spends one component on that tail. Here values under the noise floor c
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import ndtr
+from threadpoolctl import ThreadpoolController
 
 from pdif_neuro.base.checks import real_number
 from pdif_neuro.base.errors import PdifValueError
@@ -106,8 +108,11 @@ def fit_mixture(values: Any, *, floor: float | None = None) -> Mixture:
     if len(values) < MIN_VALUES or len(logs) < 2 or np.ptp(logs) == 0:
         return Mixture()
     sample = _Sample.of(logs, len(values) - len(logs), math.log10(floor) if floor else logs.min())
-    one_cost, _ = sample.fit(np.array(sample.moments(0.0, 1.0)))
-    cost, best = min(map(sample.fit, map(sample.split_at, _FIRST_SPLITS)), key=lambda fit: fit[0])
+    # SciPy's optimiser would wake BLAS's threads, which then spin on the cores that we need.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        one_cost, _ = sample.fit(np.array(sample.moments(0.0, 1.0)))
+        fits = [sample.fit(sample.split_at(quantile)) for quantile in _FIRST_SPLITS]
+    cost, best = min(fits, key=lambda fit: fit[0])
     weights, means, deviations = _components(best)
     low, high = np.argsort(means)
     return Mixture(
@@ -117,6 +122,11 @@ def fit_mixture(values: Any, *, floor: float | None = None) -> Mixture:
         floor,
         2 * len(values) * (one_cost - cost) - 3 * math.log(len(values)),
     )
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _components(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
