@@ -3,10 +3,10 @@ import warnings
 from pathlib import Path
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
 
 import pdif_neuro as pn
+from sim.harness import load_truth
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -24,19 +24,7 @@ def data_dir():
 @pytest.fixture(scope="session")
 def truth(data_dir):
     """Load a simulated set with known wiring by name, as (recording, weights)."""
-
-    def load(name):
-        with np.load(data_dir / "truth" / f"{name}.npz") as file:
-            recording = pn.Recording.from_arrays(
-                file["times"],
-                file["ids"],
-                unit_ids=file["unit_ids"],
-                t_start=0.0,
-                t_stop=float(file["t_stop"]),
-            )
-            return recording, file["weights"]
-
-    return load
+    return lambda name: load_truth(data_dir / "truth" / f"{name}.npz")
 
 
 @pytest.fixture
