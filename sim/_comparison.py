@@ -54,13 +54,13 @@ class System:
 
 
 SYSTEMS = (
-    System("HHEE", "hodgkin_huxley", 0.2, -50, 3, 3, 10, 1e7, 5e5, "pulse"),
-    System("HHEI", "hodgkin_huxley", 0.2, -50, 3, 3, 10, 1e7, 5e5, "pulse", 0.5),
-    System("HHconEE", "hodgkin_huxley", 0.2, -50, 3, 3, 8, 1e7, 5e5, "continuous"),
-    System("HHconEI", "hodgkin_huxley", 0.2, -50, 3, 3, 8, 1e7, 5e5, "continuous", 0.5),
+    System("HHEE", "hodgkin_huxley", 0.2, -50, 3, 3, 10, 1e7, 2e6, "pulse"),
+    System("HHEI", "hodgkin_huxley", 0.2, -50, 3, 3, 10, 1e7, 2e6, "pulse", 0.5),
+    System("HHconEE", "hodgkin_huxley", 0.2, -50, 3, 3, 8, 1e7, 2e6, "continuous"),
+    System("HHconEI", "hodgkin_huxley", 0.2, -50, 3, 3, 8, 1e7, 2e6, "continuous", 0.5),
     System("Lorenz", "lorenz", 0.01, 10, 0.5, 2, 10, 1e5, 1e5),
-    System("logistic", "logistic", 1, 0.9, 0, 1, 1, 1e7, 1e6),
-    System("Rössler", "rossler", 0.5, 10, 5, 6, 2, 1e7, 2e6),
+    System("logistic", "logistic", 1, 0.9, 0, 1, 1, 1e7, 3e6),
+    System("Rössler", "rossler", 0.5, 10, 5, 6, 2, 1e7, 4e6),
     System("RNN", "rnn", 1, 0.2, 3, 5, 2, 3e7, 1e7),
 )
 
