@@ -33,7 +33,7 @@ def pair_evidence(
     Parameters
     ----------
     data : result, Recording, or whatever :func:`read` takes
-        A result keeps the evidence of each condition's 24 strongest edges. Spike data give that
+        A result keeps the evidence of each condition's 200 strongest edges. Spike data give that
         of any pair.
     source, target : unit id
     condition : str, optional

@@ -7,6 +7,7 @@ import numpy as np
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import listing
 from pdif_neuro.base.times import format_time
+from pdif_neuro.base.wording import counted
 from pdif_neuro.core.binning import bin_trains, make_grid
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.recording import observed_intervals, trains_of
@@ -63,7 +64,7 @@ def coverage_cautions(
     affected = unit_ids[np.any(list(partial.values()), axis=0)]
     if len(affected):
         cautions.append(
-            f"{len(affected)} unit(s) are present for only part of the time: silent in over "
+            f"{counted(len(affected), 'unit')} fired for only part of the time: silent in over "
             f"{1 - _MIN_PRESENCE:.0%} of {listing(repr(n) for n in partial if partial[n].any())} "
             f"(units {listing(affected)}). Silence that two units share raises their PDIF; "
             "leave them out, or analyse only the time in which they fire"

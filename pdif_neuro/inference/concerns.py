@@ -11,7 +11,7 @@ from pdif_neuro.inference.consistency import consistency
 # By how much a figure must beat its chance level; the levels themselves are about this uncertain.
 _AUC_MARGIN, _CONSISTENCY_MARGIN = 0.05, 0.1
 # Coincidences that a typical pair gives by chance, in each millisecond of lag.
-_FEW_COINCIDENCES = 1.0
+_FEW_COINCIDENCES = 3
 _HIGH_INFLATION = 1.2
 
 
@@ -30,7 +30,7 @@ def explained_away(result: xr.Dataset) -> str:
         return ""
     return (
         f"In {counted(n_pairs, 'more pair')}, two stronger edges through a third unit explain the "
-        "effect. Such pairs are marked `indirect` in the result, and are not edges."
+        "effect. Such pairs are marked 'indirect' in the result, and are not edges."
     )
 
 
@@ -46,9 +46,10 @@ def _about_length(result: xr.Dataset) -> list[str]:
     if not short.any():
         return []
     return [
-        f"the data are too short in {_named(result, short)}: a typical pair gives under one "
-        "coincidence per millisecond of lag, so only strong edges can be found, and a pair that "
-        "is not called may well be connected. Pool conditions, or use a longer recording"
+        f"the data are too short in {_named(result, short)}: a typical pair gives under "
+        f"{_FEW_COINCIDENCES} coincidences per millisecond of lag, so only strong edges can be "
+        "found, and a pair that is not called may well be connected. Pool conditions, or use a "
+        "longer recording"
     ]
 
 
@@ -92,6 +93,6 @@ def _about_calls(result: xr.Dataset) -> list[str]:
     if n_artefacts:
         found.append(
             f"{counted(n_artefacts, 'edge')} with a sharp peak or hole at zero lag may come from "
-            "spike sorting, such as one neuron split in two; see the flag `artefact`"
+            "spike sorting, such as one neuron split in two; see the flag 'artefact'"
         )
     return found

@@ -37,7 +37,7 @@ class Batch(NamedTuple):
 
 def thinned(batches: list[Batch], stride: int) -> list[Batch]:
     """Return every ``stride``-th pair, joined again into batches of a useful size."""
-    joined = []
+    joined: list[Batch] = []
     for _, alike in itertools.groupby(batches, lambda batch: id(batch.exposure)):
         parts = [batch.take(slice(None, None, stride)) for batch in alike]
         columns = map(np.concatenate, zip(*(part[:-1] for part in parts), strict=True))

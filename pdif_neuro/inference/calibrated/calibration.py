@@ -44,6 +44,10 @@ class Calibration:
         """Examine a batch's correlograms."""
         return examine(batch, self.shape, self.stiffness_prior, design)
 
+    def examined(self, scope: Scope) -> list[tuple[Batch, Examined]]:
+        """Return all of a scope's batches if learning has examined them, and else none."""
+        return self.seen.batches if self.seen is not None and self.seen.scope is scope else []
+
 
 def calibrate(scope: Scope, settings: Settings) -> Calibration:
     """Learn from the scope's pairs; where they are many, from a seeded sample."""

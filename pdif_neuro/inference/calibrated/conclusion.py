@@ -11,7 +11,7 @@ from pdif_neuro.inference.calibrated.paths import discount, explained_shares
 from pdif_neuro.inference.calibrated.weighing import weigh_by_source
 from pdif_neuro.inference.false_discovery import q_values
 
-N_KEPT_EDGES = 24
+N_KEPT_EDGES = 200
 _ARTEFACT_Z = 5.0
 _PER_SPIKE = "target spikes per source spike"
 _ABOUT = {

@@ -38,10 +38,8 @@ def measure_pairs(
         advance(len(batch.rows))
         return len(batch.rows)
 
-    if calibration.seen is not None and calibration.seen.scope is scope:
-        tested = map_threads(
-            lambda seen: store(*seen), calibration.seen.batches, settings.n_threads
-        )
+    if examined := calibration.examined(scope):
+        tested = map_threads(lambda seen: store(*seen), examined, settings.n_threads)
     else:
         tested = map_batches(store, scope, design, settings.n_threads)
     advance(scope.shape[0] * scope.shape[1] - sum(tested))

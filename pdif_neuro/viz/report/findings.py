@@ -170,7 +170,7 @@ def _trust(result: xr.Dataset, agreement: xr.Dataset | None) -> list[tuple[str, 
         )
         points.append(("Some edges are flagged:", flagged))
     if note := explained_away(result):
-        points.append(("Some effects are indirect.", note.replace("`", "")))
+        points.append(("Some effects are indirect.", note))
     return [*points, _NO_ABSENCE, *_paper_figures(result, agreement)]
 
 
