@@ -64,7 +64,7 @@ def reconstruct_network(
         {"condition": np.array(list(scopes), dtype=object), "unit": plan.recording.unit_ids}
         | plan.coords
     )
-    cautions += _mixture_cautions(result)
+    cautions += _mixture_cautions(result) + _test_cautions(result)
     for caution in cautions:
         warn(caution)
     result.attrs = {
@@ -172,4 +172,17 @@ def _mixture_cautions(result: xr.Dataset) -> list[str]:
         text.format(f"condition {listing(map(repr, names[where]))}")
         for text, where in reasons.items()
         if where.any()
+    ]
+
+
+def _test_cautions(result: xr.Dataset) -> list[str]:
+    if "p_value" not in result:
+        return []
+    untested = (np.isnan(result["p_value"].values) > np.isnan(result["pdif"].values)).any((1, 2))
+    if not untested.any():
+        return []
+    return [
+        f"condition {listing(map(repr, result['condition'].values[untested]))} has intervals too "
+        "short for the test, which needs half of the lags that it scans; pairs that it cannot "
+        "test have no p-value and are not called. Use longer intervals, or rule='mixture'"
     ]

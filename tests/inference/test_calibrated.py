@@ -129,6 +129,20 @@ def test_the_ends_of_short_trials_make_no_edges(trial):
     assert result["efficacy"][0, 1].item() == pytest.approx(0.1, rel=0.2)
 
 
+def test_trials_too_short_for_the_test_are_named():
+    trains, starts = poisson(np.random.default_rng(0), 3, 100.0), np.arange(0, 99, 0.05)
+    with pytest.warns(pn.PdifWarning, match="'brief' has intervals too short for the test"):
+        result = analyse(trains, 100.0, {"brief": np.c_[starts, starts + 0.012]}, delay=2e-3)
+    assert result["pdif"].count() == 6
+    assert result["p_value"].count() == 0
+
+
+def test_pacemakers_get_no_wild_efficacies():
+    rng = np.random.default_rng(0)
+    trains = [np.cumsum(rng.gamma(200, 1 / (200 * 60), 20_000)) for _ in range(40)]
+    assert abs(analyse(trains, 300.0)["efficacy"]).max() < 1
+
+
 def test_few_spikes_give_a_wide_interval_and_many_a_narrow_one():
     rng = np.random.default_rng(0)
     result = analyse([*poisson(rng, 2, 1000.0), *poisson(rng, 1, 1000.0, rate=0.03)], 1000.0)

@@ -13,6 +13,7 @@ NOTABLE = 3.5
 _FLANK_Z = 1.0
 _MAX_CENTRE = 5  # lags on each side
 _ECHO_ROUNDS, _ECHO_SWEEPS = 3, 8
+_BURST_SPAN, _BURSTY = 12e-3, 0.03  # s, and the extra spikes within it of a unit that bursts
 _MAX_GAIN, _TINY = 20.0, 1e-9
 
 
@@ -91,8 +92,14 @@ def add_echo(
 
     Every spike of a burst has the effect, so the correlogram shows it convolved with the driving
     unit's autocorrelogram, ``echo``. That reaches across lag 0, where it would pass for an effect
-    in the other direction.
+    in the other direction. The echo of a unit that fires regularly is left alone: undoing it would
+    amplify the noise without bound.
     """
+    in_bursts = 0.0
+    for lag in range(min(len(echo), 1 + int(_BURST_SPAN / design.step))):
+        in_bursts += echo[lag]
+    if in_bursts < _BURSTY:
+        return
     effect, gain = fit.effect, fit.echo_gain
     for cell in range(len(gain)):
         effect[cell], gain[cell] = 0.0, 1.0
