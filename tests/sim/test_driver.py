@@ -1,6 +1,7 @@
 """What all the integrated models promise."""
 
 import _thread
+import signal
 import threading
 import tracemalloc
 
@@ -97,7 +98,10 @@ def test_memory_does_not_grow_with_the_steps():
     assert peak(100) < peak(20) + 500_000
 
 
-def test_ctrl_c_stops_a_long_run():
+def test_ctrl_c_stops_a_long_run(request):
+    # A process that was started in the background ignores SIGINT.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     pn.sim.lorenz(duration=0.01)
     timer = threading.Timer(0.2, _thread.interrupt_main)
     timer.start()
