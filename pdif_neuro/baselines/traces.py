@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -92,7 +93,8 @@ def _real_numbers(traces: Any) -> np.ndarray:
     if np.ma.is_masked(traces):
         return traces.astype(np.float64).filled(np.nan)
     try:
-        values = np.asarray(traces)
+        with warnings.catch_warnings(action="ignore"):  # old NumPy only warns of ragged rows
+            values = np.asarray(traces)
         if values.dtype.kind in "fiub":
             return values
     except ValueError:  # rows of different lengths

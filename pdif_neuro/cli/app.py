@@ -60,6 +60,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except PdifError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(USER_ERROR)
+    except OSError as error:  # such as pynwb's, where it cannot make its cache folder
+        typer.echo(f"Error: {error}; check the permissions and the free space there", err=True)
+        sys.exit(USER_ERROR)
     except MemoryError:
         typer.echo("Error: out of memory; choose fewer units or conditions", err=True)
         sys.exit(USER_ERROR)

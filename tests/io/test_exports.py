@@ -114,7 +114,8 @@ def test_edges_in_a_copy_of_the_nwb_file(result, original, tmp_path):
             assert ids[table[end].data[:]].tolist() == expected[end].tolist()
         assert table["pdif"][:].tolist() == expected["pdif"].tolist()
 
-        inspector = pytest.importorskip("nwbinspector")
+        # It does not import beside the old libraries that allensdk pins.
+        inspector = pytest.importorskip("nwbinspector", exc_type=ImportError)
         findings = inspector.inspect_nwbfile_object(nwb, importance_threshold="CRITICAL")
         # The original says nothing of an animal, and nothing is made up.
         assert {finding.check_function_name for finding in findings} <= {"check_subject_exists"}

@@ -214,7 +214,7 @@ def test_the_table_switches_sorts_and_filters(show, result):
     assert set(listed_pairs(page)) == set(pairs_of(table.query("source == 1 or target == 1")))
     page.fill("#search", "")
     page.select_option("#sign", "-1")
-    assert set(listed_pairs(page)) == set(pairs_of(table.query("sign < 0")))
+    assert set(listed_pairs(page)) == set(pairs_of(table.query("efficacy < 0")))
     page.fill("#search", "nothing")
     assert page.text_content("#shown") == "No edge matches the filter."
 
@@ -258,7 +258,7 @@ def test_flagged_edges_are_marked_and_can_be_hidden(show, result):
     assert "spike-sorting artefact" in page.text_content("#evidence")
     assert "1 pair as a possible spike-sorting artefact" in page.text_content("#trust")
     page.check("#unflagged")
-    assert listed_pairs(page) == pairs_of(pn.edges(part)[1:].query("sign > 0"))[:15]
+    assert listed_pairs(page) == pairs_of(pn.edges(part)[1:].query("efficacy > 0"))[:15]
 
 
 def test_a_mixture_result_is_explained_without_correlograms(show, mixture_result):

@@ -16,7 +16,8 @@ def test_the_demo_runs_from_a_wheel_where_no_cache_can_be_written(run, tmp_path)
     # Permissions do not bind root; a file in each cache folder's place binds everyone.
     for folder in [package, *filter(Path.is_dir, package.rglob("*"))]:
         (folder / "__pycache__").touch()
-    variables = {"PYTHONPATH": str(package.parent), "XDG_CACHE_HOME": str(package / "py.typed")}
+    (tmp_path / "numba").touch()
+    variables = {"PYTHONPATH": str(package.parent), "XDG_CACHE_HOME": str(tmp_path)}
     where = run(sys.executable, "-c", "import pdif_neuro; print(pdif_neuro.__file__)", **variables)
     assert str(package) in where
     assert "Against the true wiring" in run(tmp_path / "site" / "bin" / "pdif", "demo", **variables)
