@@ -156,6 +156,10 @@ def _mixture_cautions(result: xr.Dataset) -> list[str]:
     few = result["pdif"].count(_PAIR).values < MIN_VALUES
     unfitted = np.isnan(result["gmm_auc"].values)
     single = result["gmm_bic_gain"].values <= 0
+    floor = result["gmm_floor"].values
+    only_silence = (10 ** result["gmm_mean"].values[:, 0] < floor / 10) & (
+        result["gmm_threshold"].values < 2 * floor
+    )
     reasons = {
         f"too few pairs for a mixture in {{}}: it needs {MIN_VALUES} (five units that fire). "
         "PDIF is given, but the threshold and GMM AUC are NaN and the mixture calls no edge": few,
@@ -163,6 +167,9 @@ def _mixture_cautions(result: xr.Dataset) -> list[str]:
         "threshold and GMM AUC are NaN; more data are needed": unfitted & ~few,
         "two components fit log PDIF no better than one in {}, so the mixture's threshold, "
         "its calls and the GMM AUC mean little": single,
+        "the mixture only parts the pairs with hardly any coincidence from the rest in {}, so its "
+        "high GMM AUC and its calls say nothing of connections; leave out the slowest units, or "
+        "use more data": only_silence & ~single,
         "the mixture's components never cross in {}, so it has no threshold and calls no edge": (
             np.isnan(result["gmm_threshold"].values) & ~unfitted & ~single
         ),

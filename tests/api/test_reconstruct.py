@@ -96,3 +96,11 @@ def test_edges_have_distances_and_shared_channels(result):
 def test_bad_options_are_named(simulation, options, message):
     with pytest.raises(pn.PdifError, match=message):
         pn.reconstruct(simulation.recording, **options)
+
+
+def test_a_mode_of_pairs_without_coincidences_is_not_passed_off_as_a_network():
+    rng = np.random.default_rng(0)
+    trains = [rng.uniform(0, 200, n_spikes) for n_spikes in [1000] * 16 + [1] * 4]
+    with pytest.warns(pn.PdifWarning, match="hardly any coincidence"):
+        result = pn.reconstruct(trains, rule="mixture")
+    assert result["gmm_auc"] > 0.9
