@@ -3,10 +3,14 @@
 import numpy as np
 import pytest
 from scipy.optimize import minimize
+from scipy.special import logsumexp
 from scipy.stats import binom, norm
 
+from pdif_neuro.base.jit import vector_exp
+from pdif_neuro.core.binning import bin_trains, make_grid
 from pdif_neuro.core.settings import Settings
-from pdif_neuro.inference.calibrated import baseline, hiding, windows
+from pdif_neuro.inference import chance
+from pdif_neuro.inference.calibrated import baseline, bursts, hiding, inflation, weighing, windows
 from pdif_neuro.inference.calibrated.lags import ORDER, lag_design
 from pdif_neuro.inference.false_discovery import q_values
 
@@ -102,3 +106,67 @@ def test_q_values_are_benjamini_and_hochbergs():
     p = np.random.default_rng(0).random(50) ** 3
     plain = [min(other * len(p) / np.sum(p <= other) for other in p[p >= one]) for one in p]
     np.testing.assert_allclose(q_values(np.r_[p, np.nan]), [*plain, np.nan])
+
+
+def test_the_vectorised_exponential():
+    for x in np.linspace(-25, 25, 101):
+        assert vector_exp(x) == pytest.approx(np.exp(x), rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_windows_are_weighed_as_in_a_plain_sum(seed):
+    rng, n_windows = np.random.default_rng(seed), len(DESIGN.window_start)
+    z, folds = rng.normal(0, 1 + 3 * seed, (50, n_windows)), rng.integers(4, size=50)
+    log_weights = np.log(rng.dirichlet(np.ones(2 * n_windows), 4))
+    weights = log_weights[folds[:, None], np.arange(n_windows) + n_windows * (z < 0)]
+    terms = weights + np.log(2) + norm.logpdf(z, scale=26**0.5) - norm.logpdf(z)
+    verdict, best = weighing.weigh(z, log_weights, folds), (np.arange(50), terms.argmax(axis=1))
+    np.testing.assert_array_equal(verdict.window, best[1])
+    np.testing.assert_allclose(verdict.score, logsumexp(terms, axis=1) / np.log(10), atol=1e-8)
+    plain = np.minimum(norm.sf(np.abs(z[best])) / np.exp(weights[best]), 1)
+    np.testing.assert_allclose(verdict.p_value, plain, rtol=1e-8)
+
+
+def test_z_scores_are_deflated_by_their_level_sign_and_width():
+    rng = np.random.default_rng(0)
+    null = inflation.Inflation(np.array([2.0, 4.0, 7.0]), rng.uniform(1, 2, (3, 2, 6)))
+    z, totals = rng.normal(size=(9, len(DESIGN.window_start))), np.exp(np.arange(9.0))
+    deflated = null.deflate(z, totals, DESIGN)
+    for (pair, window), value in np.ndenumerate(z):
+        factors = null.factors[:, int(value < 0), DESIGN.window_kind[window]]
+        factor = np.interp(np.log1p(totals[pair]), null.levels, factors)
+        assert deflated[pair, window] == pytest.approx(value / factor)
+
+
+@pytest.mark.parametrize(
+    ("spread", "n_edges", "low", "high"),
+    [(1.0, 0, 1.0, 1.05), (1.4, 0, 1.5, 1.7), (1.0, 1000, 1.0, 1.15)],
+)
+def test_the_null_follows_the_spread_and_clear_edges_move_it_little(spread, n_edges, low, high):
+    noise = np.random.default_rng(0).normal(0, spread, (3000, DESIGN.reach))
+    noise[:n_edges, 4] += 30
+    spans = zip(DESIGN.window_start - 1, DESIGN.window_width, strict=True)
+    z = np.column_stack([noise[:, a : a + width].sum(axis=1) / width**0.5 for a, width in spans])
+    assert low <= inflation.measure_inflation(z, np.full(3000, 100), DESIGN).typical <= high
+
+
+def test_the_echo_is_the_autocorrelogram_over_its_far_level():
+    train = np.sort(np.random.default_rng(0).uniform(0, 20, 600))
+    binned = bin_trains([train], make_grid(np.array([[0.0, 20.0]]), 1e-3, gap=51))
+    plain = np.array([np.isin(binned[0] + lag, binned[0]).mean() for lag in range(1, 51)])
+    taper = np.cos(np.pi / 2 * np.arange(1, 51) / 51) ** 2
+    expected = np.r_[0, (plain - plain[25:].mean()) * taper]
+    np.testing.assert_allclose(bursts.echoes(binned, DESIGN)[0], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_surrogates_rotate_each_piece(seed):
+    rng = np.random.default_rng(seed)
+    train, pieces = np.sort(rng.uniform(0, 10, 500)), np.sort(rng.uniform(0, 10, 12)).reshape(-1, 2)
+    shifts = rng.uniform(-0.3, 0.3, len(pieces))
+    plain = [
+        start + (time - start + shift) % (stop - start)
+        for (start, stop), shift in zip(pieces, shifts, strict=True)
+        for time in train[(start <= train) & (train < stop)]
+    ]
+    np.testing.assert_allclose(chance._rotate(train, pieces, shifts), sorted(plain))

@@ -2,11 +2,13 @@ import math
 
 import numpy as np
 import pytest
+from scipy.optimize import approx_fprime
+from scipy.special import expit, logsumexp
 from scipy.stats import norm
 from sklearn.mixture import GaussianMixture
 
 import pdif_neuro as pn
-from pdif_neuro.inference.mixture import fit_pdif_mixture
+from pdif_neuro.inference.mixture import _cost, fit_pdif_mixture
 
 PAPER_HH = {"bin_size": 0.5e-3, "source_history": 1, "delay": 3e-3, "rule": "mixture"}
 
@@ -79,3 +81,21 @@ def test_the_upper_component_does_not_take_both_tails():
     plain = pn.fit_mixture(values, floor=1 / n_samples)
     errors = [np.mean((values > found.threshold) != truth) for found in (fit, plain)]
     assert errors[0] < min(0.03, errors[1] / 2)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_likelihood_and_its_gradient_equal_the_plain_formula(seed):
+    rng = np.random.default_rng(seed)
+    points, shares = np.sort(rng.normal(size=30)), rng.dirichlet(np.ones(30))
+    start = rng.normal(size=5 if seed % 2 else 2)
+
+    def plain(parameters):
+        weights = expit([-parameters[4], parameters[4]]) if seed % 2 else np.ones(1)
+        parts = norm(parameters[0:4:2, None], np.exp(parameters[1:4:2, None]))
+        logs = np.c_[parts.logcdf(points[:1]), parts.logpdf(points[1:])]
+        prior = 0.01 * np.log(len(weights) * weights).sum()
+        return -shares @ logsumexp(logs, axis=0, b=weights[:, None]) - prior
+
+    cost, gradient = _cost(start, points, shares, 0.01)
+    assert cost == pytest.approx(plain(start))
+    np.testing.assert_allclose(gradient, approx_fprime(start, plain), rtol=1e-4, atol=1e-5)
