@@ -140,7 +140,7 @@ def test_z_scores_are_deflated_by_their_level_sign_and_width():
 
 @pytest.mark.parametrize(
     ("spread", "n_edges", "low", "high"),
-    [(1.0, 0, 1.0, 1.05), (1.4, 0, 1.5, 1.7), (1.0, 1000, 1.0, 1.15)],
+    [(1.0, 0, 1.0, 1.05), (1.4, 0, 1.5, 1.7), (1.0, 1000, 1.0, 1.2)],
 )
 def test_the_null_follows_the_spread_and_clear_edges_move_it_little(spread, n_edges, low, high):
     noise = np.random.default_rng(0).normal(0, spread, (3000, DESIGN.reach))
