@@ -305,7 +305,7 @@ def resolve_conditions(recording: Recording, conditions: Any) -> dict[str, np.nd
 
 def fingerprint(recording: Recording) -> str:
     """Return a SHA-256 of the unit ids, the spike times and when they were observed."""
-    digest = hashlib.sha256(np.ascontiguousarray(recording.segments).tobytes())
+    digest = hashlib.sha256(recording.segments.tobytes())
     for unit, train in zip(recording.unit_ids, recording._trains, strict=True):
         digest.update(f"{unit}:{len(train)}".encode())
         digest.update(np.ascontiguousarray(train).data)

@@ -1,12 +1,11 @@
 import os
 import warnings
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 import pdif_neuro as pn
-from sim.harness import load_truth
+from sim.harness import data_folder, load_truth
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -14,9 +13,8 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of public test data, which is not part of the repository."""
-    default = Path(__file__).parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("PDIF_TEST_DATA", default))
-    if not (folder / "truth").is_dir():
+    folder = data_folder()
+    if folder is None:
         pytest.skip("the test data are not here; set PDIF_TEST_DATA to their folder")
     return folder
 

@@ -215,7 +215,7 @@ def choose_delay(
         n_jobs=n_jobs,
     )
     if per_pair:
-        peaks = best_pdif(plan.pooled, replace(plan.settings, target_history=0)).delay
+        peaks = best_pdif(plan.pooled, choice.as_tdmi(plan.settings)).delay
         return xr.DataArray(peaks, dims=_PAIR, coords=plan.coords, name="delay", attrs=_SECONDS)
     return round(choice.delay_from_tdmi(plan.pooled, plan.settings) * plan.settings.bin_size, 12)
 

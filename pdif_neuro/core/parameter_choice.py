@@ -47,8 +47,8 @@ def target_history_from_acf(scope: Scope, bin_size: float, threshold: float = AC
 
 
 def as_tdmi(settings: Settings) -> Settings:
-    """Return the settings under which PDIF is the time-delayed mutual information."""
-    return replace(settings, target_history=0, source_history=1)
+    """Return the settings under which PDIF is the TDMI with the source's history."""
+    return replace(settings, target_history=0)
 
 
 def delay_from_tdmi(scope: Scope, settings: Settings) -> int:
@@ -58,7 +58,7 @@ def delay_from_tdmi(scope: Scope, settings: Settings) -> int:
     So with enough pairs the peak is that of the spread between them, not of their mean. The square
     root makes each pair's noise independent of its level.
     """
-    tdmi = pdif_by_delay(scope, replace(settings, target_history=0))
+    tdmi = pdif_by_delay(scope, as_tdmi(settings))
     tdmi = tdmi.reshape(-1, len(settings.delays))
     n_pairs = np.sum(~np.isnan(tdmi), axis=0)
     if not n_pairs.any():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdif_neuro.base.errors import PdifTypeError, unknown_name
+from pdif_neuro.base.errors import PdifTypeError, listing, unknown_name
 
 FORMAT_VERSION = 1
 PAIR_DIMS = ("condition", "source", "target")
@@ -44,6 +44,11 @@ def one_condition(result: Any, condition: str | None) -> xr.Dataset:
     if condition is not None and str(condition) not in names:
         raise unknown_name("condition", condition, names)
     return result.isel(condition=0 if condition is None else names.index(str(condition)))
+
+
+def named_conditions(result: xr.Dataset, where: np.ndarray) -> str:
+    """Name the conditions that a mask selects, for a message."""
+    return f"condition {listing(repr(str(name)) for name in result['condition'].values[where])}"
 
 
 def different_units(result: xr.Dataset | xr.DataArray) -> np.ndarray:

@@ -3,9 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from pdif_neuro.base.errors import listing
 from pdif_neuro.base.wording import counted
-from pdif_neuro.core.result_layout import as_result
+from pdif_neuro.core.result_layout import as_result, named_conditions
 from pdif_neuro.inference.consistency import consistency
 
 # By how much a figure must beat its chance level; the levels themselves are about this uncertain.
@@ -34,10 +33,6 @@ def explained_away(result: xr.Dataset) -> str:
     )
 
 
-def _named(result: xr.Dataset, where: np.ndarray) -> str:
-    return f"condition {listing(repr(str(name)) for name in result['condition'].values[where])}"
-
-
 def _about_length(result: xr.Dataset) -> list[str]:
     spikes = result["active_bins"].to_pandas()
     source, target = (spikes[result[end].values].median(axis=1) for end in ("source", "target"))
@@ -46,7 +41,7 @@ def _about_length(result: xr.Dataset) -> list[str]:
     if not short.any():
         return []
     return [
-        f"the data are too short in {_named(result, short)}: a typical pair gives under "
+        f"the data are too short in {named_conditions(result, short)}: a typical pair gives under "
         f"{_FEW_COINCIDENCES} coincidences per millisecond of lag, so only strong edges can be "
         "found, and a pair that is not called may well be connected. Pool conditions, or use a "
         "longer recording"
@@ -63,9 +58,9 @@ def _about_chance(result: xr.Dataset) -> list[str]:
     at_chance = (result["gmm_auc"] < result["gmm_auc_chance"] + _AUC_MARGIN).values
     if at_chance.any():
         found.append(
-            f"the mixture is no better than chance in {_named(result, at_chance)}: its GMM AUC "
-            "is about as high with the millisecond timing destroyed, so it is no evidence for "
-            "the mixture's calls. The calibrated test's calls do not depend on it"
+            f"the mixture is no better than chance in {named_conditions(result, at_chance)}: its "
+            "GMM AUC is about as high with the millisecond timing destroyed, so it is no evidence "
+            "for the mixture's calls. The calibrated test's calls do not depend on it"
         )
     across = consistency(result)
     minimum, chance = float(across["minimum"]), float(across["minimum_chance"])
@@ -84,8 +79,8 @@ def _about_calls(result: xr.Dataset) -> list[str]:
     inflated = (result["test_inflation"] > _HIGH_INFLATION).values
     if inflated.any():
         found.append(
-            f"fast co-variation is widespread in {_named(result, inflated)}, as in a dense "
-            "network or under fast synchrony. The test was made stricter to match (by up to "
+            f"fast co-variation is widespread in {named_conditions(result, inflated)}, as in a "
+            "dense network or under fast synchrony. The test was made stricter to match (by up to "
             f"{float(result['test_inflation'].max()):.2f} times), but its false discovery rate "
             "is less certain"
         )

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from pdif_neuro.base.errors import listing, warn
+from pdif_neuro.base.errors import warn
 from pdif_neuro.base.progress import Advance, no_progress, progress
 from pdif_neuro.core.coverage import Coverage, coverage_cautions, measure_coverages
 from pdif_neuro.core.flow import best_pdif
-from pdif_neuro.core.result_layout import FORMAT_VERSION, unit_variables
+from pdif_neuro.core.result_layout import FORMAT_VERSION, named_conditions, unit_variables
 from pdif_neuro.core.settings import Scope, Settings, check_output_size
 from pdif_neuro.inference import calibrated
 from pdif_neuro.inference.chance import chance_levels
@@ -174,9 +174,8 @@ def _mixture_cautions(result: xr.Dataset) -> list[str]:
             np.isnan(result["gmm_threshold"].values) & ~unfitted & ~single
         ),
     }
-    names = result["condition"].values
     return [
-        text.format(f"condition {listing(map(repr, names[where]))}")
+        text.format(named_conditions(result, where))
         for text, where in reasons.items()
         if where.any()
     ]
@@ -189,7 +188,7 @@ def _test_cautions(result: xr.Dataset) -> list[str]:
     if not untested.any():
         return []
     return [
-        f"condition {listing(map(repr, result['condition'].values[untested]))} has intervals too "
-        "short for the test, which needs half of the lags that it scans; pairs that it cannot "
-        "test have no p-value and are not called. Use longer intervals, or rule='mixture'"
+        f"{named_conditions(result, untested)} has intervals too short for the test, which needs "
+        "half of the lags that it scans; pairs that it cannot test have no p-value and are not "
+        "called. Use longer intervals, or rule='mixture'"
     ]

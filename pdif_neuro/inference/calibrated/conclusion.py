@@ -50,7 +50,7 @@ def conclude(
     )
     part["test_inflation"] = (
         (),
-        float(calibration.inflation.typical),
+        calibration.inflation.typical,
         {"long_name": "spread of the z-scores over what theory gives", "units": "1"},
     )
     rows, columns = _strongest(values["score"], values["connected"])

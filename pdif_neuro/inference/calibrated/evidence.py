@@ -9,7 +9,7 @@ from pdif_neuro.core.flow import pdif_by_delay
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.calibrated.batches import Batch, map_batches, thinned
 from pdif_neuro.inference.calibrated.calibration import Calibration
-from pdif_neuro.inference.calibrated.lags import LagDesign, lag_design
+from pdif_neuro.inference.calibrated.lags import lag_design
 from pdif_neuro.inference.calibrated.measures import judge
 
 PREFIX = "evidence_"
@@ -32,13 +32,19 @@ def gather_evidence(
         sources, source_of = np.unique(scope.sources[rows[edges]], return_inverse=True)
         targets, target_of = np.unique(scope.targets[columns[edges]], return_inverse=True)
         block = replace(scope, sources=sources, targets=targets)
-        if calibration.examined(scope):
-            counted, places = scope, (rows[edges], columns[edges])
-        else:
-            counted, places = block, (source_of, target_of)
+        examined = calibration.examined(scope)
+        counted = scope if examined else block
         edge_at = np.full(counted.shape, -1)
-        edge_at[places] = edges
-        for batch in _batches_of(edge_at >= 0, counted, calibration, design, settings.n_threads):
+        edge_at[(rows[edges], columns[edges]) if examined else (source_of, target_of)] = edges
+
+        def pick(batch: Batch) -> Batch:
+            return batch.take(edge_at[batch.rows, batch.columns] >= 0)
+
+        if examined:
+            picked = [pick(batch) for batch, _ in examined]
+        else:
+            picked = map_batches(pick, block, design, settings.n_threads)
+        for batch in thinned(picked, 1):
             where, found = edge_at[batch.rows, batch.columns], calibration.examine(batch, design)
             judged = judge(batch, found, counted.sources[batch.rows], calibration, design)
             correlogram[where], baseline[where] = batch.counts, judged["baseline"]
@@ -66,16 +72,3 @@ def gather_evidence(
             "delay": ("delay", settings.delay_seconds, {"units": "s"}),
         },
     )
-
-
-def _batches_of(
-    wanted: np.ndarray, scope: Scope, calibration: Calibration, design: LagDesign, n_threads: int
-) -> list[Batch]:
-    """Return the correlograms of some pairs; they are counted unless the calibration has them."""
-
-    def pick(batch: Batch) -> Batch:
-        return batch.take(wanted[batch.rows, batch.columns])
-
-    if examined := calibration.examined(scope):
-        return thinned([pick(batch) for batch, _ in examined], 1)
-    return thinned(map_batches(pick, scope, design, n_threads), 1)

@@ -18,14 +18,9 @@ _MAX_GAIN, _TINY = 20.0, 1e-9
 
 
 @kernel(_nrt=False)
-def deviation(count: float, expected: float) -> float:
-    """Return a count's z-score by Anscombe's transform, taking its expectation as exact."""
-    return 2 * (math.sqrt(count + 0.375) - math.sqrt(expected + 0.375))
-
-
-@kernel(_nrt=False)
 def _deviation_at(fit: Fit, cell: int) -> float:
-    return deviation(fit.counts[cell], fit.expected[cell])
+    """Return one cell's z-score by Anscombe's transform, taking the baseline as exact."""
+    return 2 * (math.sqrt(fit.counts[cell] + 0.375) - math.sqrt(fit.expected[cell] + 0.375))
 
 
 @kernel(_nrt=False)

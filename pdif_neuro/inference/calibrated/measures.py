@@ -11,7 +11,7 @@ from pdif_neuro.inference.calibrated.calibration import Calibration
 from pdif_neuro.inference.calibrated.effects import measure_effects
 from pdif_neuro.inference.calibrated.examination import Examined
 from pdif_neuro.inference.calibrated.lags import LagDesign, lag_design
-from pdif_neuro.inference.calibrated.weighing import N_FOLDS, weigh
+from pdif_neuro.inference.calibrated.weighing import weigh
 
 _INTERVAL_MISSES = 0.05
 _NAMES = (
@@ -51,7 +51,7 @@ def judge(
 ) -> dict[str, np.ndarray]:
     """Return the measures of a batch's examined pairs, and their baselines."""
     z = calibration.inflation.deflate(found.z, batch.counts.sum(axis=1), design)
-    verdict = weigh(z, calibration.log_weights, sources % N_FOLDS)
+    verdict = weigh(z, calibration.log_weights, sources)
     effects = measure_effects(batch, found, verdict.window, design)
     pairs = np.arange(len(sources))
     dispersion = batch.dispersion[pairs, design.window_kind[verdict.window]]

@@ -38,8 +38,6 @@ def explained_shares(
         )
 
         ends = np.flatnonzero(connected[source])
-        if not connected[third, ends].any():
-            continue
         direct, second = efficacy[source, ends], (third, ends)
         weaker = np.minimum(np.abs(strength), np.abs(efficacy[second]))
         miss = np.abs(lag + latency[second] - latency[source, ends])

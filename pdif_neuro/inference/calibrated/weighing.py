@@ -70,11 +70,11 @@ def learn_weights(z: np.ndarray, sources: np.ndarray, design: LagDesign) -> np.n
     return np.log((1 - _DEFAULT_SHARE) * learnt + _DEFAULT_SHARE * default)
 
 
-def weigh(z: np.ndarray, log_weights: np.ndarray, folds: np.ndarray) -> Verdict:
-    """Combine ``(pair, window)`` z-scores under each pair's fold's log weights."""
+def weigh(z: np.ndarray, log_weights: np.ndarray, sources: np.ndarray) -> Verdict:
+    """Combine ``(pair, window)`` z-scores under the log weights of each source's fold."""
     window = np.empty(len(z), dtype=np.int64)
     log_ratio, weight = np.empty((2, len(z)))
-    _combine(z, log_weights, folds, window, log_ratio, weight)
+    _combine(z, log_weights, sources % N_FOLDS, window, log_ratio, weight)
     best_z = z[np.arange(len(z)), window]
     # Bonferroni's correction for the scan, with each alternative's weight as its share.
     p_value = np.exp(np.minimum(log_ndtr(-np.abs(best_z)) - weight, 0.0))
