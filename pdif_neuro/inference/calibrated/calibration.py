@@ -102,7 +102,7 @@ def _learn_baseline(
     exposure = np.concatenate([np.broadcast_to(b.exposure, b.counts.shape) for b in batches])
     found = examine_all(calibration)
     for _ in range(2):
-        extreme = np.maximum(np.abs(found.z).max(axis=1), np.abs(found.reverse_z))
+        extreme = np.abs(np.column_stack([found.z, found.reverse_z, found.zero_z])).max(axis=1)
         quiet = extreme <= max(NOTABLE, np.median(extreme))
         calibration = replace(calibration, shape=_shape(counts[quiet], exposure[quiet]))
         found = examine_all(calibration)

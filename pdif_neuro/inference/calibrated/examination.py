@@ -22,6 +22,7 @@ from pdif_neuro.inference.calibrated.hiding import (
     hide_effect,
 )
 from pdif_neuro.inference.calibrated.lags import LagDesign
+from pdif_neuro.inference.calibrated.other_lags import discount_other_lags
 from pdif_neuro.inference.calibrated.windows import Sums, accumulate, empty_sums, scan
 
 
@@ -30,6 +31,8 @@ class Examined(NamedTuple):
 
     z: np.ndarray  # (pair, window)
     reverse_z: np.ndarray  # the most extreme window at negative lags
+    zero_z: np.ndarray
+    spread: np.ndarray  # what z was divided by, for what the far lags show
     stiffness: np.ndarray
     evidence: np.ndarray  # (pair, stiffness): log, up to a constant
     offset: np.ndarray  # (pair, cell)
@@ -45,6 +48,8 @@ def examine(
     n_pairs, n_splines = len(batch.counts), design.penalties.shape[1]
     found = Examined(
         np.empty((n_pairs, len(design.window_start))),
+        np.empty(n_pairs),
+        np.empty(n_pairs),
         np.empty(n_pairs),
         np.empty(n_pairs, dtype=np.int64),
         np.empty((n_pairs, len(stiffness_prior))),
@@ -63,6 +68,9 @@ def examine(
         empty_fit(design),
         empty_sums(design),
         found,
+    )
+    found.spread[:] = discount_other_lags(
+        found.z, batch.counts, found.expected, found.shown, batch.dispersion, design
     )
     return found
 
@@ -86,9 +94,8 @@ def _examine(
             fit.shown[cell] = cell != design.half
         start_flat(fit)
         converge(fit, design, typical)
-        zero_z = central_z(fit, design) / math.sqrt(dispersion[pair, 0])
-        if abs(zero_z) > NOTABLE and hide_centre(fit, design, zero_z):
-            converge(fit, design, typical)
+        zero_z = found.zero_z[pair] = central_z(fit, design) / math.sqrt(dispersion[pair, 0])
+        hide_centre(fit, design, zero_z, typical)
 
         accumulate(fit, design, -1, sums)
         reverse = scan(sums, design, dispersion[pair], z)

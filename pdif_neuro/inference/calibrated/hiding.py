@@ -5,22 +5,39 @@ import math
 import numpy as np
 
 from pdif_neuro.base.jit import kernel
-from pdif_neuro.inference.calibrated.baseline import Fit, converge
+from pdif_neuro.inference.calibrated.baseline import Fit, converge, flat_level
 from pdif_neuro.inference.calibrated.lags import LagDesign
 
 # A z-score from which a feature is kept out of the baseline.
 NOTABLE = 3.5
 _FLANK_Z = 1.0
-_MAX_CENTRE = 5  # lags on each side
+MAX_CENTRE = 5  # lags on each side
+_CENTRAL_Z = 3.0
+_HOLE_Z = 2.0  # under the whole correlogram's level
+# s. In wider steps, lag 0 holds true effects too.
+_NO_SYNAPSE_WITHIN = 1.5e-3
 _ECHO_ROUNDS, _ECHO_SWEEPS = 3, 8
 _BURST_SPAN, _BURSTY = 12e-3, 0.03  # s, and the extra spikes within it of a unit that bursts
 _MAX_GAIN, _TINY = 20.0, 1e-9
 
 
 @kernel(_nrt=False)
+def deviation(count: float, expected: float) -> float:
+    """Return a count's z-score by Anscombe's transform, taking the baseline as exact."""
+    return 2 * (math.sqrt(count + 0.375) - math.sqrt(expected + 0.375))
+
+
+@kernel(_nrt=False)
 def _deviation_at(fit: Fit, cell: int) -> float:
-    """Return one cell's z-score by Anscombe's transform, taking the baseline as exact."""
-    return 2 * (math.sqrt(fit.counts[cell] + 0.375) - math.sqrt(fit.expected[cell] + 0.375))
+    return deviation(fit.counts[cell], fit.expected[cell])
+
+
+@kernel(_nrt=False)
+def _excess_over(fit: Fit, cell: int, other: int) -> float:
+    """Return by how much a cell lies above another, in standard deviations of one of them."""
+    count, scaled = fit.counts[cell], fit.counts[other] * fit.expected[cell]
+    scaled /= max(fit.expected[other], _TINY)
+    return (count - scaled) / math.sqrt(max((count + scaled) / 2, fit.expected[cell], _TINY))
 
 
 @kernel(_nrt=False)
@@ -32,23 +49,29 @@ def central_z(fit: Fit, design: LagDesign) -> float:
     before, after = sign * _deviation_at(fit, middle - 1), sign * _deviation_at(fit, middle + 1)
     if max(before, after) > 1.5 * abs(z) + _FLANK_Z:  # only the foot of an effect at lag ±1
         return 0.0
+    if sign < 0 and deviation(fit.counts[middle], flat_level(fit) * fit.offset[middle]) > -_HOLE_Z:
+        return 0.0  # only the gap between two peaks
     return sign * max(abs(z), (abs(z) + 2 * min(before, after)) / math.sqrt(3))
 
 
 @kernel(_nrt=False)
-def hide_centre(fit: Fit, design: LagDesign, zero_z: float) -> bool:
-    """Hide the flanks of a peak or hole at lag 0, as far as they are alike on both sides."""
-    sign, lag = math.copysign(1.0, zero_z), 1
-    top = sign * _deviation_at(fit, design.half)
-    while lag <= _MAX_CENTRE:
-        before = sign * _deviation_at(fit, design.half - lag)
-        after = sign * _deviation_at(fit, design.half + lag)
-        lower, higher = min(before, after), max(before, after)
-        if lower < _FLANK_Z or higher > lower + NOTABLE or lower > top + _FLANK_Z:
+def hide_centre(fit: Fit, design: LagDesign, zero_z: float, stiffness: int) -> None:
+    """Hide the flanks of a peak or hole at lag 0, as far as they show no direction; fit again."""
+    if abs(zero_z) <= _CENTRAL_Z:
+        return
+    sign, middle = math.copysign(1.0, zero_z), design.half
+    for lag in range(1, MAX_CENTRE + 1):
+        before = sign * _deviation_at(fit, middle - lag)
+        after = sign * _deviation_at(fit, middle + lag)
+        over_centre = sign * _excess_over(fit, middle + lag, middle)
+        over_mirror = sign * _excess_over(fit, middle + lag, middle - lag)
+        alike = min(before, after) > _FLANK_Z and max(over_mirror, over_centre) < NOTABLE
+        # A spike that is counted twice, a fraction of a step apart, spills over to one side.
+        spills = lag == 1 and over_centre < -NOTABLE and max(before, after) > _FLANK_Z
+        if not (alike or (spills and design.step < _NO_SYNAPSE_WITHIN)):
             break
-        fit.shown[design.half - lag] = fit.shown[design.half + lag] = 0.0
-        lag += 1
-    return lag > 1
+        fit.shown[middle - lag] = fit.shown[middle + lag] = 0.0
+        converge(fit, design, stiffness)
 
 
 @kernel(_nrt=False)

@@ -54,7 +54,7 @@ def judge(
     verdict = weigh(z, calibration.log_weights, sources)
     effects = measure_effects(batch, found, verdict.window, design)
     pairs = np.arange(len(sources))
-    dispersion = batch.dispersion[pairs, design.window_kind[verdict.window]]
+    dispersion = batch.dispersion[pairs, design.window_kind[verdict.window]] * found.spread**2
     before, after = found.z[pairs, verdict.window], z[pairs, verdict.window]
     dispersion *= np.divide(before, after, out=np.ones(len(pairs)), where=after != 0) ** 2
     # An effect cannot be seen after a source spike that is too near its interval's end.
