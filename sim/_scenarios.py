@@ -69,11 +69,38 @@ def hidden_inputs(times: np.ndarray, rng: np.random.Generator) -> Callable[[], n
     return lambda: 1 + np.roll(effects[rng.integers(len(effects))], rng.integers(1, 6))
 
 
+def flicker(times: np.ndarray, rng: np.random.Generator) -> Callable[[], np.ndarray]:
+    """A screen's 60 Hz refresh, which each unit follows within 1 ms at its own phase."""
+
+    def gain() -> np.ndarray:
+        since = (times + rng.uniform(0, 1 / 60)) % (1 / 60) - 1 / 120
+        return 1 + rng.uniform(1, 4) * np.exp(-0.5 * (since / 1e-3) ** 2)
+
+    return gain
+
+
+def volleys(times: np.ndarray, rng: np.random.Generator) -> Callable[[], np.ndarray]:
+    """A volley about once a second, which each unit joins within 1 ms, to its own degree."""
+    pulses = gaussian_filter1d(1.0 * (rng.random(len(times)) < STEP), 1e-3 / STEP)
+    return lambda: 1 + rng.uniform(0, 80) * pulses
+
+
+def in_a_quarter(drive: Drive) -> Drive:
+    """Leave three units in four steady, so that most pairs show nothing of the drive."""
+
+    def partial(times: np.ndarray, rng: np.random.Generator) -> Callable[[], np.ndarray]:
+        driven, flat = drive(times, rng), steady(times, rng)
+        return lambda: driven() if rng.random() < 0.25 else flat()
+
+    return partial
+
+
 class Scenario(NamedTuple):
-    """What the units share, and whether they burst."""
+    """What the units share, whether they burst, and the spike sorter's dead time in seconds."""
 
     drive: Drive
     bursting: bool = False
+    dead_time: float = 0.0
 
 
 UNCONNECTED = {
@@ -85,12 +112,16 @@ UNCONNECTED = {
     "bursting units": Scenario(steady, bursting=True),
     "bursts and slow rate": Scenario(slow_rate, bursting=True),
 }
-# Shared activity as fast as a synapse, which no test on pairs can tell from one.
-BEYOND_THE_TEST = {
+# Shared activity as fast as a synapse.
+FAST = {
     "20 Hz rhythm": Scenario(rhythm(20.0)),
     "40 Hz rhythm, shallow": Scenario(rhythm(40.0, 0.3)),
     "40 Hz rhythm": Scenario(rhythm(40.0)),
     "80 Hz rhythm": Scenario(rhythm(80.0)),
+    "55 Hz rhythm in a quarter": Scenario(in_a_quarter(rhythm(55.0))),
+    "60 Hz screen in a quarter": Scenario(in_a_quarter(flicker)),
+    "volleys": Scenario(volleys),
+    "sorter's dead time": Scenario(steady, dead_time=2e-3),
     "unrecorded common input": Scenario(hidden_inputs),
 }
 
@@ -106,7 +137,14 @@ def draw_trains(
         n_events = rng.poisson(rate * duration / (2.5 if scenario.bursting else 1))
         train = np.interp(np.sort(rng.uniform(0, mass[-1], n_events)), mass, edges)
         trains.append(_with_bursts(train, rng) if scenario.bursting else train)
-    return trains
+    return _with_dead_time(trains, scenario.dead_time) if scenario.dead_time else trains
+
+
+def _with_dead_time(trains: Trains, dead_time: float) -> Trains:
+    """Put the units on ten channels, each blind for a while after any of its spikes."""
+    pooled = [np.sort(np.concatenate(trains[first::10])) for first in range(min(10, len(trains)))]
+    seen = [times[np.diff(times, prepend=-np.inf) > dead_time] for times in pooled]
+    return [train[np.isin(train, seen[unit % 10])] for unit, train in enumerate(trains)]
 
 
 def _with_bursts(starts: np.ndarray, rng: np.random.Generator) -> np.ndarray:

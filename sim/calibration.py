@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from _scenarios import (
-    BEYOND_THE_TEST,
+    FAST,
     UNCONNECTED,
     Scenario,
     as_recording,
@@ -85,7 +85,7 @@ def main() -> None:
     write_table(pd.DataFrame(rows), options.out, "calibration_unconnected")
 
     rows = []
-    for name, scenario in (UNCONNECTED | BEYOND_THE_TEST).items():
+    for name, scenario in (UNCONNECTED | FAST).items():
         runs = pd.DataFrame(planted(scenario, size[0] // 2, size[1], s) for s in range(n_seeds))
         rows.append({"shared": name, **runs.mean()})
     write_table(pd.DataFrame(rows), options.out, "calibration_planted")

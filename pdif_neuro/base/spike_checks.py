@@ -12,6 +12,9 @@ from pdif_neuro.base.times import seconds_array
 _IMPLAUSIBLE_GAP = 5.0
 _MIN_GAPS = 50
 _GAPS_PER_UNIT = 1000
+_ROUND_CLOCKS = (1000, 2000, 10_000)  # ticks per second
+_BEYOND_CHANCE = 1e-6
+_MIN_CLOCK_GAPS, _MIN_CLOCK_MULTIPLES, _CLOCK_UNITS = 200, 8, 20
 
 
 def clean_train(times: Any, unit_id: object) -> np.ndarray:
@@ -30,8 +33,37 @@ def clean_train(times: Any, unit_id: object) -> np.ndarray:
         )
     if np.any(train[1:] < train[:-1]):
         train.sort()
+    train = _restore_round_times(train)
     train.flags.writeable = False
     return train
+
+
+def _restore_round_times(train: np.ndarray) -> np.ndarray:
+    """Undo float32's rounding of whole ticks, which would put half of them in the bin before."""
+    if not len(train) or train[len(train) // 2] != np.float32(train[len(train) // 2]):
+        return train
+    for rate in _ROUND_CLOCKS:
+        restored = np.round(train * rate) / rate
+        stored = restored.astype(np.float32)
+        by_chance = np.minimum(np.spacing(np.abs(stored)).astype(np.float64) * rate, 1.0).prod()
+        if by_chance < _BEYOND_CHANCE and np.array_equal(stored, train):
+            return restored
+    return train
+
+
+def clock_tick(trains: Sequence[np.ndarray]) -> float:
+    """Return the step of the grid on which the spike times lie, or 0 if they show none."""
+    times = np.sort(np.concatenate([train[:_GAPS_PER_UNIT] for train in trains[:_CLOCK_UNITS]]))
+    gaps = np.diff(times)
+    gaps = gaps[gaps > 1e-6]
+    if len(gaps) < _MIN_CLOCK_GAPS:
+        return 0.0
+    tick = float(np.median(gaps[gaps < 1.5 * gaps.min()]))
+    ticks = gaps[gaps < 50 * tick] / tick
+    whole = np.round(ticks)
+    # A few multiples only are the mark of regular firing, not of a clock.
+    on_grid = np.mean(np.abs(ticks - whole) < 0.1) > 0.95
+    return tick if on_grid and len(np.unique(whole)) >= _MIN_CLOCK_MULTIPLES else 0.0
 
 
 def storage_resolution(times: Any, train: np.ndarray) -> float:

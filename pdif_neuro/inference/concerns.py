@@ -84,10 +84,14 @@ def _about_calls(result: xr.Dataset) -> list[str]:
             f"{float(result['test_inflation'].max()):.2f} times), but its false discovery rate "
             "is less certain"
         )
-    n_artefacts = int((result["connected"] & result["artefact"]).any("condition").sum())
-    if n_artefacts:
+    flagged = result["artefact"].any("condition").values
+    if flagged.any():
+        sources, targets = (result[end].values for end in ("source", "target"))
+        pairs = {frozenset((sources[a], targets[b])) for a, b in np.argwhere(flagged)}
+        n_edges = int((result["connected"] & result["artefact"]).any("condition").sum())
         found.append(
-            f"{counted(n_artefacts, 'edge')} with a sharp peak or hole at zero lag may come from "
-            "spike sorting, such as one neuron split in two; see the flag 'artefact'"
+            f"in {counted(len(pairs), 'pair')} of units, a sharp peak or hole at zero lag points "
+            "to spike sorting (one neuron split in two, or spikes counted twice) or tight "
+            f"synchrony. The result flags them 'artefact', with {counted(n_edges, 'edge')} among them"
         )
     return found

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import pdif_neuro as pn
+from pdif_neuro.inference.concerns import concerns
 from sim._scenarios import (
+    FAST,
     UNCONNECTED,
     as_recording,
     draw_trains,
@@ -59,6 +61,60 @@ def test_unconnected_units_are_not_called_and_are_consistent_only_by_chance(scen
     assert (result["p_value"] < 0.01).sum() <= 0.02 * result["p_value"].count()
     across = pn.consistency(result)
     assert across["minimum"].item() == pytest.approx(across["minimum_chance"].item(), abs=0.1)
+
+
+@pytest.mark.parametrize("scenario", ["60 Hz screen in a quarter", "volleys", "sorter's dead time"])
+@pytest.mark.parametrize("n_units", [7, 40])
+def test_fast_activity_that_some_units_share_makes_hardly_any_edges(scenario, n_units):
+    rng = np.random.default_rng(0)
+    trains = draw_trains(FAST[scenario], n_units, 1800.0, rng)
+    trains[1] = excite(trains[0], trains[1], 0.1, 4e-3, rng)
+    edges = called(analyse(trains, 1800.0))
+    assert (0, 1) in edges
+    assert len(edges) <= 4
+
+
+def test_two_units_that_follow_a_screen_are_not_connected_unless_one_drives_the_other():
+    rng, frames = np.random.default_rng(0), np.arange(0, 1800, 1 / 60)
+    first, second = (
+        excite(frames, train, 0.05, phase, rng)
+        for train, phase in zip(poisson(rng, 2, 1800.0), (2e-3, 7e-3), strict=True)
+    )
+    result = analyse([first, second], 1800.0)
+    assert called(result) == set()
+    assert result["efficacy_low"][0, 1] < 0 < result["efficacy_high"][0, 1]
+    assert called(analyse([first, excite(first, second, 0.3, 2e-3, rng)], 1800.0)) == {(0, 1)}
+
+
+@pytest.mark.parametrize("tick", [1.5e-3, 2e-3, 5e-3])
+def test_a_coarse_clock_makes_no_edges_and_the_warning_names_the_bin_size(tick):
+    rng = np.random.default_rng(0)
+    trains = poisson(rng, 4, 1500.0)
+    trains[1] = excite(trains[0], trains[1], 0.05, 6e-3, rng)
+    trains = [np.round(train / tick) * tick for train in trains]
+    with pytest.warns(pn.PdifWarning, match=f"use a bin_size of {tick * 1e3:g} ms"):
+        assert called(analyse(trains, 1500.0)) <= {(0, 1)}
+    result = analyse(trains, 1500.0, bin_size=tick)
+    assert called(result) == {(0, 1)}
+    assert "grid" not in result.attrs["warnings"]
+
+
+def test_two_units_that_excite_each_other_keep_both_edges_and_no_flag():
+    rng = np.random.default_rng(0)
+    first, second = poisson(rng, 2, 1500.0)
+    trains = [excite(second, first, 0.1, 2.5e-3, rng), excite(first, second, 0.1, 2.5e-3, rng)]
+    result = analyse(trains, 1500.0)
+    assert called(result) == {(0, 1), (1, 0)}
+    assert result["sign"].sum() == 2
+    assert not result["artefact"].any()
+
+
+def test_the_efficacy_of_bursting_sources_is_unbiased_within_a_tenth():
+    rng = np.random.default_rng(0)
+    sources = draw_trains(UNCONNECTED["bursting units"], 8, 3000.0, rng)
+    targets = [excite(source, poisson(rng, 1, 3000.0)[0], 0.05, 5e-3, rng) for source in sources]
+    efficacy = np.diag(analyse(sources + targets, 3000.0)["efficacy"].values, 8)
+    assert efficacy.mean() == pytest.approx(0.05, rel=0.1)
 
 
 def test_a_real_recording_with_shifted_units_has_no_edges(data_dir):
@@ -183,9 +239,11 @@ def test_split_and_duplicated_units_are_flagged_and_a_strong_synapse_is_not():
     neuron = np.cumsum(2e-3 + rng.exponential(0.05, 20_000))
     half = rng.random(len(neuron)) < 0.5
     a, b, c, d = poisson(rng, 4, 1000.0)
-    trains = [neuron[half], neuron[~half], a, np.r_[b, a[::30]], c, excite(c, d, 0.3, 2.5e-3, rng)]
-    flagged = np.argwhere(analyse(trains, 1000.0)["artefact"].values).tolist()
-    assert flagged == [[0, 1], [1, 0], [2, 3], [3, 2]]
+    trains = [neuron[half], neuron[~half], a, np.r_[b, a[::30] + 2e-4], c]
+    result = analyse([*trains, excite(c, d, 0.3, 2.5e-3, rng)], 1000.0)
+    assert np.argwhere(result["artefact"].values).tolist() == [[0, 1], [1, 0], [2, 3], [3, 2]]
+    assert called(result) == {(4, 5)}
+    assert "in 2 pairs of units, a sharp peak or hole" in concerns(result)[-1]
 
 
 def test_conditions_differ_by_efficacy_and_not_by_their_length():

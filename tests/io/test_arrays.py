@@ -41,6 +41,16 @@ def test_samples_taken_for_seconds_are_warned_of():
         pn.read([np.arange(100) * 3001, np.arange(90) * 2999])
 
 
+@pytest.mark.parametrize("rate", [1000, 2000, 10_000])
+def test_whole_ticks_that_float32_has_rounded_are_restored_and_other_times_are_not(rate):
+    rng = np.random.default_rng(0)
+    exact = np.sort(rng.integers(600 * rate, size=500)) / rate
+    stored, free = exact.astype(np.float32), np.sort(rng.uniform(0, 600, 500)).astype(np.float32)
+    recording = pn.read([stored, stored.astype(np.float64), free])
+    for unit, expected in enumerate([exact, exact, free]):
+        np.testing.assert_array_equal(recording.spike_times(unit), expected)
+
+
 def test_float32_milliseconds_keep_their_coarseness():
     trains = [np.arange(2e7, 2.001e7, step).astype(np.float32) for step in (37.0, 41.0)]
     recording = pn.read(trains, time_unit="ms")

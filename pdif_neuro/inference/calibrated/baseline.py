@@ -41,19 +41,13 @@ def empty_fit(design: LagDesign) -> Fit:
 
 
 @kernel(_nrt=False)
-def flat_level(fit: Fit) -> float:
-    """Return the shown counts over their offset."""
+def start_flat(fit: Fit) -> None:
+    """Set the baseline to the offset times the level of the shown counts."""
     total, exposure = 0.1, 1e-9
     for cell in range(len(fit.counts)):
         total += fit.shown[cell] * fit.counts[cell]
         exposure += fit.shown[cell] * fit.offset[cell]
-    return total / exposure
-
-
-@kernel(_nrt=False)
-def start_flat(fit: Fit) -> None:
-    """Set the baseline to the offset times the level of the shown counts."""
-    level = flat_level(fit)
+    level = total / exposure
     for cell in range(len(fit.counts)):
         fit.expected[cell] = level * fit.offset[cell]
     for spline in range(len(fit.coefficients)):

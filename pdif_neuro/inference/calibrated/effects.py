@@ -9,11 +9,17 @@ from pdif_neuro.base.jit import kernel
 from pdif_neuro.inference.calibrated.baseline import Fit, empty_fit
 from pdif_neuro.inference.calibrated.batches import Batch
 from pdif_neuro.inference.calibrated.examination import Examined
-from pdif_neuro.inference.calibrated.hiding import NOTABLE, add_echo, central_z, hide_effect
+from pdif_neuro.inference.calibrated.hiding import (
+    NOTABLE,
+    add_echo,
+    central_z,
+    fires_in_bursts,
+    hide_effect,
+)
 from pdif_neuro.inference.calibrated.lags import ORDER, LagDesign
 from pdif_neuro.inference.calibrated.windows import Sums, accumulate, empty_sums, scan
 
-_LEADING_SHARE = 0.7  # of the best z-score
+_LEADING_SHARE, _RIVAL_SHARE = 0.7, 0.5  # of the best z-score
 # What must be left of an earlier peak or trough. Refractoriness is the rule, and a rebound is not.
 _LEFT_OF_PEAK, _LEFT_OF_TROUGH = 1.5, 3.5
 
@@ -53,24 +59,23 @@ def _measure(
     memory: tuple[Fit, Sums, np.ndarray],
     effects: Effects,
 ) -> None:
-    fit, sums, z_without = memory
+    fit, _, z_without = memory
     for pair in range(len(counts)):
-        for cell in range(len(fit.counts)):
-            fit.counts[cell], fit.offset[cell] = counts[pair, cell], found.offset[pair, cell]
-            fit.expected[cell] = found.expected[pair, cell]
-            fit.shown[cell] = found.shown[pair, cell]
-        for spline in range(len(fit.coefficients)):
-            fit.coefficients[spline] = found.coefficients[pair, spline]
-        z, stiffness = found.z[pair, windows[pair]], found.stiffness[pair]
-        start, stop = hide_effect(fit, design, 1, windows[pair], z, stiffness)
+        window, own = windows[pair], found.z[pair]
+        bursts = abs(own[window]) > NOTABLE and fires_in_bursts(source_echo[pair], design.step)
+        data = counts[pair], dispersion[pair], source_echo[pair]
+        rival = _rival(own, window) if bursts else -1
+        if rival >= 0:
+            left = _isolate(data, found, pair, rival, bursts, design, memory)[2]
+            if left < _isolate(data, found, pair, window, bursts, design, memory)[2]:
+                window = rival
+        start, stop, _ = _isolate(data, found, pair, window, bursts, design, memory)
+        z = own[window]
         if abs(z) > NOTABLE:
-            accumulate(fit, design, 1, sums)
-            scan(sums, design, dispersion[pair], z_without)
-            cause = _earlier_opposite(found.z[pair], z_without, design, start - design.half, z)
+            cause = _earlier_opposite(own, z_without, design, start - design.half, z)
             if cause >= 0:
-                z = found.z[pair, cause]
-                start, stop = hide_effect(fit, design, 1, cause, z, stiffness)
-            add_echo(fit, design, start, stop, source_echo[pair], stiffness)
+                z = own[cause]
+                start, stop = hide_effect(fit, design, 1, cause, z, found.stiffness[pair])
 
         count, expected = 0.0, 0.0
         for cell in range(start, stop):
@@ -83,6 +88,52 @@ def _measure(
         effects.centre[pair] = _centre(fit, start, stop, z) - design.half
         for cell in range(len(fit.counts)):
             effects.baseline[pair, cell] = fit.expected[cell]
+
+
+@kernel(_nrt=False)
+def _isolate(
+    data: tuple[np.ndarray, np.ndarray, np.ndarray],
+    found: Examined,
+    pair: int,
+    window: int,
+    bursts: bool,
+    design: LagDesign,
+    memory: tuple[Fit, Sums, np.ndarray],
+) -> tuple[int, int, float]:
+    """Fit the baseline without the effect in a window and, if it is notable, scan what is left.
+
+    Returns the effect's cells as start and stop, and the size of the largest z-score left.
+    """
+    (counts, dispersion, echo), (fit, sums, z_without) = data, memory
+    for cell in range(len(counts)):
+        fit.counts[cell], fit.offset[cell] = counts[cell], found.offset[pair, cell]
+        fit.expected[cell], fit.shown[cell] = found.expected[pair, cell], found.shown[pair, cell]
+    for spline in range(len(fit.coefficients)):
+        fit.coefficients[spline] = found.coefficients[pair, spline]
+    z, stiffness = found.z[pair, window], found.stiffness[pair]
+    start, stop = hide_effect(fit, design, 1, window, z, stiffness)
+    if abs(z) <= NOTABLE:
+        return start, stop, 0.0
+    if bursts:  # the echoes have raised the baseline over the effect's own flanks
+        start, stop = max(start - 1, design.half + 1), stop + 1
+        fit.shown[start] = fit.shown[stop - 1] = 0.0
+        add_echo(fit, design, start, stop, echo, stiffness)
+    accumulate(fit, design, 1, sums)
+    return start, stop, abs(z_without[scan(sums, design, dispersion, z_without)])
+
+
+@kernel(_nrt=False)
+def _rival(z: np.ndarray, best: int) -> int:
+    """Return the most extreme window of the other sign if it comes near the best, or -1.
+
+    The gap between a bursting source's effect and its echo can stand out more than the effect.
+    """
+    sign = -math.copysign(1.0, z[best])
+    found, highest = -1, max(NOTABLE, _RIVAL_SHARE * abs(z[best]))
+    for window in range(len(z)):
+        if sign * z[window] > highest:
+            found, highest = window, sign * z[window]
+    return found
 
 
 @kernel(_nrt=False)

@@ -18,6 +18,7 @@ from pdif_neuro.inference.calibrated.hiding import (
     NOTABLE,
     add_echo,
     central_z,
+    fires_in_bursts,
     hide_centre,
     hide_effect,
 )
@@ -106,7 +107,7 @@ def _examine(
         stronger = abs(reverse_z) > abs(z[forward])
         if abs(reverse_z) > NOTABLE and (stronger or reverse_z * z[forward] > 0):
             start, stop = hide_effect(fit, design, -1, reverse, reverse_z, typical)
-            if stronger:
+            if stronger and fires_in_bursts(target_echo[pair], design.step):
                 add_echo(fit, design, start, stop, target_echo[pair], typical)
             accumulate(fit, design, 1, sums)
             forward = scan(sums, design, dispersion[pair], z)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pdif_neuro.base.jit import kernel
-from pdif_neuro.inference.calibrated.baseline import Fit, converge, flat_level
+from pdif_neuro.inference.calibrated.baseline import Fit, converge
 from pdif_neuro.inference.calibrated.lags import LagDesign
 
 # A z-score from which a feature is kept out of the baseline.
@@ -13,10 +13,10 @@ NOTABLE = 3.5
 _FLANK_Z = 1.0
 MAX_CENTRE = 5  # lags on each side
 _CENTRAL_Z = 3.0
-_HOLE_Z = 2.0  # under the whole correlogram's level
+_HOLE_Z = 2.0  # under the far lags' level
 # s. In wider steps, lag 0 holds true effects too.
 _NO_SYNAPSE_WITHIN = 1.5e-3
-_ECHO_ROUNDS, _ECHO_SWEEPS = 3, 8
+_ECHO_ROUNDS, _ECHO_SWEEPS = 10, 4
 _BURST_SPAN, _BURSTY = 12e-3, 0.03  # s, and the extra spikes within it of a unit that bursts
 _MAX_GAIN, _TINY = 20.0, 1e-9
 
@@ -41,6 +41,16 @@ def _excess_over(fit: Fit, cell: int, other: int) -> float:
 
 
 @kernel(_nrt=False)
+def _far_level(fit: Fit, design: LagDesign) -> float:
+    """Return the counts over the offset, at the lags that no effect reaches."""
+    total, exposure, last = 0.0, _TINY, 2 * design.half
+    for cell in range(design.half - design.reach):
+        total += fit.counts[cell] + fit.counts[last - cell]
+        exposure += fit.offset[cell] + fit.offset[last - cell]
+    return total / exposure if total else np.inf
+
+
+@kernel(_nrt=False)
 def central_z(fit: Fit, design: LagDesign) -> float:
     """Return the z-score of a peak or hole that is centred on lag 0, over one lag or three."""
     middle = design.half
@@ -49,8 +59,11 @@ def central_z(fit: Fit, design: LagDesign) -> float:
     before, after = sign * _deviation_at(fit, middle - 1), sign * _deviation_at(fit, middle + 1)
     if max(before, after) > 1.5 * abs(z) + _FLANK_Z:  # only the foot of an effect at lag ±1
         return 0.0
-    if sign < 0 and deviation(fit.counts[middle], flat_level(fit) * fit.offset[middle]) > -_HOLE_Z:
-        return 0.0  # only the gap between two peaks
+    if (
+        sign < 0
+        and deviation(fit.counts[middle], _far_level(fit, design) * fit.offset[middle]) > -_HOLE_Z
+    ):
+        return 0.0  # only the foot of a peak, or the gap between two
     return sign * max(abs(z), (abs(z) + 2 * min(before, after)) / math.sqrt(3))
 
 
@@ -65,12 +78,16 @@ def hide_centre(fit: Fit, design: LagDesign, zero_z: float, stiffness: int) -> N
         after = sign * _deviation_at(fit, middle + lag)
         over_centre = sign * _excess_over(fit, middle + lag, middle)
         over_mirror = sign * _excess_over(fit, middle + lag, middle - lag)
-        alike = min(before, after) > _FLANK_Z and max(over_mirror, over_centre) < NOTABLE
-        # A spike that is counted twice, a fraction of a step apart, spills over to one side.
-        spills = lag == 1 and over_centre < -NOTABLE and max(before, after) > _FLANK_Z
-        if not (alike or (spills and design.step < _NO_SYNAPSE_WITHIN)):
+        if min(before, after) > _FLANK_Z and max(over_mirror, over_centre) < NOTABLE:
+            fit.shown[middle - lag] = fit.shown[middle + lag] = 0.0
+        elif lag == 1 and design.step < _NO_SYNAPSE_WITHIN:
+            # A spike that is counted twice, a fraction of a step apart, spills over to one side.
+            for cell in (middle - 1, middle + 1):
+                lower = sign * _excess_over(fit, cell, middle) < -NOTABLE
+                if lower and sign * _deviation_at(fit, cell) > _FLANK_Z:
+                    fit.shown[cell] = 0.0
+        if fit.shown[middle - lag] and fit.shown[middle + lag]:
             break
-        fit.shown[middle - lag] = fit.shown[middle + lag] = 0.0
         converge(fit, design, stiffness)
 
 
@@ -103,6 +120,15 @@ def hide_effect(
 
 
 @kernel(_nrt=False)
+def fires_in_bursts(echo: np.ndarray, step: float) -> bool:
+    """Tell whether to undo a unit's echo: that of a regular one would amplify the noise."""
+    in_bursts = 0.0
+    for lag in range(min(len(echo), 1 + int(_BURST_SPAN / step))):
+        in_bursts += echo[lag]
+    return in_bursts >= _BURSTY
+
+
+@kernel(_nrt=False)
 def add_echo(
     fit: Fit, design: LagDesign, start: int, stop: int, echo: np.ndarray, stiffness: int
 ) -> None:
@@ -110,14 +136,8 @@ def add_echo(
 
     Every spike of a burst has the effect, so the correlogram shows it convolved with the driving
     unit's autocorrelogram, ``echo``. That reaches across lag 0, where it would pass for an effect
-    in the other direction. The echo of a unit that fires regularly is left alone: undoing it would
-    amplify the noise without bound.
+    in the other direction.
     """
-    in_bursts = 0.0
-    for lag in range(min(len(echo), 1 + int(_BURST_SPAN / design.step))):
-        in_bursts += echo[lag]
-    if in_bursts < _BURSTY:
-        return
     effect, gain = fit.effect, fit.echo_gain
     for cell in range(len(gain)):
         effect[cell], gain[cell] = 0.0, 1.0

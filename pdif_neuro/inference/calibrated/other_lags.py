@@ -13,11 +13,12 @@ from pdif_neuro.base.jit import kernel
 from pdif_neuro.inference.calibrated.hiding import MAX_CENTRE, NOTABLE, deviation
 from pdif_neuro.inference.calibrated.lags import LagDesign
 
-_SUSPECT_Z = 2.5  # weaker windows decide nothing
+_SUSPECT_Z = 2.5  # weaker windows decide nothing, and the mirror leaves a stronger one this much
 _HINT_Z, _DOMINANT_Z = 1.0, 5.0
 # The root mean square of z-scores at the far lags that chance often reaches. Beyond it, the spread
-# grows twice as fast, since the baseline has absorbed much of a rhythm there.
-_USUAL_FAR_Z, _FAR_ALLOWANCE = 1.1, 2.0
+# grows faster, since the baseline has absorbed much of a rhythm there.
+_USUAL_FAR_Z, _FAR_ALLOWANCE = 1.1, 2.5
+_N_FAR_WIDTHS = 4  # wider windows show a slow baseline's misfit rather than a rhythm
 
 
 def discount_other_lags(
@@ -79,7 +80,7 @@ def _discount_mirrored(
                 sums[2, last] - sums[2, first], sums[3, last] - sums[3, first]
             )
             if other > _HINT_Z or (flank and abs(centre) > NOTABLE):
-                z[pair, window] = sign * min(max((own - other) / math.sqrt(2), 0.0), size)
+                z[pair, window] = sign * min(max((own - other) / math.sqrt(2), _SUSPECT_Z), size)
 
 
 @kernel(_nrt=False, fastmath={"reassoc"})
@@ -106,7 +107,7 @@ def _divide_by_far_spread(
                 sums[row, lag + 1] = sums[row, lag] + counts[pair, cell]
                 sums[row + 1, lag + 1] = sums[row + 1, lag] + expected[pair, cell]
         highest = 0.0
-        for kind in range(len(widths)):
+        for kind in range(min(len(widths), _N_FAR_WIDTHS)):
             width, n_windows = np.uint64(widths[kind]), n_far + 1 - widths[kind]
             before = after = 0.0
             for first in range(n_windows):
