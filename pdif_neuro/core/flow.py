@@ -52,22 +52,34 @@ def pdif_by_delay(scope: Scope, settings: Settings, advance: Advance = no_progre
     shape = (*scope.shape, len(settings.delays))
     check_output_size(math.prod(shape), "choose fewer units or delays")
     values = np.full(shape, np.nan)
-
-    def store(cells: tuple, positions: np.ndarray, flow: np.ndarray, _: np.ndarray) -> None:
-        rows, columns = cells
-        values[rows[..., None], columns[..., None], positions] = flow.transpose(0, 2, 1)
-
-    _sweep(scope, settings, store, advance)
+    _sweep(scope, settings, partial(_store_by_delay, values), advance)
     return values
 
 
-def best_pdif(scope: Scope, settings: Settings, advance: Advance = no_progress) -> BestFlow:
-    """Return each pair's highest PDIF over the delays, the shortest delay winning a tie."""
+def _store_by_delay(
+    values: np.ndarray, cells: tuple, positions: np.ndarray, flow: np.ndarray, _: np.ndarray
+) -> None:
+    rows, columns = cells
+    values[rows[..., None], columns[..., None], positions] = flow.transpose(0, 2, 1)
+
+
+def best_pdif(
+    scope: Scope,
+    settings: Settings,
+    advance: Advance = no_progress,
+    by_delay: np.ndarray | None = None,
+) -> BestFlow:
+    """Return each pair's highest PDIF over the delays, the shortest delay winning a tie.
+
+    The same sweep fills in ``by_delay``, a ``(source, target, delay)`` array, if one is given.
+    """
     pdif, delay = np.full((2, *scope.shape), np.nan)
     best = BestFlow(pdif, delay, np.zeros(scope.shape, dtype=np.int64))
     seconds = settings.delay_seconds
 
     def store(cells: tuple, positions: np.ndarray, flow: np.ndarray, n_samples: np.ndarray) -> None:
+        if by_delay is not None:
+            _store_by_delay(by_delay, cells, positions, flow, n_samples)
         peak, highest = flow.argmax(axis=1), flow.max(axis=1)
         better = ~np.isnan(highest) & ~(highest <= best.pdif[cells])
         for matrix, new in zip(

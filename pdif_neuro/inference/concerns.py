@@ -92,6 +92,6 @@ def _about_calls(result: xr.Dataset) -> list[str]:
         found.append(
             f"in {counted(len(pairs), 'pair')} of units, a sharp peak or hole at zero lag points "
             "to spike sorting (one neuron split in two, or spikes counted twice) or tight "
-            f"synchrony. The result flags them 'artefact', with {counted(n_edges, 'edge')} among them"
+            f"synchrony. They are flagged 'artefact', and hold {counted(n_edges, 'edge')}"
         )
     return found

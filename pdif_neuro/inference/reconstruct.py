@@ -1,5 +1,6 @@
 """The pipeline: PDIF, the mixture, the calibrated test and the chance levels, by condition."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -20,6 +21,7 @@ Measures = dict[str, np.ndarray]
 Measure = Callable[[Scope, Settings, calibrated.Calibration | None, Advance], Measures]
 _PAIR = ("source", "target")
 _VALUES_PER_PAIR = 12  # about the size of a pair's variables, in float64
+_MAX_KEPT_VALUES = 2**22
 
 
 def measure_scope(
@@ -28,9 +30,16 @@ def measure_scope(
     calibration: calibrated.Calibration | None,
     advance: Advance = no_progress,
 ) -> Measures:
-    """Do the work that each pair needs alone. Any split by sources gives the same rows."""
-    flow = best_pdif(scope, settings, advance)
-    measures = {"pdif": flow.pdif, "best_delay": flow.delay, "n_samples": flow.n_samples}
+    """Do the work that each pair needs alone. Any split by sources gives the same rows.
+
+    Where it is small, ``pdif_by_delay`` is kept too, which saves the evidence a second sweep.
+    """
+    shape = (*scope.shape, len(settings.delays))
+    measures = {}
+    if calibration is not None and math.prod(shape) <= _MAX_KEPT_VALUES:
+        measures["pdif_by_delay"] = np.full(shape, np.nan)
+    flow = best_pdif(scope, settings, advance, measures.get("pdif_by_delay"))
+    measures |= {"pdif": flow.pdif, "best_delay": flow.delay, "n_samples": flow.n_samples}
     if calibration is not None:
         measures |= calibrated.measure_pairs(scope, settings, calibration, advance)
     return measures

@@ -110,4 +110,6 @@ def _measure_block(
     recording: Recording,
     sources: np.ndarray,
 ) -> Measures:
-    return measure_scope(Scope(recording, intervals, sources, targets), settings, calibration)
+    measures = measure_scope(Scope(recording, intervals, sources, targets), settings, calibration)
+    measures.pop("pdif_by_delay", None)  # of all blocks together, it need not be small
+    return measures

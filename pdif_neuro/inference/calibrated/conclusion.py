@@ -54,7 +54,9 @@ def conclude(
         {"long_name": "spread of the z-scores over what theory gives", "units": "1"},
     )
     rows, columns = _strongest(values["score"], values["connected"])
-    evidence = gather_evidence(scope, settings, calibration, rows, columns)
+    evidence = gather_evidence(
+        scope, settings, calibration, rows, columns, measures.get("pdif_by_delay")
+    )
     for end, units, kept in (("source", scope.sources, rows), ("target", scope.targets, columns)):
         about = {"long_name": f"kept edge's {end}, by position along unit; -1 pads", "units": "1"}
         evidence[end] = ("edge", np.where(kept < 0, -1, units[kept]), about)

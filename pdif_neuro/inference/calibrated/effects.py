@@ -16,7 +16,7 @@ from pdif_neuro.inference.calibrated.hiding import (
     fires_in_bursts,
     hide_effect,
 )
-from pdif_neuro.inference.calibrated.lags import ORDER, LagDesign
+from pdif_neuro.inference.calibrated.lags import AFTER, ORDER, LagDesign
 from pdif_neuro.inference.calibrated.windows import Sums, accumulate, empty_sums, scan
 
 _LEADING_SHARE, _RIVAL_SHARE = 0.7, 0.5  # of the best z-score
@@ -75,7 +75,7 @@ def _measure(
             cause = _earlier_opposite(own, z_without, design, start - design.half, z)
             if cause >= 0:
                 z = own[cause]
-                start, stop = hide_effect(fit, design, 1, cause, z, found.stiffness[pair])
+                start, stop = hide_effect(fit, design, AFTER, cause, z, found.stiffness[pair])
 
         count, expected = 0.0, 0.0
         for cell in range(start, stop):
@@ -111,14 +111,14 @@ def _isolate(
     for spline in range(len(fit.coefficients)):
         fit.coefficients[spline] = found.coefficients[pair, spline]
     z, stiffness = found.z[pair, window], found.stiffness[pair]
-    start, stop = hide_effect(fit, design, 1, window, z, stiffness)
+    start, stop = hide_effect(fit, design, AFTER, window, z, stiffness)
     if abs(z) <= NOTABLE:
         return start, stop, 0.0
     if bursts:  # the echoes have raised the baseline over the effect's own flanks
         start, stop = max(start - 1, design.half + 1), stop + 1
         fit.shown[start] = fit.shown[stop - 1] = 0.0
         add_echo(fit, design, start, stop, echo, stiffness)
-    accumulate(fit, design, 1, sums)
+    accumulate(fit, design, AFTER, sums)
     return start, stop, abs(z_without[scan(sums, design, dispersion, z_without)])
 
 

@@ -22,8 +22,12 @@ def gather_evidence(
     calibration: Calibration,
     rows: np.ndarray,
     columns: np.ndarray,
+    by_delay: np.ndarray | None = None,
 ) -> xr.Dataset:
-    """Return the evidence of some pairs along ``edge``; a row of -1 gives NaN."""
+    """Return the evidence of some pairs along ``edge``; a row of -1 gives NaN.
+
+    ``by_delay`` is the whole scope's PDIF at each delay, if that is known already.
+    """
     design = lag_design(settings)
     correlogram, baseline = np.full((2, len(rows), len(design.lags)), np.nan)
     pdif = np.full((len(rows), len(settings.delays)), np.nan)
@@ -48,7 +52,10 @@ def gather_evidence(
             where, found = edge_at[batch.rows, batch.columns], calibration.examine(batch, design)
             judged = judge(batch, found, counted.sources[batch.rows], calibration, design)
             correlogram[where], baseline[where] = batch.counts, judged["baseline"]
-        pdif[edges] = pdif_by_delay(block, settings)[source_of, target_of]
+        if by_delay is None:
+            pdif[edges] = pdif_by_delay(block, settings)[source_of, target_of]
+        else:
+            pdif[edges] = by_delay[rows[edges], columns[edges]]
     return xr.Dataset(
         {
             "correlogram": (

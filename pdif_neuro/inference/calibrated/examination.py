@@ -22,7 +22,7 @@ from pdif_neuro.inference.calibrated.hiding import (
     hide_centre,
     hide_effect,
 )
-from pdif_neuro.inference.calibrated.lags import LagDesign
+from pdif_neuro.inference.calibrated.lags import AFTER, BEFORE, LagDesign
 from pdif_neuro.inference.calibrated.other_lags import discount_other_lags
 from pdif_neuro.inference.calibrated.windows import Sums, accumulate, empty_sums, scan
 
@@ -98,18 +98,18 @@ def _examine(
         zero_z = found.zero_z[pair] = central_z(fit, design) / math.sqrt(dispersion[pair, 0])
         hide_centre(fit, design, zero_z, typical)
 
-        accumulate(fit, design, -1, sums)
+        accumulate(fit, design, BEFORE, sums)
         reverse = scan(sums, design, dispersion[pair], z)
         reverse_z = found.reverse_z[pair] = z[reverse]
-        accumulate(fit, design, 1, sums)
+        accumulate(fit, design, AFTER, sums)
         forward = scan(sums, design, dispersion[pair], z)
         # A weaker effect of the other sign may be only the flank of the forward one.
         stronger = abs(reverse_z) > abs(z[forward])
         if abs(reverse_z) > NOTABLE and (stronger or reverse_z * z[forward] > 0):
-            start, stop = hide_effect(fit, design, -1, reverse, reverse_z, typical)
+            start, stop = hide_effect(fit, design, BEFORE, reverse, reverse_z, typical)
             if stronger and fires_in_bursts(target_echo[pair], design.step):
                 add_echo(fit, design, start, stop, target_echo[pair], typical)
-            accumulate(fit, design, 1, sums)
+            accumulate(fit, design, AFTER, sums)
             forward = scan(sums, design, dispersion[pair], z)
 
         # An effect and its aftermath must not pass for roughness: the baseline would swallow it.
@@ -128,7 +128,7 @@ def _examine(
                 fit.shown[cell] = found.shown[pair, cell]
             converge(fit, design, stiffness)
         if stiffness != typical:
-            accumulate(fit, design, 1, sums)
+            accumulate(fit, design, AFTER, sums)
             scan(sums, design, dispersion[pair], z)
 
         found.stiffness[pair] = stiffness

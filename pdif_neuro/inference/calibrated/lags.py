@@ -18,6 +18,8 @@ WIDEST_WINDOW = 8e-3
 _FLANK = 25
 _MAX_REACH = 100
 _WIDTHS = (1, 2, 3, 4, 6, 8)
+# The sides of lag 0. As plain numbers, each would make numba compile a kernel anew.
+AFTER, BEFORE = np.int64(1), np.int64(-1)
 ORDER = 4  # cubic splines: each lag meets four of them
 # The prior standard deviation of the log baseline's second difference from knot to knot.
 # The first follows rhythms up to about 20 Hz. A stiffer one would let broad shared peaks through.
