@@ -24,7 +24,7 @@ from harness import data_folder, load_truth, parser, peak_memory, write_figure, 
 from matplotlib.figure import Figure
 
 import pdif_neuro as pn
-from pdif_neuro.base.threads import available_cores
+from pdif_neuro.base.threads import available_cores, even_slices, map_threads
 from pdif_neuro.recording import assemble
 
 BIN_SIZE, N_DELAYS, FLOOR_LAGS = 1e-3, 21, 26
@@ -95,18 +95,25 @@ def pyinform_sample(recording: pn.Recording) -> Callable[[], Any]:
     ]
 
 
-def floor(recording: pn.Recording) -> Callable[[], Any]:
-    """Only the loop is timed: binning, merging and finding each spike's place are free."""
+def floor(recording: pn.Recording, n_jobs: int) -> Callable[[], Any]:
+    """Only the loop is timed: binning, merging and finding each spike's place are free.
+
+    With more threads, which share nothing but the input, it shows what the machine's cores give.
+    """
     trains = _occupied_bins(recording)
     bins = np.concatenate(trains)
     units = np.repeat(np.arange(len(trains), dtype=np.uint32), list(map(len, trains)))
     order = np.argsort(bins, kind="stable")
     merged, merged_units = bins[order], units[order]
     spans = np.searchsorted(merged, bins[:, None] + np.array([1, FLOOR_LAGS + 1])).astype(np.uint64)
-    return lambda: _count_pairs(bins, units, spans, merged, merged_units, len(trains))
+
+    def count(part: slice) -> np.ndarray:
+        return _count_pairs(bins[part], units[part], spans[part], merged, merged_units, len(trains))
+
+    return lambda: map_threads(count, even_slices(len(bins), -(-len(bins) // n_jobs)), n_jobs)
 
 
-@numba.njit
+@numba.njit(nogil=True)
 def _count_pairs(
     bins: np.ndarray,
     units: np.ndarray,
@@ -177,10 +184,10 @@ def floor_and_threads(quick: bool) -> Iterator[dict]:
     """PDIF over 21 delays beside a bare counting loop, and with more threads."""
     session = Session(30, 100.0) if quick else Session(400, 1500.0)
     threads = [2**n for n in range(available_cores().bit_length())][: 1 if quick else None]
-    bare = measure(floor, session)
-    yield {"work": "floor", "threads": 1, **bare, "over_floor": 1.0, "speed_up": 1.0}
-    for task in (pdif_scan,) if quick else (pdif_scan, reconstruct):
+    bare = None
+    for task in (floor, pdif_scan) if quick else (floor, pdif_scan, reconstruct):
         rows = [measure(task, session, 1 if quick else 5, n_jobs=n) for n in threads]
+        bare = bare or rows[0]
         for n, row in zip(threads, rows, strict=True):
             ratios = {
                 "over_floor": row["seconds"] / bare["seconds"],

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from pdif_neuro.base.errors import listing
 from pdif_neuro.base.wording import counted
 from pdif_neuro.core.result_layout import as_result, named_conditions
 from pdif_neuro.inference.consistency import consistency
@@ -84,14 +85,15 @@ def _about_calls(result: xr.Dataset) -> list[str]:
             f"{float(result['test_inflation'].max()):.2f} times), but its false discovery rate "
             "is less certain"
         )
-    flagged = result["artefact"].any("condition").values
-    if flagged.any():
-        sources, targets = (result[end].values for end in ("source", "target"))
-        pairs = {frozenset((sources[a], targets[b])) for a, b in np.argwhere(flagged)}
+    sources, targets = (result[end].values for end in ("source", "target"))
+    flagged = np.argwhere(result["artefact"].any("condition").values)
+    pairs = sorted({tuple(sorted((sources[row], targets[column]))) for row, column in flagged})
+    if pairs:
         n_edges = int((result["connected"] & result["artefact"]).any("condition").sum())
         found.append(
-            f"in {counted(len(pairs), 'pair')} of units, a sharp peak or hole at zero lag points "
-            "to spike sorting (one neuron split in two, or spikes counted twice) or tight "
-            f"synchrony. They are flagged 'artefact', and hold {counted(n_edges, 'edge')}"
+            f"a sharp peak or hole at zero lag in {counted(len(pairs), 'pair')} of units "
+            f"({listing(f'{a} & {b}' for a, b in pairs)}) points to spike sorting, such as one "
+            "neuron split in two, or to tight synchrony. The flag 'artefact' marks them"
+            + (f", and {counted(n_edges, 'edge')} among them" if n_edges else "; none is an edge")
         )
     return found

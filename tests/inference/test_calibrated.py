@@ -63,7 +63,10 @@ def test_unconnected_units_are_not_called_and_are_consistent_only_by_chance(scen
     assert across["minimum"].item() == pytest.approx(across["minimum_chance"].item(), abs=0.1)
 
 
-@pytest.mark.parametrize("scenario", ["60 Hz screen in a quarter", "volleys", "sorter's dead time"])
+@pytest.mark.parametrize(
+    "scenario",
+    ["55 Hz rhythm in a quarter", "60 Hz screen in a quarter", "volleys", "sorter's dead time"],
+)
 @pytest.mark.parametrize("n_units", [7, 40])
 def test_fast_activity_that_some_units_share_makes_hardly_any_edges(scenario, n_units):
     rng = np.random.default_rng(0)
@@ -243,7 +246,7 @@ def test_split_and_duplicated_units_are_flagged_and_a_strong_synapse_is_not():
     result = analyse([*trains, excite(c, d, 0.3, 2.5e-3, rng)], 1000.0)
     assert np.argwhere(result["artefact"].values).tolist() == [[0, 1], [1, 0], [2, 3], [3, 2]]
     assert called(result) == {(4, 5)}
-    assert "in 2 pairs of units, a sharp peak or hole" in concerns(result)[-1]
+    assert "at zero lag in 2 pairs of units (0 & 1, 2 & 3)" in concerns(result)[-1]
 
 
 def test_conditions_differ_by_efficacy_and_not_by_their_length():

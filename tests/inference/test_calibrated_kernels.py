@@ -11,8 +11,9 @@ from pdif_neuro.core.binning import bin_trains, make_grid
 from pdif_neuro.core.settings import Settings
 from pdif_neuro.inference import chance
 from pdif_neuro.inference.calibrated import baseline, bursts, hiding, inflation, weighing, windows
+from pdif_neuro.inference.calibrated.far_lags import far_spread
 from pdif_neuro.inference.calibrated.lags import ORDER, lag_design
-from pdif_neuro.inference.calibrated.other_lags import discount_other_lags
+from pdif_neuro.inference.calibrated.mirror import discount_mirrored
 from pdif_neuro.inference.false_discovery import q_values
 
 DESIGN = lag_design(Settings())
@@ -108,8 +109,6 @@ def plainly_discounted(z, counts, expected, shown, dispersion):
         count, mean = counts[DESIGN.half + lags].sum(), expected[DESIGN.half + lags].sum()
         return 2 * (np.sqrt(count + 3 / 8) - np.sqrt(mean + 3 / 8)) / np.sqrt(dispersion[kind])
 
-    if np.abs(z).max() <= 2.5:
-        return z
     z, centre = z.copy(), score(np.array([0]), 0)
     for window in np.flatnonzero(np.abs(z) > 2.5):
         lags = DESIGN.window_start[window] + np.arange(DESIGN.window_width[window])
@@ -118,29 +117,40 @@ def plainly_discounted(z, counts, expected, shown, dispersion):
         own, other = (sign * score(s * lags[shown[DESIGN.half + lags] > 0], kind) for s in (1, -1))
         if (flank and abs(centre) > 3.5) or (other > 1 and (flank or abs(centre) > max(size, 5))):
             z[window] = sign * np.clip((own - other) / np.sqrt(2), 2.5, size)
-    spreads = []
-    for kind, width in enumerate([1, 2, 3, 4]):
-        far = np.lib.stride_tricks.sliding_window_view(np.arange(26, 51), width)
-        squares = [np.mean([score(side * lags, kind) ** 2 for lags in far]) for side in (1, -1)]
-        spreads.append(np.prod(squares) ** 0.25)
-    return z / max(1, 1 + 2.5 * (max(spreads) / 1.1 - 1))
+    return z
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_other_lags_discount_as_in_plain_sums(seed):
+def test_the_mirror_discounts_as_in_plain_sums(seed):
     rng, shape = np.random.default_rng(seed), (30, len(DESIGN.lags))
     expected = rng.uniform(40, 60, shape)
     centre = rng.uniform(-1, 3, (30, 1)) * np.exp(
         -((DESIGN.lags / rng.uniform(1, 6, (30, 1))) ** 2)
     )
-    wave = rng.uniform(0, 0.2, (30, 1)) * np.sin(DESIGN.lags / 2)
-    counts = rng.poisson(expected * (1 + centre) * (1 + wave)).astype(np.int32)
+    counts = rng.poisson(expected * (1 + centre)).astype(np.int32)
     z = rng.normal(0, rng.uniform(0.5, 3, (30, 1)), (30, len(DESIGN.window_start)))
     data = counts, expected, 1.0 * (rng.random(shape) < 0.9), rng.uniform(1, 1.5, (30, 6))
     plain = list(map(plainly_discounted, z, *data))
-    spread = discount_other_lags(z, *data, DESIGN)
+    assert not np.allclose(z, plain)
+    discount_mirrored(z, *data, DESIGN)
     np.testing.assert_allclose(z, plain, atol=1e-9)
-    assert spread.min() == 1 < spread.max()
+
+
+@pytest.mark.parametrize(
+    ("gain", "low", "high"),
+    [
+        (1 + np.exp(-((DESIGN.lags / 40) ** 2)), 1.0, 1.03),
+        (1 + 0.3 * np.sin(DESIGN.lags / 2), 3.0, 6.0),
+        (1 + 0.3 * np.sin(DESIGN.lags / 2) * (DESIGN.lags > 0), 1.5, 2.5),
+    ],
+    ids=["slow", "rhythm", "one side"],
+)
+def test_only_roughness_at_the_far_lags_widens_a_suspects_null(gain, low, high):
+    counts = np.random.default_rng(0).poisson(100 * gain, (400, len(gain)))
+    z = np.repeat([[5.0], [2.0]], 200, axis=0)
+    spread = far_spread(z, counts, np.ones(counts.shape), np.ones((400, 6)), DESIGN)
+    assert low <= spread[:200].mean() <= high
+    assert (spread[200:] == 1).all()
 
 
 def test_q_values_are_benjamini_and_hochbergs():

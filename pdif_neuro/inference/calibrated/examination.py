@@ -14,6 +14,7 @@ from pdif_neuro.inference.calibrated.baseline import (
     start_flat,
 )
 from pdif_neuro.inference.calibrated.batches import Batch
+from pdif_neuro.inference.calibrated.far_lags import far_spread
 from pdif_neuro.inference.calibrated.hiding import (
     NOTABLE,
     add_echo,
@@ -23,7 +24,7 @@ from pdif_neuro.inference.calibrated.hiding import (
     hide_effect,
 )
 from pdif_neuro.inference.calibrated.lags import AFTER, BEFORE, LagDesign
-from pdif_neuro.inference.calibrated.other_lags import discount_other_lags
+from pdif_neuro.inference.calibrated.mirror import discount_mirrored
 from pdif_neuro.inference.calibrated.windows import Sums, accumulate, empty_sums, scan
 
 
@@ -70,9 +71,9 @@ def examine(
         empty_sums(design),
         found,
     )
-    found.spread[:] = discount_other_lags(
-        found.z, batch.counts, found.expected, found.shown, batch.dispersion, design
-    )
+    discount_mirrored(found.z, batch.counts, found.expected, found.shown, batch.dispersion, design)
+    found.spread[:] = far_spread(found.z, batch.counts, found.offset, batch.dispersion, design)
+    found.z[:] /= found.spread[:, None]
     return found
 
 

@@ -82,8 +82,9 @@ def _testing(result: xr.Dataset) -> list[str]:
         "out lag 0 and any effect in the opposite direction.",
         "Short windows after the source's spike were tested against that baseline, allowing for "
         "bursts, with latencies and signs weighted by how often they occur among the other pairs.",
-        "P-values were corrected for this scan, for any excess spread among the other pairs, and "
-        "for what two stronger edges through a third unit explain.",
+        "P-values were corrected for this scan, for symmetry about lag 0, for rhythms at the "
+        "pair's far lags, for any excess spread among the other pairs, and for what two stronger "
+        "edges through a third unit explain.",
         "The false discovery rate was controlled at "
         f"{100 * result.attrs['fdr']:g}% in each condition [2].",
     ]

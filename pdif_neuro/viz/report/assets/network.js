@@ -1,6 +1,9 @@
 // The two matrices and the table of areas. A matrix cell is one byte; network.py has its layout.
 
-const MATRIX = { size: 400, left: 62, top: 4, bottom: 62, minLabelGap: 13, maxLabelLength: 7 };
+const MATRIX = {
+  size: 400, left: 86, top: 4, bottom: 86, minLabelGap: 13, maxLabelLength: 11,
+  cellsPerMargin: 200, maxEnlargedShare: 0.002,
+};
 const N_LEVELS = 63;
 const MISSING = [221, 224, 228];
 const CALL_COLOURS = [[255, 255, 255], [213, 94, 0], [0, 114, 178], [28, 36, 48]];
@@ -20,14 +23,30 @@ function pdifColour(cell) {
 
 const callColour = (cell) => (cell === 0 ? MISSING : CALL_COLOURS[cell >> 6]);
 
-function matrixImage(matrix, colourOf) {
+/** Return the cells to add around each edge: a few single pixels would look like no edge. */
+function edgeMargin(matrix) {
+  const cells = atob(matrix.cells);
+  let edges = 0;
+  for (let i = 0; i < cells.length; i++) edges += cells.charCodeAt(i) > N_LEVELS;
+  const sparse = edges > 0 && edges / cells.length < MATRIX.maxEnlargedShare;
+  return sparse ? Math.floor(Math.min(...matrix.shape) / MATRIX.cellsPerMargin) : 0;
+}
+
+function matrixImage(matrix, colourOf, margin) {
   const [height, width] = matrix.shape;
   const palette = Array.from({ length: 256 }, (_, cell) => [...colourOf(cell), 255]);
   const cells = atob(matrix.cells);
   const pixels = new ImageData(width, height);
   for (let i = 0; i < cells.length; i++) pixels.data.set(palette[cells.charCodeAt(i)], 4 * i);
   const canvas = html("canvas", { width, height });
-  canvas.getContext("2d").putImageData(pixels, 0, 0);
+  const context = canvas.getContext("2d");
+  context.putImageData(pixels, 0, 0);
+  for (let i = 0; margin && i < cells.length; i++) {
+    if (cells.charCodeAt(i) <= N_LEVELS) continue;
+    const [x, y, side] = [(i % width) - margin, Math.floor(i / width) - margin, 2 * margin + 1];
+    context.fillStyle = rgb(colourOf(cells.charCodeAt(i)));
+    context.fillRect(x, y, side, side);
+  }
   return canvas.toDataURL();
 }
 
@@ -63,10 +82,10 @@ function pairUnder({ target, clientX, clientY }, sides) {
   return `${source} → ${unit(sides.target, (clientX - left) / width)}`;
 }
 
-function matrixChart(title, matrix, sides, colourOf) {
+function matrixChart(title, matrix, sides, colourOf, margin = 0) {
   const { size, left, top, bottom } = MATRIX;
   const box = { x: left, y: top, width: size, height: size };
-  const href = matrixImage(matrix, colourOf);
+  const href = matrixImage(matrix, colourOf, margin);
   const rows = sideMarks(sides.source, matrix.shape[0] * matrix.pooled[0]);
   const columns = sideMarks(sides.target, matrix.shape[1] * matrix.pooled[1]);
   const border = (d) => svg("path", { class: "border", d });
@@ -84,7 +103,7 @@ function matrixChart(title, matrix, sides, colourOf) {
   }
   return svg(
     "svg",
-    { viewBox: `0 0 ${left + size + 4} ${height}`, role: "img", "aria-label": title },
+    { viewBox: `0 0 ${left + size + 16} ${height}`, role: "img", "aria-label": title },
     image,
     svg("rect", { ...box, class: "axis" }),
     ...rows.borders.map((at) => border(`M${left},${top + at * size}h${size}`)),
@@ -102,6 +121,7 @@ function showMatrices(report, { matrix }) {
   const key = (...children) => html("div", { class: "key caption" }, ...children);
   const swatch = (colour, name) => [html("i", { style: `background:${rgb(colour)}` }), name];
   const pooled = matrix.pooled.some((units) => units > 1);
+  const margin = edgeMargin(matrix);
   const calls = report.tested
     ? [...swatch(CALL_COLOURS[1], "excitatory"), ...swatch(CALL_COLOURS[2], "inhibitory")]
     : [];
@@ -109,7 +129,7 @@ function showMatrices(report, { matrix }) {
     calls.push(...swatch(CALL_COLOURS[3], report.tested ? "both" : "edge"));
   }
   byId("call-matrix").replaceChildren(
-    matrixChart("Matrix of called edges", matrix, report.sides, callColour),
+    matrixChart("Matrix of called edges", matrix, report.sides, callColour, margin),
     key(...calls, ...swatch(MISSING, "not estimated")),
   );
   const ramp = `background:linear-gradient(to right,${VIRIDIS.map(rgb).join(",")})`;
@@ -125,7 +145,7 @@ function showMatrices(report, { matrix }) {
   byId("matrix-caption").textContent = pooled
     ? `Each cell stands for ${matrix.pooled.join(" × ")} pairs: it shows any edge among them, ` +
       "and their highest PDIF. Edges therefore look denser than they are."
-    : "Rest the pointer on a cell to see its two units.";
+    : `${margin ? "Edges are drawn enlarged. " : ""}Rest the pointer on a cell to see its two units.`;
 }
 
 function showAreas({ areas }) {
