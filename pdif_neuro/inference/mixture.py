@@ -7,17 +7,14 @@ plain fit spends one component on that tail. Here values under the noise floor c
 
 import math
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import ndtr
-from threadpoolctl import ThreadpoolController
 
 from pdif_neuro.base.checks import real_number
 from pdif_neuro.base.errors import PdifValueError
-from pdif_neuro.base.jit import kernel
+from pdif_neuro.inference.mixture_likelihood import minimise_cost
 
 MIN_VALUES = 20
 # In units of 1 / (2 N), the mean PDIF that one degree of freedom gives by chance.
@@ -25,14 +22,12 @@ _FLOOR_IN_CHANCE_UNITS = 2.0
 _CLEARLY_APART = 0.97  # a GMM AUC
 _MAX_REACH = 10  # in standard deviations: a crossing further out lies beyond any data
 _N_BINS = 256
-_FAR_TAIL = -30.0  # a z-score, beyond which erfc nears underflow
 # In decades. Without it a component can collapse onto one value, at an unbounded likelihood.
 _MIN_DEVIATION = 0.03
 # Each component's weight counts this many values more. Without them, noise is often fitted best by
 # a component on a few stray values, which gives a GMM AUC near 1.
 _PRIOR_VALUES = 2.0
 _FIRST_SPLITS = (0.15, 0.5, 0.8, 0.97)
-_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _NAN_PAIR = (math.nan, math.nan)
 
 
@@ -108,10 +103,8 @@ def fit_mixture(values: Any, *, floor: float | None = None) -> Mixture:
     if len(values) < MIN_VALUES or len(logs) < 2 or np.ptp(logs) == 0:
         return Mixture()
     sample = _Sample.of(logs, len(values) - len(logs), math.log10(floor) if floor else logs.min())
-    # SciPy's optimiser would wake BLAS's threads, which then spin on the cores that we need.
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        one_cost, _ = sample.fit(np.array(sample.moments(0.0, 1.0)))
-        fits = [sample.fit(sample.split_at(quantile)) for quantile in _FIRST_SPLITS]
+    one_cost, _ = sample.fit(np.array(sample.moments(0.0, 1.0)))
+    fits = [sample.fit(sample.split_at(quantile)) for quantile in _FIRST_SPLITS]
     cost, best = min(fits, key=lambda fit: fit[0])
     weights, means, deviations = _components(best)
     low, high = np.argsort(means)
@@ -122,11 +115,6 @@ def fit_mixture(values: Any, *, floor: float | None = None) -> Mixture:
         floor,
         2 * len(values) * (one_cost - cost) - 3 * math.log(len(values)),
     )
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def _components(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -172,58 +160,10 @@ class _Sample:
         """Return the lowest mean negative log-likelihood near ``start``, and its parameters."""
         mean = (self.points[0] - 2, self.points[-1])
         log_deviation = (math.log(_MIN_DEVIATION), math.log(np.ptp(self.points) + 1))
-        bounds = [mean, log_deviation, mean, log_deviation, (-20, 20)][: len(start)]
-        options = {"ftol": 1e-11, "gtol": 1e-7}
+        bounds = np.array([mean, log_deviation, mean, log_deviation, (-20, 20)][: len(start)])
+        parameters, memory = np.clip(start, *bounds.T), np.empty((5 + len(start), len(start)))
         data = self.points, self.shares, _PRIOR_VALUES / self.size
-        found = minimize(_cost, start, data, "L-BFGS-B", jac=True, bounds=bounds, options=options)
-        return float(found.fun), found.x
-
-
-@kernel
-def _cost(
-    parameters: np.ndarray, points: np.ndarray, shares: np.ndarray, prior: float
-) -> tuple[float, np.ndarray]:
-    """Return the mean negative log-likelihood of one or two components, and its gradient."""
-    two = len(parameters) > 2
-    second = 1 / (1 + math.exp(-parameters[4])) if two else 0.0
-    weights, last = (1 - second, second), 2 * two
-    scales = math.exp(-parameters[1]), math.exp(-parameters[last + 1])
-    log_weights = math.log(weights[0]), math.log(second) if two else -np.inf
-    cost, gradient = 0.0, np.zeros(len(parameters))
-    for point in range(len(points)):
-        z = (
-            (points[point] - parameters[0]) * scales[0],
-            (points[point] - parameters[last]) * scales[1],
-        )
-        one = _log_density(z[0], parameters[1], point == 0)
-        other = _log_density(z[1], parameters[last + 1], point == 0)
-        logs = one[0] + log_weights[0], other[0] + log_weights[1]
-        odds = math.exp(-abs(logs[1] - logs[0]))
-        cost -= shares[point] * (max(logs) + math.log1p(odds))
-        of_second = (1.0 if logs[1] > logs[0] else odds) / (1 + odds)
-        for component, (_, by_mean, by_deviation) in enumerate((one, other)):
-            credit = shares[point] * (of_second if component else 1 - of_second)
-            gradient[component * last] -= credit * by_mean * scales[component]
-            gradient[component * last + 1] -= credit * by_deviation
-        gradient[-1] -= shares[point] * (of_second - second)
-    if two:
-        cost -= prior * math.log(4 * weights[0] * second)
-        gradient[4] -= prior * (1 - 2 * second)
-    return cost, gradient
-
-
-@kernel
-def _log_density(z: float, log_deviation: float, censored: bool) -> tuple[float, float, float]:
-    """Return it with its slopes by the mean (times the deviation) and by the log deviation."""
-    log_normal = -0.5 * z**2 - _LOG_ROOT_TWO_PI
-    if not censored:
-        return log_normal - log_deviation, z, z**2 - 1
-    if z > _FAR_TAIL:
-        log_below = math.log(0.5 * math.erfc(-z / math.sqrt(2)))
-    else:
-        log_below = log_normal - math.log(-z) + math.log1p(3 / z**4 - 1 / z**2)
-    by_mean = -math.exp(log_normal - log_below)
-    return log_below, by_mean, by_mean * z
+        return minimise_cost(parameters, bounds, data, memory), parameters
 
 
 def fit_pdif_mixture(pdif: np.ndarray, n_samples: np.ndarray) -> Mixture:

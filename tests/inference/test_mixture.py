@@ -2,13 +2,14 @@ import math
 
 import numpy as np
 import pytest
-from scipy.optimize import approx_fprime
+from scipy.optimize import approx_fprime, minimize
 from scipy.special import expit, logsumexp
 from scipy.stats import norm
 from sklearn.mixture import GaussianMixture
 
 import pdif_neuro as pn
-from pdif_neuro.inference.mixture import _cost, fit_pdif_mixture
+from pdif_neuro.inference.mixture import fit_pdif_mixture
+from pdif_neuro.inference.mixture_likelihood import cost_and_gradient, minimise_cost
 
 PAPER_HH = {"bin_size": 0.5e-3, "source_history": 1, "delay": 3e-3, "rule": "mixture"}
 
@@ -96,6 +97,24 @@ def test_the_likelihood_and_its_gradient_equal_the_plain_formula(seed):
         prior = 0.01 * np.log(len(weights) * weights).sum()
         return -shares @ logsumexp(logs, axis=0, b=weights[:, None]) - prior
 
-    cost, gradient = _cost(start, points, shares, 0.01)
+    gradient = np.empty(len(start))
+    cost = cost_and_gradient(start, (points, shares, 0.01), gradient)
     assert cost == pytest.approx(plain(start))
     np.testing.assert_allclose(gradient, approx_fprime(start, plain), rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_search_ends_where_scipys_does(seed):
+    rng = np.random.default_rng(seed)
+    points = np.sort(np.r_[rng.normal(0, 0.5, 70), rng.normal(rng.uniform(2, 4), 0.3, 30)])
+    data, start = (points, np.full(100, 0.01), 0.01), np.array([-0.5, 0, 2.5, 0, 0])
+    lowest_deviation = 0.4 if seed % 2 else 0.03  # the first is reached
+    bounds = np.array([(-5, 5), (np.log(lowest_deviation), 2)] * 2 + [(-20, 20)])
+
+    def cost(parameters):
+        gradient = np.empty(5)
+        return cost_and_gradient(parameters, data, gradient), gradient
+
+    expected = minimize(cost, start, jac=True, bounds=bounds, tol=1e-13)
+    assert minimise_cost(start, bounds, data, np.empty((10, 5))) == pytest.approx(expected.fun)
+    np.testing.assert_allclose(start, expected.x, atol=1e-4)
