@@ -84,7 +84,8 @@ def _rotate(train: np.ndarray, pieces: np.ndarray, shifts: np.ndarray) -> np.nda
         first = stop
         while first < len(train) and train[first] < start:
             first += 1
-        shift, stop, n_wrapped = shifts[piece] % (end - start), first, 0
+        shift = shifts[piece] - np.floor(shifts[piece] / (end - start)) * (end - start)
+        stop, n_wrapped = first, 0
         while stop < len(train) and train[stop] < end:
             n_wrapped += train[stop] + shift >= end
             stop += 1

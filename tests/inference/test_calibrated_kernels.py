@@ -11,7 +11,7 @@ from pdif_neuro.core.binning import bin_trains, make_grid
 from pdif_neuro.core.settings import Settings
 from pdif_neuro.inference import chance
 from pdif_neuro.inference.calibrated import baseline, bursts, hiding, inflation, weighing, windows
-from pdif_neuro.inference.calibrated.far_lags import far_spread
+from pdif_neuro.inference.calibrated.far_lags import widen_rough_nulls
 from pdif_neuro.inference.calibrated.lags import ORDER, lag_design
 from pdif_neuro.inference.calibrated.mirror import discount_mirrored
 from pdif_neuro.inference.false_discovery import q_values
@@ -148,9 +148,35 @@ def test_the_mirror_discounts_as_in_plain_sums(seed):
 def test_only_roughness_at_the_far_lags_widens_a_suspects_null(gain, low, high):
     counts = np.random.default_rng(0).poisson(100 * gain, (400, len(gain)))
     z = np.repeat([[5.0], [2.0]], 200, axis=0)
-    spread = far_spread(z, counts, np.ones(counts.shape), np.ones((400, 6)), DESIGN)
+    spread = widen_rough_nulls(z, counts, np.ones(counts.shape), np.ones((400, 6)), DESIGN)
     assert low <= spread[:200].mean() <= high
     assert (spread[200:] == 1).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_far_roughness_equals_that_about_a_plain_parabola(seed):
+    rng, shape = np.random.default_rng(seed), (20, len(DESIGN.lags))
+    offset, dispersion = rng.uniform(0.9, 1.1, shape), rng.uniform(1, 1.5, (20, 6))
+    counts = rng.poisson(rng.lognormal(4, rng.uniform(0, 0.4, (20, 1)), shape))
+    z = np.full((20, 3), 5.0)
+    spread = widen_rough_nulls(z, counts, offset, dispersion, DESIGN)
+
+    def squares(values, width):
+        lags = np.arange(25)
+        left = values - np.polyval(np.polyfit(lags, values, 2), lags)
+        return (np.convolve(left, np.ones(width), "valid") ** 2).sum()
+
+    def mean_square(pair, far, width):
+        mean = offset[pair, far] * counts[pair, far].sum() / offset[pair, far].sum()
+        in_noise = sum(squares(impulse, width) for impulse in np.eye(25))
+        return squares((counts[pair, far] - mean) / mean**0.5, width) / in_noise
+
+    for pair in range(20):
+        sides = [[mean_square(pair, f, w) for w in (1, 2, 3, 4)] for f in np.s_[:25, -25:]]
+        roughness = (np.prod(sides, axis=0) ** 0.5 / dispersion[pair, :4]).max() ** 0.5
+        assert spread[pair] == pytest.approx(max(1, 2 * roughness / 1.35 - 1))
+    assert spread.max() > 2
+    np.testing.assert_allclose(z * spread[:, None], 5)
 
 
 def test_q_values_are_benjamini_and_hochbergs():

@@ -68,14 +68,13 @@ def linearise(fit: Fit, design: LagDesign) -> None:
         g0 = g1 = g2 = g3 = i00 = i10 = i11 = i20 = i21 = i22 = i30 = i31 = i32 = i33 = 0.0
         while cell < len(splines) and design.first_spline[np.uint64(cell)] == first:
             at = np.uint64(cell)
-            b0, b1, b2, b3 = splines[at, 0], splines[at, 1], splines[at, 2], splines[at, 3]
-            weight = fit.shown[at] * fit.expected[at]
-            excess = fit.shown[at] * fit.counts[at] - weight
-            g0, g1, g2, g3 = g0 + excess * b0, g1 + excess * b1, g2 + excess * b2, g3 + excess * b3
-            w0, w1, w2, w3 = weight * b0, weight * b1, weight * b2, weight * b3
-            i00, i10, i11 = i00 + w0 * b0, i10 + w1 * b1, i11 + w1 * b0
-            i20, i21, i22 = i20 + w2 * b2, i21 + w2 * b1, i22 + w2 * b0
-            i30, i31, i32, i33 = i30 + w3 * b3, i31 + w3 * b2, i32 + w3 * b1, i33 + w3 * b0
+            b, p = splines[at], design.products[at]
+            w = fit.shown[at] * fit.expected[at]
+            i00, i10, i11 = i00 + w * p[0], i10 + w * p[2], i11 + w * p[1]
+            i20, i21, i22 = i20 + w * p[5], i21 + w * p[4], i22 + w * p[3]
+            i30, i31, i32, i33 = i30 + w * p[9], i31 + w * p[8], i32 + w * p[7], i33 + w * p[6]
+            w = fit.shown[at] * fit.counts[at] - w
+            g0, g1, g2, g3 = g0 + w * b[0], g1 + w * b[1], g2 + w * b[2], g3 + w * b[3]
             cell += 1
         rows = (
             (i00, 0.0, 0.0, 0.0),

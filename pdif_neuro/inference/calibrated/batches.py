@@ -42,7 +42,7 @@ def thinned(batches: list[Batch], stride: int) -> list[Batch]:
         parts = [batch.take(slice(None, None, stride)) for batch in alike]
         columns = map(np.concatenate, zip(*(part[:-1] for part in parts), strict=True))
         whole = Batch._make([*columns, parts[0].exposure])
-        joined += map(whole.take, even_slices(len(whole.rows), _PAIRS_PER_BATCH // 2))
+        joined += map(whole.take, even_slices(len(whole.rows), _PAIRS_PER_BATCH // 4))
     return joined
 
 

@@ -13,7 +13,12 @@ from pdif_neuro.inference.calibrated.examination import Examined, examine
 from pdif_neuro.inference.calibrated.hiding import NOTABLE
 from pdif_neuro.inference.calibrated.inflation import Inflation, measure_inflation, no_inflation
 from pdif_neuro.inference.calibrated.lags import LagDesign, lag_design
-from pdif_neuro.inference.calibrated.weighing import N_FOLDS, default_weights, learn_weights
+from pdif_neuro.inference.calibrated.weighing import (
+    N_FOLDS,
+    are_telling,
+    default_weights,
+    learn_weights,
+)
 
 _SAMPLED_PAIRS = 128**2
 _PILOT_PAIRS = 1000  # of those, for the shape and the stiffness
@@ -69,12 +74,14 @@ def calibrate(scope: Scope, settings: Settings) -> Calibration:
     z = np.concatenate([part.z for part in found])
     totals = np.concatenate([batch.counts.sum(axis=1) for batch in batches])
     sources = np.concatenate([sample.sources[batch.rows] for batch in batches])
-    inflation = measure_inflation(z, totals, design)
-    z = inflation.deflate(z, totals, design)
+    inflation = measure_inflation(z, totals, design, settings.n_threads)
+    # Deflating only shrinks, so the other pairs need none.
+    telling = are_telling(z)
+    z = inflation.deflate(z[telling], totals[telling], design)
     return replace(
         calibration,
         inflation=inflation,
-        log_weights=learn_weights(z, sources, design),
+        log_weights=learn_weights(z, sources[telling], n_pairs, design),
         seen=Seen(scope, list(zip(batches, found, strict=True))) if sample is scope else None,
     )
 

@@ -14,7 +14,7 @@ from pdif_neuro.inference.calibrated.baseline import (
     start_flat,
 )
 from pdif_neuro.inference.calibrated.batches import Batch
-from pdif_neuro.inference.calibrated.far_lags import far_spread
+from pdif_neuro.inference.calibrated.far_lags import widen_rough_nulls
 from pdif_neuro.inference.calibrated.hiding import (
     NOTABLE,
     add_echo,
@@ -72,8 +72,9 @@ def examine(
         found,
     )
     discount_mirrored(found.z, batch.counts, found.expected, found.shown, batch.dispersion, design)
-    found.spread[:] = far_spread(found.z, batch.counts, found.offset, batch.dispersion, design)
-    found.z[:] /= found.spread[:, None]
+    found.spread[:] = widen_rough_nulls(
+        found.z, batch.counts, found.offset, batch.dispersion, design
+    )
     return found
 
 

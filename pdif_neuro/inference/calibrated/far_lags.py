@@ -4,10 +4,12 @@ A synapse acts once. A fast rhythm, a flickering screen or a coarse clock repeat
 too. These often touch only a few of a recording's pairs, which the null of all pairs then misses.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
+from pdif_neuro.base.jit import kernel
 from pdif_neuro.inference.calibrated.lags import LagDesign
 
 # Pairs with no window beyond this are left to the null of all pairs.
@@ -19,34 +21,83 @@ _TREND_DEGREE = 2
 _TINY = 1e-9
 
 
-def far_spread(
+def widen_rough_nulls(
     z: np.ndarray, counts: np.ndarray, offset: np.ndarray, dispersion: np.ndarray, design: LagDesign
 ) -> np.ndarray:
-    """Return the factor, at least 1, by which to divide each pair's ``(pair, window)`` z-scores.
+    """Divide each pair's ``(pair, window)`` z-scores by a factor of at least 1, and return those.
 
     Roughness is the root mean square z-score of the far windows about a parabola, at the width that
     gives the most. The two sides' geometric mean spares a true effect, whose echoes lie on one.
     """
     spread, n_far = np.ones(len(z)), design.half - design.reach
-    suspects = np.flatnonzero(np.maximum(z.max(axis=1), -z.min(axis=1)) > _SUSPECT_Z)
-    cells = np.array([np.arange(n_far), np.arange(-n_far, 0)])
-    counts, offset = counts[suspects][:, cells], offset[suspects][:, cells] + _TINY
-    mean = offset * (counts.sum(axis=2, keepdims=True) + _TINY) / offset.sum(axis=2, keepdims=True)
-    residuals = (counts - mean) / np.sqrt(mean)
-    roughness = np.zeros(len(suspects))
-    for kind, width in enumerate(design.widths[:_N_WIDTHS]):
-        # Not a matrix product, whose rounding would depend on the number of pairs.
-        scores = np.einsum("psl,wl->psw", residuals, _detrended_windows(n_far, int(width)))
-        square = np.sqrt((scores**2).sum(axis=2).prod(axis=1)) / dispersion[suspects, kind]
-        roughness = np.maximum(roughness, np.sqrt(square))
-    spread[suspects] = np.maximum(1 + _ALLOWANCE * (roughness / _USUAL - 1), 1.0)
+    widths = design.widths[:_N_WIDTHS]
+    noise = np.array([_white_noise_squares(n_far, int(width)) for width in widths])
+    scales = _trends(n_far), widths, noise
+    _widen(z, counts, offset, dispersion, scales, np.zeros((2, n_far + 1)), spread)
     return spread
 
 
 @lru_cache(maxsize=8)
-def _detrended_windows(n_lags: int, width: int) -> np.ndarray:
-    """Return ``(window, lag)`` weights, whose squared sums of white noise add up to 1."""
-    trends = np.linalg.qr(np.vander(np.linspace(-1, 1, n_lags), _TREND_DEGREE + 1))[0]
-    detrended = np.eye(n_lags) - trends @ trends.T
-    weights = np.lib.stride_tricks.sliding_window_view(detrended, width, axis=0).sum(axis=2)
-    return weights / np.linalg.norm(weights)
+def _trends(n_lags: int) -> np.ndarray:
+    """Return orthonormal polynomials as ``(degree, lag)``."""
+    return np.linalg.qr(np.vander(np.linspace(-1, 1, n_lags), _TREND_DEGREE + 1))[0].T.copy()
+
+
+@lru_cache(maxsize=32)
+def _white_noise_squares(n_lags: int, width: int) -> float:
+    """Return the expected sum of the windows' squares, in detrended noise of variance 1."""
+    detrended = np.eye(n_lags) - _trends(n_lags).T @ _trends(n_lags)
+    windows = np.lib.stride_tricks.sliding_window_view(detrended, width, axis=0)
+    return float((windows.sum(axis=2) ** 2).sum())
+
+
+@kernel(_nrt=False)
+def _widen(
+    z: np.ndarray,
+    counts: np.ndarray,
+    offset: np.ndarray,
+    dispersion: np.ndarray,
+    scales: tuple,
+    sums: np.ndarray,
+    spread: np.ndarray,
+) -> None:
+    trends, widths, noise = scales
+    n_far = trends.shape[1]
+    for pair in range(len(z)):
+        suspect = False
+        for window in range(z.shape[1]):
+            suspect |= abs(z[pair, window]) > _SUSPECT_Z
+        if not suspect:
+            continue
+        for side, first in enumerate((0, counts.shape[1] - n_far)):
+            _sum_residuals(counts[pair, first:], offset[pair, first:], trends, sums[side])
+        for kind, width in enumerate(widths):
+            before = after = 0.0
+            for start in range(n_far + 1 - width):
+                before += (sums[0, start + width] - sums[0, start]) ** 2
+                after += (sums[1, start + width] - sums[1, start]) ** 2
+            square = math.sqrt(before * after) / (noise[kind] * dispersion[pair, kind])
+            spread[pair] = max(spread[pair], 1 + _ALLOWANCE * (math.sqrt(square) / _USUAL - 1))
+        for window in range(z.shape[1]):
+            z[pair, window] /= spread[pair]
+
+
+@kernel(_nrt=False)
+def _sum_residuals(
+    counts: np.ndarray, offset: np.ndarray, trends: np.ndarray, sums: np.ndarray
+) -> None:
+    """Fill ``sums[1:]`` with the running sum of the first cells' detrended Pearson residuals."""
+    residuals, total, exposure = sums[1:], _TINY, 0.0
+    for cell in range(len(residuals)):
+        total, exposure = total + counts[cell], exposure + offset[cell] + _TINY
+    for cell in range(len(residuals)):
+        mean = (offset[cell] + _TINY) * (total / exposure)
+        residuals[cell] = (counts[cell] - mean) / math.sqrt(mean)
+    for degree in range(len(trends)):
+        size = 0.0
+        for cell in range(len(residuals)):
+            size += trends[degree, cell] * residuals[cell]
+        for cell in range(len(residuals)):
+            residuals[cell] -= size * trends[degree, cell]
+    for cell in range(len(residuals)):
+        residuals[cell] += sums[cell]

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.threads import map_threads
 from pdif_neuro.inference.calibrated.lags import LagDesign
 
 _QUANTILE = 0.75
@@ -65,16 +66,22 @@ def no_inflation(design: LagDesign) -> Inflation:
     return Inflation(np.zeros(1), np.ones((1, 2, len(design.widths))))
 
 
-def measure_inflation(z: np.ndarray, totals: np.ndarray, design: LagDesign) -> Inflation:
+def measure_inflation(
+    z: np.ndarray, totals: np.ndarray, design: LagDesign, n_threads: int = 1
+) -> Inflation:
     """Measure the factors on a sample of pairs, with their correlograms' total counts."""
     level = np.log1p(totals)
     n_levels = int(np.clip(len(z) // _PAIRS_PER_LEVEL, 1, _MAX_LEVELS))
-    extremes = np.zeros((2, len(design.widths), len(z)))
-    _find_extremes(z, design.window_kind, extremes)
     groups = np.array_split(np.argsort(level, kind="stable"), n_levels)
+
+    def factors(group: np.ndarray) -> np.ndarray:
+        extremes = np.zeros((2, len(design.widths), len(group)))
+        _find_extremes(z, group, design.window_kind, extremes)
+        return _factors(z[_thinned(group)], extremes, design)
+
     return Inflation(
         np.array([np.median(level[group]) for group in groups]),
-        np.array([_factors(z[_thinned(group)], extremes[..., group], design) for group in groups]),
+        np.array(map_threads(factors, groups, n_threads)),
     )
 
 
@@ -83,14 +90,16 @@ def _thinned(group: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _find_extremes(z: np.ndarray, kinds: np.ndarray, extremes: np.ndarray) -> None:
+def _find_extremes(
+    z: np.ndarray, pairs: np.ndarray, kinds: np.ndarray, extremes: np.ndarray
+) -> None:
     """Fill in the highest peak and the deepest trough, as ``(sign, width, pair)``."""
-    for pair in range(len(z)):
+    for place, pair in enumerate(pairs):
         peak = trough = -np.inf
         for window, kind in enumerate(kinds):
             peak, trough = max(peak, z[pair, window]), max(trough, -z[pair, window])
             if window + 1 == len(kinds) or kinds[window + 1] != kind:
-                extremes[0, kind, pair], extremes[1, kind, pair] = peak, trough
+                extremes[0, kind, place], extremes[1, kind, place] = peak, trough
                 peak = trough = -np.inf
 
 

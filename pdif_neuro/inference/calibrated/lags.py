@@ -42,6 +42,7 @@ class LagDesign(NamedTuple):
     window_kind: np.ndarray  # (window,): its position in ``widths``
     first_spline: np.ndarray  # (cell,)
     splines: np.ndarray  # (cell, 4): the values of that spline and the next three
+    products: np.ndarray  # (cell, 10): of each of those with itself and the ones before it
     penalties: np.ndarray  # (stiffness, spline, 4): banded prior precisions, stiffest first
     log_normalisers: np.ndarray  # (stiffness,): half of each one's log determinant
 
@@ -82,6 +83,7 @@ def _design(step: float, reach: int) -> LagDesign:
     splines = np.column_stack(
         [(1 - t) ** 3, 4 - 6 * t**2 + 3 * t**3, 4 - 6 * (1 - t) ** 2 + 3 * (1 - t) ** 3, t**3]
     )
+    splines /= 6
     precisions = [_precision(n_spans + ORDER - 1, roughness) for roughness in ROUGHNESS]
     return LagDesign(
         step,
@@ -91,7 +93,8 @@ def _design(step: float, reach: int) -> LagDesign:
         starts + 1,
         np.ascontiguousarray(kinds),
         first,
-        splines / 6,
+        splines,
+        np.column_stack([splines[:, : row + 1] * splines[:, [row]] for row in range(ORDER)]),
         np.array([_bands(precision) for precision in precisions]),
         np.linalg.slogdet(precisions)[1] / 2,
     )

@@ -45,13 +45,19 @@ def _log_ratios(z: np.ndarray) -> np.ndarray:
     return _EXPONENT * z**2 + _LOG_SCALE
 
 
-def learn_weights(z: np.ndarray, sources: np.ndarray, design: LagDesign) -> np.ndarray:
-    """Return ``(fold, alternative)`` log weights from how often each occurs among the pairs.
+def are_telling(z: np.ndarray) -> np.ndarray:
+    """Mark the pairs that :func:`learn_weights` needs to see."""
+    return np.logical_or.reduce((z > _TELLING_Z) | (z < -_TELLING_Z), axis=1)
+
+
+def learn_weights(
+    z: np.ndarray, sources: np.ndarray, n_pairs: int, design: LagDesign
+) -> np.ndarray:
+    """Return ``(fold, alternative)`` log weights from how often each occurs among ``n_pairs``.
 
     Each fold's weights leave its own sources out, so that no pair votes for itself.
     """
-    default, n_pairs = default_weights(design), len(z)
-    telling = np.abs(z).max(axis=1) > _TELLING_Z
+    default, telling = default_weights(design), are_telling(z)
     z, folds = z[telling], sources[telling] % N_FOLDS
     ratios = np.zeros((len(z), len(default)))
     alternatives = np.arange(z.shape[1]) + z.shape[1] * (z < 0)
