@@ -154,22 +154,24 @@ def test_only_roughness_at_the_far_lags_widens_a_suspects_null(gain, low, high):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_far_roughness_equals_that_about_a_plain_parabola(seed):
+def test_the_far_roughness_equals_that_about_a_plainly_fitted_trend(seed):
     rng, shape = np.random.default_rng(seed), (20, len(DESIGN.lags))
     offset, dispersion = rng.uniform(0.9, 1.1, shape), rng.uniform(1, 1.5, (20, 6))
     counts = rng.poisson(rng.lognormal(4, rng.uniform(0, 0.4, (20, 1)), shape))
     z = np.full((20, 3), 5.0)
     spread = widen_rough_nulls(z, counts, offset, dispersion, DESIGN)
 
-    def squares(values, width):
+    def squares(values, width, cubic_share):
         lags = np.arange(25)
-        left = values - np.polyval(np.polyfit(lags, values, 2), lags)
+        line, parabola, cubic = (np.polyval(np.polyfit(lags, values, n), lags) for n in (1, 2, 3))
+        allowed = cubic_share * np.std(line) / max(np.std(cubic - parabola), 1e-12)
+        left = values - parabola - min(allowed, 1) * (cubic - parabola)
         return (np.convolve(left, np.ones(width), "valid") ** 2).sum()
 
     def mean_square(pair, far, width):
         mean = offset[pair, far] * counts[pair, far].sum() / offset[pair, far].sum()
-        in_noise = sum(squares(impulse, width) for impulse in np.eye(25))
-        return squares((counts[pair, far] - mean) / mean**0.5, width) / in_noise
+        in_noise = sum(squares(impulse, width, 0) for impulse in np.eye(25))
+        return squares((counts[pair, far] - mean) / mean**0.5, width, 0.25) / in_noise
 
     for pair in range(20):
         sides = [[mean_square(pair, f, w) for w in (1, 2, 3, 4)] for f in np.s_[:25, -25:]]
@@ -177,6 +179,17 @@ def test_the_far_roughness_equals_that_about_a_plain_parabola(seed):
         assert spread[pair] == pytest.approx(max(1, 2 * roughness / 1.35 - 1))
     assert spread.max() > 2
     np.testing.assert_allclose(z * spread[:, None], 5)
+
+
+def test_a_deep_slow_rhythm_with_many_counts_is_not_roughness():
+    gain = 1 + 0.5 * np.sin(2 * np.pi * 0.022 * DESIGN.lags + 2.7)  # 22 Hz, steepest far out
+    counts, z = (
+        np.random.default_rng(0).poisson(5000 * gain, (50, len(gain))),
+        np.full((50, 1), 5.0),
+    )
+    assert (
+        widen_rough_nulls(z, counts, np.ones(counts.shape), np.ones((50, 6)), DESIGN).mean() < 1.5
+    )
 
 
 def test_q_values_are_benjamini_and_hochbergs():

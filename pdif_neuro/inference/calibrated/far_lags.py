@@ -17,7 +17,9 @@ _SUSPECT_Z = 3.0
 # The roughness that chance seldom exceeds, and how fast the spread grows beyond it.
 _USUAL, _ALLOWANCE = 1.35, 2.0
 _N_WIDTHS = 4  # the narrowest; wider windows show slow changes too
-_TREND_DEGREE = 2
+# Over the far lags, a rhythm slow enough for the baseline (under about 27 Hz) is a parabola and a
+# cubic term of at most this share of the linear one. A whole cubic would swallow 55 Hz too.
+_CUBIC_SHARE = 0.25
 _TINY = 1e-9
 
 
@@ -26,8 +28,8 @@ def widen_rough_nulls(
 ) -> np.ndarray:
     """Divide each pair's ``(pair, window)`` z-scores by a factor of at least 1, and return those.
 
-    Roughness is the root mean square z-score of the far windows about a parabola, at the width that
-    gives the most. The two sides' geometric mean spares a true effect, whose echoes lie on one.
+    Roughness is the root mean square z-score of the far windows about a slow trend, at the width
+    that gives the most. The two sides' geometric mean spares a true effect, which echoes on one.
     """
     spread, n_far = np.ones(len(z)), design.half - design.reach
     widths = design.widths[:_N_WIDTHS]
@@ -39,14 +41,15 @@ def widen_rough_nulls(
 
 @lru_cache(maxsize=8)
 def _trends(n_lags: int) -> np.ndarray:
-    """Return orthonormal polynomials as ``(degree, lag)``."""
-    return np.linalg.qr(np.vander(np.linspace(-1, 1, n_lags), _TREND_DEGREE + 1))[0].T.copy()
+    """Return orthonormal polynomials up to the cubic, as ``(degree, lag)``."""
+    return np.linalg.qr(np.vander(np.linspace(-1, 1, n_lags), 4, increasing=True))[0].T.copy()
 
 
 @lru_cache(maxsize=32)
 def _white_noise_squares(n_lags: int, width: int) -> float:
     """Return the expected sum of the windows' squares, in detrended noise of variance 1."""
-    detrended = np.eye(n_lags) - _trends(n_lags).T @ _trends(n_lags)
+    parabola = _trends(n_lags)[:3]
+    detrended = np.eye(n_lags) - parabola.T @ parabola
     windows = np.lib.stride_tricks.sliding_window_view(detrended, width, axis=0)
     return float((windows.sum(axis=2) ** 2).sum())
 
@@ -93,10 +96,15 @@ def _sum_residuals(
     for cell in range(len(residuals)):
         mean = (offset[cell] + _TINY) * (total / exposure)
         residuals[cell] = (counts[cell] - mean) / math.sqrt(mean)
+    most_cubic = 0.0
     for degree in range(len(trends)):
         size = 0.0
         for cell in range(len(residuals)):
             size += trends[degree, cell] * residuals[cell]
+        if degree == 1:
+            most_cubic = _CUBIC_SHARE * abs(size)
+        elif degree == 3:
+            size = min(max(size, -most_cubic), most_cubic)
         for cell in range(len(residuals)):
             residuals[cell] -= size * trends[degree, cell]
     for cell in range(len(residuals)):
