@@ -168,6 +168,22 @@ def test_inhibition_has_a_negative_sign_and_efficacy():
     assert edge["efficacy"].item() == pytest.approx(-0.7 * 4e-3 * 10, rel=0.2)
 
 
+def test_the_sign_is_that_of_the_efficacy_even_with_hardly_any_spikes():
+    result = analyse(poisson(np.random.default_rng(0), 20, 30.0, rate=2.0), 30.0)
+    assert not (result["sign"] * result["efficacy"] < 0).any()
+
+
+def test_a_peak_with_a_gap_behind_it_in_real_bursts_is_excitatory(data_dir):
+    recording = pn.read(data_dir / "real" / "phy_no_params", sampling_rate=30_000)
+    with pytest.warns(pn.PdifWarning, match="part of the time"):
+        result = pn.reconstruct(recording, chance=False)
+    edge = result.sel(source=285, target=280).squeeze()
+    assert edge["connected"]
+    assert edge["sign"] == 1
+    assert edge["efficacy"] > 0
+    assert edge["latency"] == pytest.approx(1e-3, abs=3e-4)
+
+
 def test_a_bursting_source_is_not_driven_by_its_target():
     rng = np.random.default_rng(0)
     source = draw_trains(UNCONNECTED["bursting units"], 1, 3000.0, rng)[0]

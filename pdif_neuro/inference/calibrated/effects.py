@@ -81,6 +81,8 @@ def _measure(
         for cell in range(start, stop):
             count += found.shown[pair, cell] * fit.counts[cell]
             expected += found.shown[pair, cell] * fit.expected[cell]
+        if count != expected:  # widened, a gap in a burst can take in a larger peak
+            z = count - expected
         effects.zero_z[pair] = central_z(fit, design) / math.sqrt(dispersion[pair, 0])
         effects.sign[pair] = math.copysign(1.0, z)
         effects.observed[pair], effects.expected[pair] = count, expected
