@@ -84,6 +84,7 @@ def _rotate(train: np.ndarray, pieces: np.ndarray, shifts: np.ndarray) -> np.nda
         first = stop
         while first < len(train) and train[first] < start:
             first += 1
+        # The remainder, written out: % on floats is slow.
         shift = shifts[piece] - np.floor(shifts[piece] / (end - start)) * (end - start)
         stop, n_wrapped = first, 0
         while stop < len(train) and train[stop] < end:

@@ -1,7 +1,7 @@
 """The likelihood of one or two left-censored Gaussians, and the search for its maximum.
 
 The parameters are each component's mean and log deviation, then for two the second's log odds. The
-search is compiled too: around so small a function, SciPy's optimisers take ten times its time.
+search is compiled too, since SciPy's L-BFGS-B makes a fit six times slower.
 """
 
 import math

@@ -29,14 +29,17 @@ def measure_scope(
     settings: Settings,
     calibration: calibrated.Calibration | None,
     advance: Advance = no_progress,
+    *,
+    whole: bool = True,
 ) -> Measures:
     """Do the work that each pair needs alone. Any split by sources gives the same rows.
 
-    Where it is small, ``pdif_by_delay`` is kept too, which saves the evidence a second sweep.
+    A small scope that is the ``whole`` condition keeps ``pdif_by_delay`` too, which saves the
+    evidence a second sweep.
     """
     shape = (*scope.shape, len(settings.delays))
     measures = {}
-    if calibration is not None and math.prod(shape) <= _MAX_KEPT_VALUES:
+    if whole and calibration is not None and math.prod(shape) <= _MAX_KEPT_VALUES:
         measures["pdif_by_delay"] = np.full(shape, np.nan)
     flow = best_pdif(scope, settings, advance, measures.get("pdif_by_delay"))
     measures |= {"pdif": flow.pdif, "best_delay": flow.delay, "n_samples": flow.n_samples}

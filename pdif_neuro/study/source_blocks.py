@@ -110,6 +110,5 @@ def _measure_block(
     recording: Recording,
     sources: np.ndarray,
 ) -> Measures:
-    measures = measure_scope(Scope(recording, intervals, sources, targets), settings, calibration)
-    measures.pop("pdif_by_delay", None)  # of all blocks together, it need not be small
-    return measures
+    block = Scope(recording, intervals, sources, targets)
+    return measure_scope(block, settings, calibration, whole=False)

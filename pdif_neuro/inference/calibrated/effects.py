@@ -65,11 +65,13 @@ def _measure(
         bursts = abs(own[window]) > NOTABLE and fires_in_bursts(source_echo[pair], design.step)
         data = counts[pair], dispersion[pair], source_echo[pair]
         rival = _rival(own, window) if bursts else -1
+        left_by_rival = np.inf
         if rival >= 0:
-            left = _isolate(data, found, pair, rival, bursts, design, memory)[2]
-            if left < _isolate(data, found, pair, window, bursts, design, memory)[2]:
-                window = rival
-        start, stop, _ = _isolate(data, found, pair, window, bursts, design, memory)
+            left_by_rival = _isolate(data, found, pair, rival, bursts, design, memory)[2]
+        start, stop, left = _isolate(data, found, pair, window, bursts, design, memory)
+        if left_by_rival < left:
+            window = rival
+            start, stop, _ = _isolate(data, found, pair, window, bursts, design, memory)
         z = own[window]
         if abs(z) > NOTABLE:
             cause = _earlier_opposite(own, z_without, design, start - design.half, z)

@@ -27,8 +27,7 @@ def discount_mirrored(
 
     Two units that drive each other have two peaks with nothing at lag 0, and keep both.
     """
-    windows = design.window_start, design.window_kind, design.widths
-    _discount(z, counts, expected, shown, dispersion, windows, np.zeros((4, design.reach + 1)))
+    _discount(z, counts, expected, shown, dispersion, design, np.zeros((4, design.reach + 1)))
 
 
 @kernel(_nrt=False)
@@ -38,10 +37,10 @@ def _discount(
     expected: np.ndarray,
     shown: np.ndarray,
     dispersion: np.ndarray,
-    windows: tuple,
+    design: LagDesign,
     sums: np.ndarray,
 ) -> None:
-    (starts, kinds, widths), half = windows, counts.shape[1] // 2
+    starts, kinds, half = design.window_start, design.window_kind, design.half
     for pair in range(len(z)):
         centre = deviation(counts[pair, half], expected[pair, half]) / math.sqrt(
             dispersion[pair, 0]
@@ -60,7 +59,7 @@ def _discount(
             if size <= _SUSPECT_Z or not (flank or abs(centre) > max(size, _DOMINANT_Z)):
                 continue
             first, scale = starts[window] - 1, sign / math.sqrt(dispersion[pair, kinds[window]])
-            last = first + widths[kinds[window]]
+            last = first + design.widths[kinds[window]]
             own = scale * deviation(sums[0, last] - sums[0, first], sums[1, last] - sums[1, first])
             other = scale * deviation(
                 sums[2, last] - sums[2, first], sums[3, last] - sums[3, first]

@@ -100,23 +100,14 @@ def scan(sums: Sums, design: LagDesign, dispersion: np.ndarray, z: np.ndarray) -
     influence, variance = sums.influence, sums.by_start
     count, mean, leverage = sums.windows[0], sums.windows[1], sums.windows[2]
     n_starts, window = influence.shape[1] - _BLOCK, np.uint64(0)
-    first_moved = 0
-    while first_moved < len(influence) and influence[first_moved, design.reach] == 0:
-        first_moved += 1
     for kind in range(len(design.widths)):
         width, scale = np.uint64(design.widths[kind]), 1 / dispersion[kind]
         for start in range(n_starts):
             variance[start] = 0.0
-        for top in range(len(influence) - 1, first_moved - 1, -3):  # three rows in one pass
-            one, two, three = influence[top], influence[top - 1], influence[top - 2]
-            v1, v2, v3 = sums.variance[top], sums.variance[top - 1], sums.variance[top - 2]
+        for spline in range(design.first_spline[design.half - design.reach], len(influence)):
+            row, weight = influence[np.uint64(spline)], sums.variance[spline]
             for start in range(n_starts):
-                stop = np.uint64(start) + width
-                variance[start] += (
-                    v1 * (one[stop] - one[start]) ** 2
-                    + v2 * (two[stop] - two[start]) ** 2
-                    + v3 * (three[stop] - three[start]) ** 2
-                )
+                variance[start] += weight * (row[np.uint64(start) + width] - row[start]) ** 2
         for start in range(design.reach + 1 - design.widths[kind]):
             stop = np.uint64(start) + width
             count[window] = scale * (sums.counts[stop] - sums.counts[start])
