@@ -23,7 +23,7 @@ import pdif_neuro as pn
 from pdif_neuro.base.atomic import atomic_output
 from pdif_neuro.baselines.judging import judge
 from pdif_neuro.baselines.methods import METHODS, run_method, strength
-from pdif_neuro.inference.evaluation import ranking_scores
+from pdif_neuro.results.evaluation import ranking_scores
 
 N_NODES = 10
 MS = 1e-3

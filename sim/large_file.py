@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.api.reading import describe, read
-from pdif_neuro.io.synthetic_allen import write_session
+from pdif_neuro.io.export.synthetic_allen import write_session
 
 DURATION = 9600.0  # seconds
 STIMULI = ("drifting_gratings", "static_gratings", "natural_scenes", "natural_movie_one")

@@ -11,7 +11,7 @@ import xarray as xr
 from harness import data_folder, load_truth, parser, write_table
 
 import pdif_neuro as pn
-from pdif_neuro.inference.evaluation import ranking_scores
+from pdif_neuro.results.evaluation import ranking_scores
 
 SETS = ("spycon_20", "ren_20", "hh100", "izhikevich_random", "izhikevich_scale_free")
 

@@ -10,9 +10,9 @@ from pdif_neuro.base.errors import warn
 from pdif_neuro.base.progress import progress
 from pdif_neuro.core.coverage import coverage_cautions, measure_coverages
 from pdif_neuro.core.flow import best_pdif, pdif_by_delay
-from pdif_neuro.core.result_layout import PAIR_DIMS
 from pdif_neuro.core.settings import check_output_size
 from pdif_neuro.inference.reconstruct import reconstruct_network
+from pdif_neuro.results.layout import PAIR_DIMS
 
 
 def pdif(

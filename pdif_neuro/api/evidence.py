@@ -7,9 +7,9 @@ import xarray as xr
 
 from pdif_neuro.api.planning import make_plan
 from pdif_neuro.base.errors import PdifValueError, unknown_name
-from pdif_neuro.core.result_layout import one_condition
 from pdif_neuro.inference.calibrated import calibrate
 from pdif_neuro.inference.calibrated.evidence import CURVES, PREFIX, gather_evidence
+from pdif_neuro.results.layout import one_condition
 
 
 def pair_evidence(

@@ -14,11 +14,11 @@ from pdif_neuro.api.reading import read
 from pdif_neuro.base.atomic import atomic_output, check_output
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.base.times import positive_seconds
-from pdif_neuro.core.result_layout import as_result, one_condition, unit_table
-from pdif_neuro.inference.edge_table import edges
-from pdif_neuro.io import edge_files
+from pdif_neuro.io.export import edge_files
 from pdif_neuro.io.formats import existing_path
 from pdif_neuro.recording import trains_of
+from pdif_neuro.results.edge_table import edges
+from pdif_neuro.results.layout import as_result, one_condition, unit_table
 
 if TYPE_CHECKING:
     import neo
@@ -48,7 +48,7 @@ def write_nwb(
     -------
     pathlib.Path
     """
-    from pdif_neuro.io.nwb_writer import write_recording
+    from pdif_neuro.io.export.nwb_writer import write_recording
 
     path = check_output(path, overwrite=overwrite)
     recording = read(data)
@@ -86,7 +86,7 @@ def to_neo(data: Any) -> neo.Block:
         A Segment for each recorded stretch (usually one), with a SpikeTrain in seconds for each
         unit. A train's annotations are its ``unit_id`` and unit columns; conditions are Epochs.
     """
-    from pdif_neuro.io.neo_export import as_block
+    from pdif_neuro.io.export.neo_export import as_block
 
     return as_block(read(data))
 

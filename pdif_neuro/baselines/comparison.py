@@ -15,8 +15,8 @@ from pdif_neuro.baselines.judging import judge
 from pdif_neuro.baselines.methods import METHODS, PAPER_METHODS, run_method
 from pdif_neuro.baselines.traces import as_traces, has_labels, labelled_values
 from pdif_neuro.core.binning import make_grid
-from pdif_neuro.inference.evaluation import aligned_weights
 from pdif_neuro.recording import Recording
+from pdif_neuro.results.evaluation import aligned_weights
 from pdif_neuro.sim.simulation import Simulation
 
 # With these, one method would see other pairs or other times than the rest.

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from pdif_neuro.baselines.methods import strength
-from pdif_neuro.core.result_layout import different_units
-from pdif_neuro.inference.evaluation import call_scores, ranking_scores
 from pdif_neuro.inference.mixture import fit_mixture, fit_pdif_mixture
+from pdif_neuro.results.evaluation import call_scores, ranking_scores
+from pdif_neuro.results.layout import different_units
 
 _LEAST_DECADES = 3.0
 

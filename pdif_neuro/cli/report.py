@@ -23,7 +23,7 @@ def report(
         raise PdifValueError(f"{out} names a result, not a report; use a name like report.html")
     out = check_output(out, overwrite=overwrite)
 
-    from pdif_neuro.io.results import load
+    from pdif_neuro.io.export.results import load
     from pdif_neuro.viz import write_report
 
     write_report(load(result), out, overwrite=overwrite)

@@ -6,8 +6,8 @@ import xarray as xr
 from pdif_neuro.base.times import format_time
 from pdif_neuro.base.wording import counted, figure
 from pdif_neuro.cli.screen import say, show_table
-from pdif_neuro.inference.concerns import concerns, explained_away
-from pdif_neuro.inference.consistency import consistency
+from pdif_neuro.results.concerns import concerns, explained_away
+from pdif_neuro.results.consistency import consistency
 
 _PAIR = ("source", "target")
 

@@ -10,12 +10,12 @@ from pdif_neuro.base.errors import warn
 from pdif_neuro.base.progress import Advance, no_progress, progress
 from pdif_neuro.core.coverage import Coverage, coverage_cautions, measure_coverages
 from pdif_neuro.core.flow import best_pdif
-from pdif_neuro.core.result_layout import FORMAT_VERSION, named_conditions, unit_variables
 from pdif_neuro.core.settings import Scope, Settings, check_output_size
 from pdif_neuro.inference import calibrated
 from pdif_neuro.inference.chance import chance_levels
 from pdif_neuro.inference.mixture import MIN_VALUES, Mixture, fit_pdif_mixture
 from pdif_neuro.inference.plan import Plan
+from pdif_neuro.results.layout import FORMAT_VERSION, named_conditions, unit_variables
 
 Measures = dict[str, np.ndarray]
 Measure = Callable[[Scope, Settings, calibrated.Calibration | None, Advance], Measures]

@@ -5,7 +5,7 @@ from pathlib import Path
 import xarray as xr
 
 from pdif_neuro.base.atomic import atomic_output, check_output
-from pdif_neuro.io.results import RESULT_FILE, save
+from pdif_neuro.io.export.results import RESULT_FILE, save
 
 EDGES_FILE, REPORT_FILE = "edges.csv", "report.html"
 OUTPUT_FILES = (RESULT_FILE, EDGES_FILE, REPORT_FILE)

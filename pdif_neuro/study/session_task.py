@@ -20,7 +20,7 @@ from pdif_neuro.base.errors import PdifError, PdifValueError, PdifWarning
 from pdif_neuro.base.version import __version__
 from pdif_neuro.inference.plan import Plan
 from pdif_neuro.inference.reconstruct import reconstruct_network
-from pdif_neuro.io.results import RESULT_FILE
+from pdif_neuro.io.export.results import RESULT_FILE
 from pdif_neuro.study import records
 from pdif_neuro.study.folders import Session
 from pdif_neuro.study.options import StudyOptions

@@ -37,7 +37,7 @@ _PAIR = ("source", "target")
 
 def result_rows(result: xr.Dataset, warnings: Iterable[str]) -> list[dict[str, Any]]:
     """Sum up a result in a row per condition, of values that JSON can hold."""
-    from pdif_neuro.inference.consistency import consistency
+    from pdif_neuro.results.consistency import consistency
     from pdif_neuro.viz.report.findings import is_synthetic
 
     across = consistency(result) if result.sizes["condition"] > 1 else xr.Dataset()

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from pdif_neuro.core.result_layout import one_condition
-from pdif_neuro.inference.evaluation import aligned_weights
+from pdif_neuro.results.evaluation import aligned_weights
+from pdif_neuro.results.layout import one_condition
 from pdif_neuro.viz import style
 from pdif_neuro.viz.histogram import log_histogram
 from pdif_neuro.viz.selection import condition_name
@@ -117,7 +117,7 @@ def plot_consistency(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    from pdif_neuro.inference.consistency import consistency
+    from pdif_neuro.results.consistency import consistency
 
     found = consistency(result)
     names = found["condition_a"].values

@@ -8,8 +8,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from pdif_neuro.base.checks import whole_number
-from pdif_neuro.core.result_layout import one_condition
-from pdif_neuro.inference.edge_table import edges
+from pdif_neuro.results.edge_table import edges
+from pdif_neuro.results.layout import one_condition
 from pdif_neuro.viz import style
 from pdif_neuro.viz.selection import AREA, UnitOrder, condition_name, order_units, units_of
 

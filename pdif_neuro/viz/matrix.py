@@ -137,7 +137,7 @@ def plot_areas(
     -------
     matplotlib.axes.Axes
     """
-    from pdif_neuro.inference.areas import area_summary
+    from pdif_neuro.results.areas import area_summary
 
     summary = at_condition(area_summary(result, by=by), condition)
     density = summary["density"]

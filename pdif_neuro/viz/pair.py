@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from pdif_neuro.base.errors import PdifValueError
-from pdif_neuro.core.result_layout import one_condition
-from pdif_neuro.inference.edge_table import edges
+from pdif_neuro.results.edge_table import edges
+from pdif_neuro.results.layout import one_condition
 from pdif_neuro.viz import style
 from pdif_neuro.viz.selection import at_condition, condition_name
 

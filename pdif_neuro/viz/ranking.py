@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from pdif_neuro.base.errors import PdifValueError
-from pdif_neuro.core.result_layout import different_units, one_condition
-from pdif_neuro.inference.evaluation import aligned_weights, ranking_scores
+from pdif_neuro.results.evaluation import aligned_weights, ranking_scores
+from pdif_neuro.results.layout import different_units, one_condition
 from pdif_neuro.viz import style
 from pdif_neuro.viz.selection import pair_matrix
 

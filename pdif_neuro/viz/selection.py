@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, unknown_name
-from pdif_neuro.core.result_layout import one_condition, unit_table
 from pdif_neuro.recording import WHOLE_RECORDING
+from pdif_neuro.results.layout import one_condition, unit_table
 
 AREA = "area"
 _PAIR = ("source", "target")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pdif_neuro as pn
-from pdif_neuro.inference.concerns import concerns
+from pdif_neuro.results.concerns import concerns
 from sim._scenarios import (
     FAST,
     UNCONNECTED,

@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp
 from scipy.stats import binom, norm
 
+from pdif_neuro.base.false_discovery import q_values
 from pdif_neuro.base.jit import vector_exp
 from pdif_neuro.core.binning import bin_trains, make_grid
 from pdif_neuro.core.settings import Settings
@@ -14,7 +15,6 @@ from pdif_neuro.inference.calibrated import baseline, bursts, hiding, inflation,
 from pdif_neuro.inference.calibrated.far_lags import widen_rough_nulls
 from pdif_neuro.inference.calibrated.lags import ORDER, lag_design
 from pdif_neuro.inference.calibrated.mirror import discount_mirrored
-from pdif_neuro.inference.false_discovery import q_values
 
 DESIGN = lag_design(Settings())
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pdif_neuro as pn
-from pdif_neuro.io.synthetic_allen import write_synthetic_session
+from pdif_neuro.io.export.synthetic_allen import write_synthetic_session
 
 
 @pytest.mark.parametrize("name", ["visual_coding", "visual_behavior"])

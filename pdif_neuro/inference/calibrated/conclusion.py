@@ -3,13 +3,13 @@
 import numpy as np
 import xarray as xr
 
+from pdif_neuro.base.false_discovery import q_values
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.calibrated.calibration import Calibration
 from pdif_neuro.inference.calibrated.evidence import PREFIX, gather_evidence
 from pdif_neuro.inference.calibrated.lags import lag_design
 from pdif_neuro.inference.calibrated.paths import discount, explained_shares
 from pdif_neuro.inference.calibrated.weighing import weigh_by_source
-from pdif_neuro.inference.false_discovery import q_values
 
 N_KEPT_EDGES = 200
 _ARTEFACT_Z = 5.0

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from pdif_neuro.base.wording import counted, figure
-from pdif_neuro.inference.concerns import concerns, explained_away
-from pdif_neuro.inference.consistency import consistency
+from pdif_neuro.results.concerns import concerns, explained_away
+from pdif_neuro.results.consistency import consistency
 
 _PAIR = ("source", "target")
 _MAX_CONDITION_PAIRS = 15

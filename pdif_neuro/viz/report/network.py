@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdif_neuro.inference.areas import area_summary
+from pdif_neuro.results.areas import area_summary
 from pdif_neuro.viz.selection import AREA, UnitOrder, log_range
 
 # A cell's low six bits are its PDIF level, 0 for none. The other two mark an excitatory and an

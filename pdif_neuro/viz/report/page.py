@@ -8,7 +8,7 @@ import xarray as xr
 
 from pdif_neuro.base.atomic import atomic_output, check_output
 from pdif_neuro.base.errors import PdifValueError, listing
-from pdif_neuro.core.result_layout import as_result
+from pdif_neuro.results.layout import as_result
 from pdif_neuro.viz.report.findings import describe_findings
 from pdif_neuro.viz.report.methods import describe_methods
 from pdif_neuro.viz.report.payload import page_data

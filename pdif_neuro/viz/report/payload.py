@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdif_neuro.core.result_layout import unit_table
-from pdif_neuro.inference.edge_table import edges
+from pdif_neuro.results.edge_table import edges
+from pdif_neuro.results.layout import unit_table
 from pdif_neuro.viz.histogram import log_histogram
 from pdif_neuro.viz.report.findings import describe_mixture
 from pdif_neuro.viz.report.network import area_tables, matrix_cells, matrix_side

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing
-from pdif_neuro.core.result_layout import as_result, different_units
+from pdif_neuro.results.layout import as_result, different_units
 
 
 def evaluate(result: xr.Dataset, weights: Any) -> xr.Dataset:

@@ -5,8 +5,8 @@ import xarray as xr
 
 from pdif_neuro.base.errors import listing
 from pdif_neuro.base.wording import counted
-from pdif_neuro.core.result_layout import as_result, named_conditions
-from pdif_neuro.inference.consistency import consistency
+from pdif_neuro.results.consistency import consistency
+from pdif_neuro.results.layout import as_result, named_conditions
 
 # By how much a figure must beat its chance level; the levels themselves are about this uncertain.
 _AUC_MARGIN, _CONSISTENCY_MARGIN = 0.05, 0.1

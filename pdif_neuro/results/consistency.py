@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from pdif_neuro.core.result_layout import as_result
+from pdif_neuro.results.layout import as_result
 
 _MIN_PAIRS = 3
 

@@ -8,8 +8,8 @@ from scipy.special import ndtr
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.checks import real_number
 from pdif_neuro.base.errors import PdifValueError, warn
-from pdif_neuro.core.result_layout import one_condition
-from pdif_neuro.inference.false_discovery import q_values
+from pdif_neuro.base.false_discovery import q_values
+from pdif_neuro.results.layout import one_condition
 
 
 def compare_conditions(

@@ -86,8 +86,8 @@ def write_nwb_copy(
     from hdmf.common import DynamicTable
     from pynwb import NWBHDF5IO
 
+    from pdif_neuro.io.export.nwb_writer import column, free_name, table, unit_rows
     from pdif_neuro.io.formats import reading
-    from pdif_neuro.io.nwb_writer import column, free_name, table, unit_rows
 
     with reading(original):
         ids = _unit_ids(original, units)

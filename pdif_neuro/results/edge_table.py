@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdif_neuro.core.result_layout import PAIR_DIMS, as_result, different_units, unit_table
+from pdif_neuro.results.layout import PAIR_DIMS, as_result, different_units, unit_table
 
 _LEADING = ("connected", "connected_gmm", "sign", "latency", "efficacy", "q_value", "p_value")
 

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import pdif_neuro as pn
-from pdif_neuro.core.result_layout import PAIR_DIMS, unit_variables
+from pdif_neuro.results.layout import PAIR_DIMS, unit_variables
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from pdif_neuro.base.errors import unknown_name
-from pdif_neuro.core.result_layout import as_result, different_units, unit_table
+from pdif_neuro.results.layout import as_result, different_units, unit_table
 
 _UNKNOWN = "unknown"
 

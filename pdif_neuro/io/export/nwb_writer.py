@@ -14,9 +14,9 @@ from pynwb.misc import Units
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.version import __version__
-from pdif_neuro.core.result_layout import storable
 from pdif_neuro.io.nwb_content import OWN_MODULE, SYNTHETIC, TEXT_ID
 from pdif_neuro.recording import Recording, observed_intervals, trains_of
+from pdif_neuro.results.layout import storable
 
 # Names that NWB or pynwb gives another meaning in any table, or in a table of units.
 _RESERVED = {

@@ -7,7 +7,7 @@ import xarray as xr
 
 from pdif_neuro.base.atomic import atomic_output
 from pdif_neuro.base.errors import PdifFileError, PdifFileNotFoundError, PdifValueError
-from pdif_neuro.core.result_layout import FORMAT_VERSION, as_result
+from pdif_neuro.results.layout import FORMAT_VERSION, as_result
 
 RESULT_FILE = "result.nc"
 

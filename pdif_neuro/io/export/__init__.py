@@ -1,0 +1,1 @@
+"""Writers: results, edge tables and recordings."""
