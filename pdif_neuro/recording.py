@@ -42,6 +42,11 @@ class Recording:
     observed : dict
         For each unit that was watched only part of the time, ``(n, 2)`` start and stop.
         A pair is analysed where both of its units were observed.
+    events : numpy.ndarray or None
+        The sorted times at which a stimulus or a trial began, in seconds. None if they are
+        unknown or turned off.
+    event_labels : numpy.ndarray or None
+        A whole number for each of ``events``, equal for repeats of one stimulus.
     origin : dict
         What the data came from, such as ``format`` and ``name``. Results keep it.
     notes : tuple of str
@@ -58,6 +63,8 @@ class Recording:
     notes: tuple[str, ...] = ()
     other_conditions: dict[str, np.ndarray] = field(default_factory=dict)
     _time_resolution: float = 0.0
+    events: np.ndarray | None = None
+    event_labels: np.ndarray | None = None
 
     @classmethod
     def from_arrays(
@@ -304,13 +311,16 @@ def resolve_conditions(recording: Recording, conditions: Any) -> dict[str, np.nd
 
 
 def fingerprint(recording: Recording) -> str:
-    """Return a SHA-256 of the unit ids, the spike times and when they were observed."""
+    """Return a SHA-256 of the unit ids, the spike times, when they were observed, and events."""
     digest = hashlib.sha256(recording.segments.tobytes())
     for unit, train in zip(recording.unit_ids, recording._trains, strict=True):
         digest.update(f"{unit}:{len(train)}".encode())
         digest.update(np.ascontiguousarray(train).data)
         if unit in recording.observed:
             digest.update(recording.observed[unit].tobytes())
+    for values in (recording.events, recording.event_labels):
+        if values is not None:
+            digest.update(values.tobytes())
     return digest.hexdigest()
 
 
