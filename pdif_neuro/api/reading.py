@@ -227,7 +227,7 @@ def read_allen_session(
     -------
     Recording
     """
-    from pdif_neuro.io.allen_sdk import fetch_session
+    from pdif_neuro.io.nwb.allen_sdk import fetch_session
 
     session_id = whole_number(session_id, "session_id")
     inspect.signature(read).bind(None, **options)  # a mistyped option, before gigabytes come
@@ -251,7 +251,7 @@ def read_weights(path: str | os.PathLike) -> xr.DataArray:
     """
     import xarray as xr
 
-    from pdif_neuro.io.nwb import stored_weights
+    from pdif_neuro.io.nwb.files import stored_weights
 
     path = existing_path(path)
     with reading(path):

@@ -49,7 +49,7 @@ def tabled_conditions(conditions: Any, group_by: Any, options: Options) -> dict[
 
         conditions = interval_table(conditions)
     elif is_instance(conditions, "neo", "Epoch", "EpochProxy"):
-        from pdif_neuro.io.neo_objects import epoch_table
+        from pdif_neuro.io.neo.objects import epoch_table
 
         conditions = epoch_table(conditions)
     elif is_instance(conditions, "pynwb", "TimeIntervals"):

@@ -101,7 +101,7 @@ def _open_path(path: Path, options: Options, stack: ExitStack) -> Source:
     with path.open("rb") as stream:
         magic = stream.read(6)
     if h5py.is_hdf5(path):
-        from pdif_neuro.io.nwb import nwb_version, open_nwb_file
+        from pdif_neuro.io.nwb.files import nwb_version, open_nwb_file
 
         with h5py.File(path, "r") as file:
             is_nwb, is_result = nwb_version(file), "pdif_neuro_version" in file.attrs
@@ -143,7 +143,7 @@ def _open_with_neo(path: Path, options: Options, stack: ExitStack) -> Source:
         inside = [*path.glob("*.nwb"), *(f.parent for f in path.glob("*/spike_times.npy"))]
         if inside:
             raise PdifValueError(f"{path} is a folder; name one input in it, like {min(inside)}")
-    from pdif_neuro.io.neo_files import open_neo_file, readers_for
+    from pdif_neuro.io.neo.files import open_neo_file, readers_for
 
     if not readers_for(path):
         what = "a folder without spike_times.npy" if path.is_dir() else "of no known format"
@@ -157,7 +157,7 @@ def _open_object(data: Any, options: Options) -> Source:
     if is_instance(data, "pdif_neuro", "Simulation"):
         return _open_object(data.recording, options)
     if is_instance(data, "allensdk", "EcephysSession", "BehaviorEcephysSession"):
-        from pdif_neuro.io.allen_sdk import open_sdk_session
+        from pdif_neuro.io.nwb.allen_sdk import open_sdk_session
 
         return open_sdk_session(data, options)
     if is_instance(data, "pynwb", "NWBFile", "Units", "TimeSeries"):
@@ -172,11 +172,11 @@ def _open_object(data: Any, options: Options) -> Source:
 
         return open_sorting(data, options)
     if is_instance(data, "elephant", "BinnedSpikeTrain"):
-        from pdif_neuro.io.neo_objects import open_binned
+        from pdif_neuro.io.neo.objects import open_binned
 
         return open_binned(data, options)
     if _holds_neo(data) or is_instance(data, "elephant", "Trials"):
-        from pdif_neuro.io.neo_objects import open_neo
+        from pdif_neuro.io.neo.objects import open_neo
 
         return open_neo(data, options)
     if isinstance(data, pd.DataFrame) and "threshold" not in options:
@@ -206,8 +206,8 @@ def _holds_neo(data: Any) -> bool:
 def _open_pynwb(data: Any, options: Options) -> Source:
     import h5py
 
-    from pdif_neuro.io.nwb import open_nwb
-    from pdif_neuro.io.nwb_content import content_of_object
+    from pdif_neuro.io.nwb.content import content_of_object
+    from pdif_neuro.io.nwb.files import open_nwb
 
     table = getattr(data, "units", data)
     stored = table.id.data if hasattr(table, "id") else getattr(data, "data", None)

@@ -117,8 +117,8 @@ def _unit_ids(original: Path, units: pd.DataFrame) -> pd.Index:
     """Return the file's unit ids by row, having checked that the analysed units are its own."""
     import h5py
 
-    from pdif_neuro.io.nwb_content import content_of_file
-    from pdif_neuro.io.nwb_units import spike_extents, unit_ids
+    from pdif_neuro.io.nwb.content import content_of_file
+    from pdif_neuro.io.nwb.units import spike_extents, unit_ids
 
     with h5py.File(original, "r") as file:
         table = content_of_file(file).units

@@ -5,7 +5,7 @@ import numpy as np
 import quantities as pq
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.io.neo_objects import OBSERVED
+from pdif_neuro.io.neo.objects import OBSERVED
 from pdif_neuro.recording import Recording
 
 

@@ -14,7 +14,7 @@ from pynwb.misc import Units
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.version import __version__
-from pdif_neuro.io.nwb_content import OWN_MODULE, SYNTHETIC, TEXT_ID
+from pdif_neuro.io.nwb.content import OWN_MODULE, SYNTHETIC, TEXT_ID
 from pdif_neuro.recording import Recording, observed_intervals, trains_of
 from pdif_neuro.results.layout import storable
 

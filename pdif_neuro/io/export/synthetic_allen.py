@@ -15,8 +15,8 @@ import pandas as pd
 
 from pdif_neuro.base.atomic import atomic_output
 from pdif_neuro.base.errors import PdifValueError
-from pdif_neuro.io.allen import TABLE_SUFFIX
-from pdif_neuro.io.nwb_content import SYNTHETIC
+from pdif_neuro.io.nwb.allen import TABLE_SUFFIX
+from pdif_neuro.io.nwb.content import SYNTHETIC
 from pdif_neuro.recording import Recording, trains_of
 
 # For the columns that a recording does not have: a unit that passes every filter.

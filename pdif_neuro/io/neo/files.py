@@ -12,7 +12,7 @@ from typing import Any
 import neo
 
 from pdif_neuro.base.errors import PdifValueError
-from pdif_neuro.io.neo_objects import open_neo
+from pdif_neuro.io.neo.objects import open_neo
 from pdif_neuro.io.source import Options, Source
 
 # These run code from the file, invent data, take any bytes for samples, or have an adapter here.

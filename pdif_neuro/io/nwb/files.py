@@ -10,10 +10,10 @@ import pandas as pd
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import PdifValueError, listing, unknown_name
-from pdif_neuro.io import allen
 from pdif_neuro.io.conditions import bounds_of, group_intervals
-from pdif_neuro.io.nwb_content import NwbContent, NwbTable, attribute, content_of_file
-from pdif_neuro.io.nwb_units import (
+from pdif_neuro.io.nwb import allen
+from pdif_neuro.io.nwb.content import NwbContent, NwbTable, attribute, content_of_file
+from pdif_neuro.io.nwb.units import (
     electrode_columns,
     known_areas,
     spike_ends,

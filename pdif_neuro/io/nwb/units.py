@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from pdif_neuro.io.nwb_content import TEXT_ID, NwbContent, NwbTable
+from pdif_neuro.io.nwb.content import TEXT_ID, NwbContent, NwbTable
 
 _AREA_COLUMNS = ("area", "brain_area", "brain_region", "location", "region")
 _NO_AREA = ("", "none", "unknown", "n/a", "nan")

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifError, PdifFileError, unknown_name
-from pdif_neuro.io.allen import TABLE_SUFFIX, AllenSession, open_session, tagged_times
-from pdif_neuro.io.nwb_units import known_areas
+from pdif_neuro.io.nwb.allen import TABLE_SUFFIX, AllenSession, open_session, tagged_times
+from pdif_neuro.io.nwb.units import known_areas
 from pdif_neuro.io.source import Options, Source, is_instance
 
 PROJECTS = ("visual_coding", "visual_behavior")

@@ -10,8 +10,8 @@ import pandas as pd
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.io.conditions import BOUNDS, bounds_of
-from pdif_neuro.io.nwb_content import NwbContent, NwbTable
-from pdif_neuro.io.nwb_units import spike_ends, train_reader, unit_columns
+from pdif_neuro.io.nwb.content import NwbContent, NwbTable
+from pdif_neuro.io.nwb.units import spike_ends, train_reader, unit_columns
 from pdif_neuro.io.source import IntervalTable, Options, Source, rates_over
 from pdif_neuro.recording import Recording, assemble, trains_of, with_trains
 

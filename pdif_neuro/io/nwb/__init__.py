@@ -1,0 +1,1 @@
+"""Readers of NWB files and objects, Allen sessions among them."""
