@@ -9,12 +9,12 @@ import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing, unknown_name
 from pdif_neuro.base.times import UNITS_PER_SECOND, seconds_array
-from pdif_neuro.io import table_values
 from pdif_neuro.io.conditions import BOUNDS, bounds_of, group_intervals, names_a_file
-from pdif_neuro.io.delimited import TextTable, is_number, read_table
 from pdif_neuro.io.formats import existing_path, reading, refuse_by_suffix
 from pdif_neuro.io.source import Options, is_instance
-from pdif_neuro.io.table_headers import columns_named, one_column, stated_unit
+from pdif_neuro.io.tables import cell_values
+from pdif_neuro.io.tables.delimited import TextTable, is_number, read_table
+from pdif_neuro.io.tables.headers import columns_named, one_column, stated_unit
 from pdif_neuro.io.time_units import SAMPLES, hertz
 
 
@@ -80,13 +80,13 @@ def _from_file(path: Path, group_by: Any, options: Options) -> dict[str, Any]:
     if not table.has_header:
         table = _with_header(table)
     times = _time_columns(table.cells, table.name)
-    table, units = table_values.with_units_row(table, times)
+    table, units = cell_values.with_units_row(table, times)
     # "start (ms), stop" leaves no doubt about the second.
     shared = next(filter(None, units.values()), None)
-    mark = table_values.take_decimal(options) or table_values.decimal_mark(table, times)
+    mark = cell_values.take_decimal(options) or cell_values.decimal_mark(table, times)
     seconds = {
         name: _seconds(
-            *table_values.time_values(table, table.cells[name], mark, unit or shared), options
+            *cell_values.time_values(table, table.cells[name], mark, unit or shared), options
         )
         for name, unit in units.items()
     }
@@ -96,7 +96,7 @@ def _from_file(path: Path, group_by: Any, options: Options) -> dict[str, Any]:
         line = table.cells.index[backwards.argmax()]
         raise table.fault(line, "the interval stops before it starts; correct its times")
     label = _label_column(table.cells.drop(columns=times), group_by)
-    names = None if label is None else table_values.labels(table, table.cells[label], "condition")
+    names = None if label is None else cell_values.labels(table, table.cells[label], "condition")
     return _grouped(bounds, label, names, path.stem)
 
 

@@ -90,7 +90,7 @@ def _open_path(path: Path, options: Options, stack: ExitStack) -> Source:
     suffix = path.suffix.lower()
     folder = path.parent if path.name in _PHY_FILES else path
     if folder.is_dir() and (folder / "spike_times.npy").exists():
-        from pdif_neuro.io.phy import open_phy
+        from pdif_neuro.io.sorters.phy import open_phy
 
         return open_phy(folder, options)
     if path.is_dir():
@@ -123,7 +123,7 @@ def _open_path(path: Path, options: Options, stack: ExitStack) -> Source:
             raise PdifValueError(f"{path} is damaged, cut short or no NumPy file; save it again")
         return arrays.open_npz(path, options)
     if suffix in _TABLE_SUFFIXES:
-        from pdif_neuro.io.spike_tables import open_spike_file
+        from pdif_neuro.io.tables.spikes import open_spike_file
 
         return open_spike_file(path, options)
     return _open_with_neo(path, options, stack)
@@ -168,7 +168,7 @@ def _open_object(data: Any, options: Options) -> Source:
         opener = open_group if is_instance(data, "pynapple", "TsGroup") else open_signal
         return opener(data, options)
     if is_instance(data, "spikeinterface", "BaseSorting", "SortingAnalyzer"):
-        from pdif_neuro.io.spikeinterface_objects import open_sorting
+        from pdif_neuro.io.sorters.spikeinterface import open_sorting
 
         return open_sorting(data, options)
     if is_instance(data, "elephant", "BinnedSpikeTrain"):
@@ -180,7 +180,7 @@ def _open_object(data: Any, options: Options) -> Source:
 
         return open_neo(data, options)
     if isinstance(data, pd.DataFrame) and "threshold" not in options:
-        from pdif_neuro.io.spike_tables import open_spike_frame
+        from pdif_neuro.io.tables.spikes import open_spike_frame
 
         return open_spike_frame(data, options)
     if is_instance(data, "xarray", "Dataset"):

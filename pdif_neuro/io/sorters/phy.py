@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, warn
-from pdif_neuro.io import table_values
-from pdif_neuro.io.delimited import read_table, read_text
 from pdif_neuro.io.signals import load_npy
 from pdif_neuro.io.source import Options, Source, loaded_source, take_span
-from pdif_neuro.io.table_headers import columns_named
+from pdif_neuro.io.tables import cell_values
+from pdif_neuro.io.tables.delimited import read_table, read_text
+from pdif_neuro.io.tables.headers import columns_named
 from pdif_neuro.io.time_units import hertz
 from pdif_neuro.recording import Recording
 
@@ -100,7 +100,7 @@ def _cluster_columns(folder: Path, ids: pd.Index) -> pd.DataFrame:
             table["group"] = table.iloc[:, 0]  # Kilosort's own copy, headed KSLabel
         for name, cells in table.items():
             columns.setdefault(_RENAMED.get(name, name), cells.reindex(ids, fill_value=""))
-    typed = {n: table_values.typed(c) for n, c in columns.items() if n not in ("n_spikes", "rate")}
+    typed = {n: cell_values.typed(c) for n, c in columns.items() if n not in ("n_spikes", "rate")}
     if "group" in columns:
         typed["group"] = columns["group"].str.lower().replace("", "unsorted")
     return pd.DataFrame(typed, index=ids)
@@ -116,7 +116,7 @@ def _cluster_table(path: Path) -> pd.DataFrame:
     keys = columns_named(table.cells, _CLUSTER_ID)
     if not keys:
         raise PdifValueError(f"{path} has no column cluster_id; save it from Phy again")
-    ids = table_values.labels(table, table.cells[keys[0]], "cluster id")
+    ids = cell_values.labels(table, table.cells[keys[0]], "cluster id")
     if ids.dtype == object:
         ids = pd.to_numeric(ids, errors="coerce")
         if (bad := ids != np.round(ids)).any():

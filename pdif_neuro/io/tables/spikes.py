@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing, warn
-from pdif_neuro.io import table_values
-from pdif_neuro.io.delimited import TextTable, is_number, read_table
 from pdif_neuro.io.source import Options, Source, loaded_source, take_span
-from pdif_neuro.io.table_headers import bare_name, columns_named, one_column, stated_unit
+from pdif_neuro.io.tables import cell_values
+from pdif_neuro.io.tables.delimited import TextTable, is_number, read_table
+from pdif_neuro.io.tables.headers import bare_name, columns_named, one_column, stated_unit
 from pdif_neuro.io.time_units import SAMPLES, in_seconds, ticks_per_second
 from pdif_neuro.recording import Recording
 
@@ -54,7 +54,7 @@ def _is_header(names: list[str]) -> bool:
 def open_spike_file(path: Path, options: Options) -> Source:
     """Open a CSV or TSV file of spikes."""
     table = read_table(path, _is_header)
-    mark = table_values.take_decimal(options)
+    mark = cell_values.take_decimal(options)
     notes = []
     if table.has_header and _is_header(list(table.cells)):
         time, unit = _time_column(table.cells), one_column(table.cells, _UNIT + _PLACES)
@@ -62,10 +62,10 @@ def open_spike_file(path: Path, options: Options) -> Source:
         table, layout = _as_row_per_spike(table, mark)
         time, unit = table.cells.columns
         notes.append(layout)
-    table, stated = table_values.with_units_row(table, [time])
-    times, time_unit = table_values.time_values(table, table.cells[time], mark, stated[time])
+    table, stated = cell_values.with_units_row(table, [time])
+    times, time_unit = cell_values.time_values(table, table.cells[time], mark, stated[time])
     spikes = table.cells.assign(
-        **{time: times, unit: table_values.labels(table, table.cells[unit], "unit id")}
+        **{time: times, unit: cell_values.labels(table, table.cells[unit], "unit id")}
     )
     source = _open(spikes, time, unit, time_unit, options, as_text=True)
     return replace(source, notes=(*notes, *source.notes))
@@ -101,7 +101,7 @@ def _open(
         warn(f"the column {listing(varying)} differs within a unit, and is left out")
     units = recording.units.copy()
     for name in constant:
-        values = table_values.typed(columns[name]) if as_text else columns[name]
+        values = cell_values.typed(columns[name]) if as_text else columns[name]
         standard = "area" if bare_name(name) in _AREA else _identifier(name)
         units[standard if standard not in units else f"table_{_identifier(name)}"] = values
     return loaded_source(replace(recording, units=units), "table", notes=notes)
@@ -153,7 +153,7 @@ def _as_row_per_spike(table: TextTable, mark: str | None) -> tuple[TextTable, st
         filled = values.iloc[: (values != "").sum()]
         if not all(map(is_number, filled)):
             return False
-        times: Any = table_values.time_values(table, filled, mark, None)[0] if len(filled) else []
+        times: Any = cell_values.time_values(table, filled, mark, None)[0] if len(filled) else []
         return bool(np.all(np.diff(times) > 0))
 
     if table.has_header:

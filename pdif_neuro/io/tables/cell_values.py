@@ -9,9 +9,9 @@ import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing, warn
 from pdif_neuro.base.times import UNITS_PER_SECOND
-from pdif_neuro.io.delimited import TextTable
 from pdif_neuro.io.source import Options
-from pdif_neuro.io.table_headers import stated_unit, unit_in_cell
+from pdif_neuro.io.tables.delimited import TextTable
+from pdif_neuro.io.tables.headers import stated_unit, unit_in_cell
 
 _OTHER_MARK = {".": ",", ",": "."}
 # 1.200 and 1,200 are 1200 in some countries and 1.2 in others.
