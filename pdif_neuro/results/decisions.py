@@ -1,0 +1,164 @@
+"""A person's decisions about pairs: reading them, and checking that they fit a result."""
+
+import csv
+import difflib
+import hashlib
+import io
+import json
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pdif_neuro.base.errors import (
+    PdifFileError,
+    PdifFileNotFoundError,
+    PdifTypeError,
+    PdifValueError,
+    listing,
+)
+from pdif_neuro.base.types import FilePath
+
+UNDECIDED, ACCEPT, REJECT = DECISIONS = ("undecided", "accept", "reject")
+_NEEDED = ("source", "target", "decision")
+_OPTIONAL = ("condition", "note", "result")
+# Fixed, since a change here would orphan every decisions file that was saved before.
+_IDENTIFYING_SETTINGS = (
+    "rule", "fdr", "bin_size", "target_history", "source_history", "delay", "min_isi", "latency",
+    "within",
+)  # fmt: skip
+# The apostrophe that keeps a spreadsheet from running a cell; the report writes it.
+_FORMULA_GUARD = re.compile(r"^'(?='*(?:[\t\r]|\s*[=+\-@]))")
+
+
+class Decision(NamedTuple):
+    """One row of a decisions table. Ids are text, and an empty condition means all of them."""
+
+    source: str
+    target: str
+    condition: str
+    decision: str
+    note: str
+
+
+def result_id(result: xr.Dataset) -> str:
+    """Name a result by its spikes and its settings. Saving, selecting and curating keep it."""
+    settings = [np.ravel(result.attrs.get(name, [])).tolist() for name in _IDENTIFYING_SETTINGS]
+    digest = hashlib.sha256(json.dumps(settings, default=str).encode()).hexdigest()
+    return f"pdif-{result.attrs.get('input_sha256', '')[:10]}-{digest[:6]}"
+
+
+def read_decisions(decisions: pd.DataFrame | FilePath, result: xr.Dataset) -> list[Decision]:
+    """Return the rows of a table or a CSV file, having checked each against the result."""
+    if isinstance(decisions, str | os.PathLike):
+        decisions = _read_csv(Path(decisions).expanduser())
+    elif not isinstance(decisions, pd.DataFrame):
+        raise PdifTypeError(
+            "decisions must be a DataFrame or the path of a CSV file, with the columns "
+            f"{', '.join(_NEEDED)}, not this {type(decisions).__name__}"
+        )
+    columns = _text_columns(decisions)
+    _check_origin(set(columns["result"]) - {""}, result_id(result))
+    columns["decision"] = [word.strip().lower() or UNDECIDED for word in columns["decision"]]
+    if unknown := sorted(set(columns["decision"]) - set(DECISIONS)):
+        raise PdifValueError(
+            f"unknown decision {listing(map(repr, unknown))}; write '{ACCEPT}' or '{REJECT}', "
+            "or leave the cell empty to keep the rule's call"
+        )
+    for name in ("source", "target", "condition"):
+        columns[name] = _known_labels(columns[name], result, name)
+    rows = [Decision(*row) for row in zip(*map(columns.get, Decision._fields), strict=True)]
+    return _without_repeats(rows)
+
+
+def _read_csv(path: Path) -> pd.DataFrame:
+    if not path.exists():
+        raise PdifFileNotFoundError(f"{path} does not exist; give the CSV file of the decisions")
+    try:
+        text = path.read_bytes().decode("utf-8-sig")
+        # Spreadsheets in many countries save with semicolons.
+        delimiter = max(",;\t", key=text.partition("\n")[0].count)
+        lines = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True)
+        header, *rows = [row for row in lines if any(row)] or [[]]
+    except (OSError, UnicodeDecodeError, csv.Error) as error:
+        raise PdifFileError(
+            f"cannot read {path} as a table ({error}); save the decisions as CSV in UTF-8"
+        ) from error
+    if long := next((row for row in rows if any(row[len(header) :])), None):
+        raise PdifValueError(
+            f"the row {delimiter.join(long)!r} of {path} has more cells than the header; "
+            f"put a note that holds '{delimiter}' in double quotes"
+        )
+    padded = ((row + [""] * len(header))[: len(header)] for row in rows)
+    cells = [[_FORMULA_GUARD.sub("", cell) for cell in row] for row in padded]
+    return pd.DataFrame(cells, columns=header, dtype=object)
+
+
+def _text_columns(table: pd.DataFrame) -> dict[str, list[str]]:
+    """Return the known columns as text, in which what is missing is empty."""
+    names = [str(name).strip().lower() for name in table.columns]
+    if missing := [name for name in _NEEDED if name not in names]:
+        raise PdifValueError(
+            f"the decisions lack the column {listing(missing)}; they need {', '.join(_NEEDED)}, "
+            f"and have {listing(names) or 'none'}"
+        )
+    # Overlooking this column would apply each decision to every condition.
+    if "condition" not in names and (
+        close := difflib.get_close_matches("condition", names, 1, 0.8)
+    ):
+        raise PdifValueError(f"the decisions have a column '{close[0]}'; name it 'condition'")
+    if repeated := [name for name in (*_NEEDED, *_OPTIONAL) if names.count(name) > 1]:
+        raise PdifValueError(f"the decisions have two columns '{repeated[0]}'; keep one")
+    return {
+        name: list(
+            map(_text, table.iloc[:, names.index(name)] if name in names else [""] * len(table))
+        )
+        for name in (*_NEEDED, *_OPTIONAL)
+    }
+
+
+def _text(value: object) -> str:
+    return "" if pd.isna(value) is True else str(value).replace("\0", "")
+
+
+def _check_origin(origins: set[str], own: str) -> None:
+    for origin in sorted(origins - {own}):
+        same_spikes = origin.rpartition("-")[0] == own.rpartition("-")[0]
+        cause = "the same spikes with other settings" if same_spikes else "other spikes"
+        raise PdifValueError(
+            f"the decisions were made for another result, of {cause} ({origin}; this one is "
+            f"{own}). Give the result whose report they came from, or, if they hold for this one "
+            "too, delete their column 'result'"
+        )
+
+
+def _known_labels(given: list[str], result: xr.Dataset, dim: str) -> list[str]:
+    """Return the labels as the result spells them: pandas turns 3 into 3.0 beside a gap."""
+    labels = list(map(str, result[dim].values))
+    known = {*labels, ""} if dim == "condition" else set(labels)
+    spelled: Mapping[str, str] = {
+        text: text if text in known else text.strip().removesuffix(".0") for text in given
+    }
+    if unknown := [repr(text) for text, label in spelled.items() if label not in known]:
+        kind = dim if dim == "condition" else f"{dim} unit"
+        raise PdifValueError(
+            f"the decisions name the {kind} {listing(unknown)}, which the result does not have; "
+            f"check that they belong to this result. It has {listing(labels)}"
+        )
+    return [spelled[text] for text in given]
+
+
+def _without_repeats(rows: Iterable[Decision]) -> list[Decision]:
+    kept: dict[tuple[str, ...], Decision] = {}
+    for row in rows:
+        pair = f"{row.source} → {row.target}"
+        if row.source == row.target:
+            raise PdifValueError(f"the decisions name {pair}, a unit with itself; remove that row")
+        if kept.setdefault(row[:3], row) != row:
+            raise PdifValueError(f"the decisions have two different rows for {pair}; keep one")
+    return list(kept.values())
