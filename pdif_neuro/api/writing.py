@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +11,12 @@ import pandas as pd
 
 from pdif_neuro.api.reading import read
 from pdif_neuro.base.atomic import atomic_output, check_output
-from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.base.errors import PdifFileExistsError, PdifValueError
+from pdif_neuro.base.file_kinds import Kind
 from pdif_neuro.base.times import positive_seconds
 from pdif_neuro.io.export import edge_files
 from pdif_neuro.io.formats import existing_path
-from pdif_neuro.recording import trains_of
+from pdif_neuro.recording import Recording, trains_of
 from pdif_neuro.results.edge_table import edges
 from pdif_neuro.results.layout import as_result, one_condition, unit_table
 
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _SETTINGS = ("rule", "fdr", "bin_size", "target_history", "source_history", "pdif_neuro_version")
+_EDGE_KINDS = {".csv": Kind.EDGE_TABLE, ".graphml": Kind.GRAPHML, ".nwb": Kind.EDGE_NWB}
 
 
 def write_nwb(
@@ -50,14 +51,31 @@ def write_nwb(
     """
     from pdif_neuro.io.export.nwb_writer import write_recording
 
-    path = check_output(path, overwrite=overwrite)
+    path = check_output(path, overwrite=overwrite, kind=Kind.OWN_NWB, inputs=[data])
     recording = read(data)
+    _check_not_origin(recording, path)
     if weights is not None:
         weights = _weights_in_order(weights, recording.unit_ids)
-    with atomic_output(path, overwrite=overwrite) as partial, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The file path provided")  # of any suffix but .nwb
+    with atomic_output(path, overwrite=overwrite, kind=Kind.OWN_NWB) as partial:
         write_recording(recording, partial, weights)
     return path
+
+
+def _check_not_origin(recording: Recording, path: Path) -> None:
+    """Refuse the NWB file that a recording was read from, which it knows by its identifier."""
+    import h5py
+
+    if "identifier" not in recording.origin or not h5py.is_hdf5(path):
+        return
+    with path.open("rb") as stream, h5py.File(stream, "r") as file:
+        same = (
+            "identifier" in file
+            and file["identifier"].asstr()[()] == recording.origin["identifier"]
+        )
+    if same:
+        raise PdifFileExistsError(
+            f"{path} is the input, which is never changed; choose another name"
+        )
 
 
 def _weights_in_order(weights: Any, ids: np.ndarray) -> np.ndarray:
@@ -184,7 +202,7 @@ def write_edges(
     """
     result, path = as_result(result), Path(path).expanduser()
     suffix = path.suffix.lower()
-    if suffix not in (".csv", ".graphml", ".nwb"):
+    if suffix not in _EDGE_KINDS:
         raise PdifValueError(f"cannot tell the format of {path}; end it in .csv, .graphml or .nwb")
     if (suffix == ".nwb") != (nwb is not None):
         raise PdifValueError(
@@ -192,14 +210,13 @@ def write_edges(
             "and nwb=, the file that was analysed, or neither"
         )
     original = None if nwb is None else existing_path(nwb)
-    if original is not None and path.exists() and path.samefile(original):
-        raise PdifValueError(f"{path} is the input, which is never changed; choose another name")
-    with atomic_output(path, overwrite=overwrite) as partial:
+    kind = _EDGE_KINDS[suffix]
+    with atomic_output(path, overwrite=overwrite, kind=kind, inputs=[original]) as partial:
         if original is not None:
             about = _descriptions(result)
             edge_files.write_nwb_copy(edges(result), _units(result), about, original, partial)
         elif suffix == ".csv":
-            edge_files.write_csv(edges(result), partial)
+            partial.write_bytes(edge_files.csv_bytes(edges(result)))
         else:
             edge_files.write_graphml(to_networkx(result), partial)
     return path

@@ -33,10 +33,11 @@ def demo(
     """Simulate a session, write it as NWB, analyse that file and score the result."""
     import pdif_neuro as pn
     from pdif_neuro.base.atomic import check_output
+    from pdif_neuro.base.file_kinds import Kind
     from pdif_neuro.study.outputs import check_outputs
 
     out = out or (Path(DEFAULT_FOLDER) if overwrite else _unused_folder())
-    session = check_output(out / SESSION_FILE, overwrite=overwrite)
+    session = check_output(out / SESSION_FILE, overwrite=overwrite, kind=Kind.OWN_NWB)
     check_outputs(out, overwrite=overwrite)
     say("Simulating a session with known wiring. A first run also compiles the kernels.")
     simulation = pn.sim.point_process(random_state=random_state)

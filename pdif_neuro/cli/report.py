@@ -7,6 +7,7 @@ import typer
 
 from pdif_neuro.base.atomic import check_output
 from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.base.file_kinds import Kind
 from pdif_neuro.cli.options import Overwrite
 from pdif_neuro.cli.screen import say
 
@@ -21,7 +22,7 @@ def report(
     """Write the report of a saved result: one HTML file that works offline."""
     if out.suffix.lower() == ".nc" or out.expanduser().resolve() == result.expanduser().resolve():
         raise PdifValueError(f"{out} names a result, not a report; use a name like report.html")
-    out = check_output(out, overwrite=overwrite)
+    out = check_output(out, overwrite=overwrite, kind=Kind.REPORT)
 
     from pdif_neuro.io.export.results import load
     from pdif_neuro.viz import write_report

@@ -1,20 +1,34 @@
 """The files that an analysed session leaves in its folder."""
 
+import itertools
 from pathlib import Path
 
 import xarray as xr
 
 from pdif_neuro.base.atomic import atomic_output, check_output
+from pdif_neuro.base.file_kinds import Kind
 from pdif_neuro.io.export.results import RESULT_FILE, save
 
 EDGES_FILE, REPORT_FILE = "edges.csv", "report.html"
-OUTPUT_FILES = (RESULT_FILE, EDGES_FILE, REPORT_FILE)
+_KINDS = {RESULT_FILE: Kind.RESULT, EDGES_FILE: Kind.EDGE_TABLE, REPORT_FILE: Kind.REPORT}
+OUTPUT_FILES = tuple(_KINDS)
+EARLIER_FOLDER = "earlier"
 
 
 def check_outputs(folder: Path, *, overwrite: bool) -> None:
     """Refuse a folder that cannot or may not be written, before any work is done."""
-    for name in OUTPUT_FILES:
-        check_output(folder / name, overwrite=overwrite)
+    for name, kind in _KINDS.items():
+        check_output(folder / name, overwrite=overwrite, kind=kind)
+
+
+def set_aside_outputs(folder: Path) -> None:
+    """Move a folder's outputs to ``earlier/``, as ``result-1.nc``, ``edges-1.csv`` and so on."""
+    present = [folder / name for name in OUTPUT_FILES if (folder / name).is_file()]
+    earlier = folder / EARLIER_FOLDER
+    number = next(n for n in itertools.count(1) if not any(earlier.glob(f"*-{n}.*")))
+    for path in present:
+        earlier.mkdir(exist_ok=True)
+        path.rename(earlier / f"{path.stem}-{number}{path.suffix}")
 
 
 def write_outputs(result: xr.Dataset, folder: Path, *, overwrite: bool) -> None:

@@ -17,6 +17,7 @@ from pdif_neuro.inference.plan import Plan
 from pdif_neuro.recording import fingerprint
 from pdif_neuro.study.options import StudyOptions
 from pdif_neuro.study.outputs import OUTPUT_FILES
+from pdif_neuro.study.table import are_session_rows
 
 RECORD_FILE = "session.json"
 # Other formats spread over files that their path does not name.
@@ -39,9 +40,21 @@ class Record:
 def read_record(folder: Path) -> Record | None:
     """Return a folder's record, or ``None`` if it has none that can be read."""
     try:
-        return Record(**json.loads((folder / RECORD_FILE).read_text(encoding="utf-8")))
-    except (OSError, ValueError, TypeError):
+        record = Record(**json.loads((folder / RECORD_FILE).read_text(encoding="utf-8")))
+        return record if _is_sound(record) else None
+    except (OSError, ValueError, TypeError, OverflowError, RecursionError):
         return None
+
+
+def _is_sound(record: Record) -> bool:
+    stamps = record.input_stamp, record.input_digest, record.output_stamp, record.output_digest
+    return (
+        all(isinstance(text, str) and "\0" not in text for text in (record.input, *stamps))
+        and isinstance(record.started, int | float)
+        and isinstance(record.rows, list)
+        and bool(record.rows) == bool(record.output_digest)
+        and are_session_rows(record.rows)
+    )
 
 
 def write_record(record: Record, folder: Path) -> None:

@@ -1,6 +1,5 @@
 """One session from its file to its folder: the task that a worker is given."""
 
-import itertools
 import os
 import threading
 import time
@@ -16,19 +15,18 @@ from typing import Any
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from pdif_neuro.base.atomic import check_output
 from pdif_neuro.base.errors import PdifError, PdifValueError, PdifWarning
 from pdif_neuro.base.version import __version__
 from pdif_neuro.inference.plan import Plan
 from pdif_neuro.inference.reconstruct import reconstruct_network
-from pdif_neuro.io.export.results import RESULT_FILE
 from pdif_neuro.study import records
 from pdif_neuro.study.folders import Session
 from pdif_neuro.study.options import StudyOptions
-from pdif_neuro.study.outputs import check_outputs, write_outputs
+from pdif_neuro.study.outputs import OUTPUT_FILES, check_outputs, set_aside_outputs, write_outputs
 from pdif_neuro.study.records import Record
 from pdif_neuro.study.table import result_rows
 
-EARLIER_FOLDER = "earlier"
 # Warning filters and matplotlib belong to the whole process, and so does a worker's memory.
 _ONE_SESSION_AT_A_TIME = threading.Lock()
 
@@ -101,7 +99,11 @@ def _update_folder(
             "install the same version for both"
         )
     earlier = records.read_record(folder)
-    check_outputs(folder, overwrite=job.overwrite or earlier is not None)
+    if (folder / records.RECORD_FILE).exists():  # a batch's folder, even if the record is damaged
+        for name in OUTPUT_FILES:
+            check_output(folder / name, overwrite=True, inputs=[session.path, *job.options.files])
+    else:
+        check_outputs(folder, overwrite=job.overwrite)
     # Stamped before they are read, so that a change in between is noticed by the next run.
     stamp = records.input_stamp(session.path, job.options)
     outputs_before = records.output_stamp(folder)
@@ -154,17 +156,13 @@ def _make_room(job: Job, earlier: Record | None, wanted: Record) -> None:
     present = records.read_record(folder)
     if present and present != earlier and present.started > job.started:
         raise PdifValueError(f"a later batch is writing in {folder}; run one at a time")
-    if present and present.rows and not (job.overwrite or _is_current(present, wanted, folder)):
-        _set_aside_result(folder)
+    # Outputs are replaced only where they are as a batch left them, and are not wanted any more.
+    unedited = present is not None and present.output_digest == records.output_digest(folder) != ""
+    if not (
+        present and unedited and (job.overwrite or present.input_digest == wanted.input_digest)
+    ):
+        set_aside_outputs(folder)
     # The claim comes first: outputs without a record would look like somebody else's.
     records.write_record(Record(wanted.input, job.started), folder)
     for abandoned in folder.glob(".partial-*"):
         abandoned.unlink(missing_ok=True)
-
-
-def _set_aside_result(folder: Path) -> None:
-    """Keep a result that is about to be replaced. The edges and the report follow from it."""
-    if (folder / RESULT_FILE).exists():
-        (folder / EARLIER_FOLDER).mkdir(exist_ok=True)
-        names = (folder / EARLIER_FOLDER / f"result-{n}.nc" for n in itertools.count(1))
-        (folder / RESULT_FILE).rename(next(name for name in names if not name.exists()))

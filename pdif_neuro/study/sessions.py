@@ -54,7 +54,7 @@ def batch(
     ``study.csv`` and ``study.png`` sum them up. A session that fails does not stop the others:
     a warning names it, and its row gives the error. A session that is finished with the same
     input and settings is skipped. If either has changed it is analysed again, and its former
-    result moves to ``earlier/`` in its folder.
+    outputs move to ``earlier/`` in its folder.
 
     Parameters
     ----------
@@ -76,7 +76,8 @@ def batch(
         Split a session with more sources than this into blocks, which the workers share. By
         default only a session that would not fit in a worker's memory is split.
     overwrite : bool, optional
-        Analyse every session again, and replace what is in its folder.
+        Analyse every session again, and replace its outputs. Those that were edited still move to
+        ``earlier/``.
     progress_bar : bool, optional
         Show progress on stderr.
     **options

@@ -9,6 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from pdif_neuro.base.atomic import atomic_output, check_output
+from pdif_neuro.base.file_kinds import Kind, starts_as
+from pdif_neuro.io.export.edge_files import csv_bytes
 
 TABLE_FILE, FIGURE_FILE = "study.csv", "study.png"
 OK, FAILED = "ok", "failed"
@@ -71,20 +73,28 @@ def make_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame([blank | row for row in rows], columns=list(COLUMNS)).astype(COLUMNS)
 
 
+def are_session_rows(rows: list[Any]) -> bool:
+    """Tell whether stored rows are such as :func:`result_rows` gives."""
+    allowed = {object: str, "Int64": int, float: int | float | None, "boolean": bool}
+    return all(
+        isinstance(row, dict)
+        and {"condition", "rule", "n_connected"} <= set(row) <= set(COLUMNS)
+        and all(isinstance(value, allowed[COLUMNS[name]]) for name, value in row.items())  # type: ignore[arg-type]
+        for row in rows
+    )
+
+
 def check_study_files(out: Path, *, overwrite: bool) -> None:
     """Refuse a folder that cannot be written, or whose table and figure no batch made."""
-    try:
-        with (out / TABLE_FILE).open("rb") as file:
-            ours = file.readline().startswith(",".join(list(COLUMNS)[:3]).encode())
-    except OSError:
-        ours = False
-    for name in (TABLE_FILE, FIGURE_FILE):
-        check_output(out / name, overwrite=overwrite or ours)
+    table = out / TABLE_FILE
+    ours = table.is_file() and starts_as(table, Kind.STUDY_TABLE)
+    for name, kind in ((TABLE_FILE, Kind.STUDY_TABLE), (FIGURE_FILE, Kind.PICTURE)):
+        check_output(out / name, overwrite=overwrite or ours, kind=kind)
 
 
 def write_study_files(table: pd.DataFrame, out: Path) -> None:
     """Write the table, and the figure if there is a session to draw, unless both are current."""
-    content = table.to_csv(index=False).encode(errors="backslashreplace")
+    content = csv_bytes(table)
     table_file, figure_file = out / TABLE_FILE, out / FIGURE_FILE
     if figure_file.exists() and table_file.exists() and table_file.read_bytes() == content:
         return

@@ -95,6 +95,15 @@ def test_graphs(result, tmp_path):
     assert dict(back.nodes(data=True)) == dict(graph.nodes(data=True))
 
 
+def test_control_characters_leave_graphml_readable(result, tmp_path):
+    ids = np.array(["a\x01", "a\x02", "b"], dtype=object)
+    odd = result.assign_coords(source=ids, target=ids, unit=ids, condition=["r\x1b", "run"])
+    odd["unit_area"] = odd["unit_area"].copy(data=ids)
+    back = nx.read_graphml(pn.write_edges(odd, tmp_path / "a.graphml"))
+    assert dict(back.nodes(data="area")) == {name: name for name in (r"a\x01", r"a\x02", "b")}
+    assert ("b", r"a\x01", r"r\x1b") in back.edges(data="condition")
+
+
 @pytest.fixture(scope="module")
 def original(small, tmp_path_factory):
     return pn.write_nwb(small.select([12, 3, 7]), tmp_path_factory.mktemp("nwb") / "session.nwb")

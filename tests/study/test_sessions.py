@@ -1,5 +1,6 @@
 """Batches in one process: the table, failures, and what a second run does."""
 
+import json
 import os
 import shutil
 from contextlib import nullcontext
@@ -99,9 +100,40 @@ def test_the_same_spikes_and_settings_are_skipped_however_they_are_given(file, o
 def test_other_settings_are_analysed_and_the_former_result_is_kept(file, out, change):
     pn.batch(file, out, **QUICK)
     former = (out / "s/result.nc").read_bytes()
+    (out / "s/edges.csv").write_text("checked\nby hand")
     pn.batch(file, out, **QUICK, **change)
+    assert (out / "s/earlier/edges-1.csv").read_text() == "checked\nby hand"
+    assert (out / "s/earlier/report-1.html").exists()
     assert (out / "s/result.nc").read_bytes() != former
     assert (out / "s/earlier/result-1.nc").read_bytes() == former
+
+
+def test_overwriting_keeps_only_outputs_that_were_edited(file, tmp_path):
+    out = tmp_path / "out"
+    pn.batch(file, out, **QUICK)
+    pn.batch(file, out, overwrite=True, **QUICK)
+    assert not (out / "s/earlier").exists()
+    (out / "s/edges.csv").write_text("edited")
+    pn.batch(file, out, overwrite=True, **QUICK)
+    assert (out / "s/earlier/edges-1.csv").read_text() == "edited"
+
+
+def test_a_damaged_record_costs_one_analysis_and_loses_nothing(file, out):
+    first = pn.batch(file, out, **QUICK)
+    record = json.loads((out / "s/session.json").read_text())
+    row = record["rows"][0]
+    changes = [{"input": 5}, {"rows": "x"}, {"rows": []}, {"rows": [row | {"n_units": "many"}]}]
+    damaged = ["{", "[" * 10**5, *(json.dumps(record | change) for change in changes)]
+    for number, text in enumerate(damaged, 1):
+        (out / "s/session.json").write_text(text)
+        pd.testing.assert_frame_equal(pn.batch(file, out, **QUICK), first)
+        assert (out / f"s/earlier/edges-{number}.csv").exists()
+
+
+def test_the_studys_table_holds_no_formulas(file, out):
+    table = pn.batch(file, out, conditions={"=1+1": [(0, 600)]}, **QUICK)
+    assert list(table["condition"]) == ["=1+1"]
+    assert list(pd.read_csv(out / "study.csv")["condition"]) == ["'=1+1"]
 
 
 def test_other_spikes_in_a_file_of_the_same_size_and_date_are_noticed(file, out):

@@ -13,25 +13,31 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing
+from pdif_neuro.io.export.hdf5_output import hdf5_stream
 
 if TYPE_CHECKING:
     import networkx as nx
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
-_FORMULA = r"^(?=[\t\r]|\s*[=+\-@])"
+_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
+# XML cannot hold these, not even as references.
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _TABLE_NAME = "pdif_edges"
 
 
-def write_csv(edges: pd.DataFrame, path: Path) -> None:
-    """Write the table so that a spreadsheet shows its text as text."""
-    table, plain = edges.copy(), all(name.isascii() for name in edges.columns)
-    for name in table.columns:
-        if pd.api.types.infer_dtype(table[name]) == "string":
-            table[name] = table[name].str.replace(re.compile(_FORMULA), "'", regex=True)
-            plain &= all(text.isascii() for text in table[name].dropna().unique())
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """Return a table as CSV, such that a spreadsheet shows its text as text."""
+    safe = table.rename(columns=_no_formula)
+    for name in safe.columns:
+        if not pd.api.types.is_numeric_dtype(safe[name]):
+            safe[name] = safe[name].map(_no_formula)
+    text = safe.to_csv(index=False, lineterminator="\r\n")
     # Excel needs the mark to see UTF-8, but it trips other readers, so it is there only if needed.
-    encoding = "utf-8" if plain else "utf-8-sig"
-    table.to_csv(path, index=False, encoding=encoding, lineterminator="\r\n")
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="backslashreplace")
+
+
+def _no_formula(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
 def as_graph(
@@ -53,13 +59,24 @@ def write_graphml(graph: nx.DiGraph, path: Path) -> None:
     """Write a graph, with an id of its own for each edge, as GraphML demands."""
     import networkx as nx
 
-    numbered = nx.MultiDiGraph(**graph.graph)
-    numbered.add_nodes_from(graph.nodes(data=True))
+    numbered = nx.MultiDiGraph(**_for_xml(graph.graph))
+    numbered.add_nodes_from(
+        (_for_xml(unit), _for_xml(values)) for unit, values in graph.nodes(data=True)
+    )
     numbered.add_edges_from(
-        (source, target, f"e{number}", values)
+        (_for_xml(source), _for_xml(target), f"e{number}", _for_xml(values))
         for number, (source, target, values) in enumerate(graph.edges(data=True))
     )
     nx.write_graphml(numbered, path, infer_numeric_types=True)
+
+
+def _for_xml(value: Any) -> Any:
+    """Spell out control characters as Python does, so that distinct names stay distinct."""
+    if isinstance(value, dict):
+        return {_for_xml(name): _for_xml(item) for name, item in value.items()}
+    if isinstance(value, str):
+        return _NOT_XML.sub(lambda found: ascii(found[0])[1:-1], value)
+    return value
 
 
 def _present(record: dict[str, Any]) -> dict[str, Any]:
@@ -83,6 +100,7 @@ def write_nwb_copy(
 
     ``descriptions`` holds the text for each column, and under ``""`` that for the table.
     """
+    import h5py
     from hdmf.common import DynamicTable
     from pynwb import NWBHDF5IO
 
@@ -92,9 +110,12 @@ def write_nwb_copy(
     with reading(original):
         ids = _unit_ids(original, units)
     shutil.copyfile(original, path)
-    with reading(original), warnings.catch_warnings():
+    with hdf5_stream(path) as stream, reading(original), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the original's own age and extensions
-        with NWBHDF5IO(str(path), "r+", load_namespaces=True) as file:
+        with (
+            h5py.File(stream, "r+") as hdf5,
+            NWBHDF5IO(file=hdf5, mode="r+", load_namespaces=True) as file,
+        ):
             nwb = file.read()
             columns = [
                 unit_rows(end, ids.get_indexer(edges[end]), nwb.units)

@@ -1,10 +1,12 @@
 """A recording as an NWB file that reads back the same."""
 
 import uuid
+import warnings
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import pandas as pd
 from hdmf.common import DynamicTable, DynamicTableRegion, VectorData, VectorIndex
@@ -14,6 +16,7 @@ from pynwb.misc import Units
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.version import __version__
+from pdif_neuro.io.export.hdf5_output import hdf5_stream
 from pdif_neuro.io.nwb.content import OWN_MODULE, SYNTHETIC, TEXT_ID
 from pdif_neuro.recording import Recording, observed_intervals, trains_of
 from pdif_neuro.results.layout import storable
@@ -53,8 +56,10 @@ def write_recording(recording: Recording, path: Path, weights: np.ndarray | None
             column("weight", weights[sources, targets], "negative for inhibition"),
         ]
         module.add(table(DynamicTable, "true_edges", "The wiring of the model", columns))
-    with NWBHDF5IO(str(path), "w") as file:
-        file.write(nwb)
+    with hdf5_stream(path) as stream, h5py.File(stream, "w") as hdf5, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The file path provided")  # a stream has no .nwb suffix
+        with NWBHDF5IO(file=hdf5, mode="w") as file:
+            file.write(nwb)
 
 
 def table(kind: type, name: str, description: str, columns: list, ids: Any = None) -> Any:

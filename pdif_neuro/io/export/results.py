@@ -7,6 +7,8 @@ import xarray as xr
 
 from pdif_neuro.base.atomic import atomic_output
 from pdif_neuro.base.errors import PdifFileError, PdifFileNotFoundError, PdifValueError
+from pdif_neuro.base.file_kinds import Kind
+from pdif_neuro.io.export.hdf5_output import hdf5_stream
 from pdif_neuro.results.layout import FORMAT_VERSION, as_result
 
 RESULT_FILE = "result.nc"
@@ -22,8 +24,10 @@ def save(result: xr.Dataset, path: str | os.PathLike, *, overwrite: bool = False
     path : path-like
         The file to write, such as ``result.nc``. Missing folders are made.
     overwrite : bool, optional
-        Replace an existing file, which is otherwise an error.
+        Replace an existing result, which is otherwise an error. No other file is ever replaced.
     """
+    import h5netcdf
+
     stored = as_result(result).copy()
     stored.attrs = {"format_version": FORMAT_VERSION, **stored.attrs}
     for variable in stored.variables.values():
@@ -34,8 +38,13 @@ def save(result: xr.Dataset, path: str | os.PathLike, *, overwrite: bool = False
         for name, variable in stored.data_vars.items()
         if variable.dtype.kind in "biuf" and variable.ndim and variable.size
     }
-    with atomic_output(path, overwrite=overwrite) as partial:
-        stored.to_netcdf(partial, engine="h5netcdf", encoding=encoding)
+    with (
+        atomic_output(path, overwrite=overwrite, kind=Kind.RESULT) as partial,
+        hdf5_stream(partial) as stream,
+        h5netcdf.File(stream, "w", decode_vlen_strings=True) as file,
+    ):
+        # Older versions of to_netcdf write only netCDF-3 to a stream.
+        stored.dump_to_store(xr.backends.H5NetCDFStore(file), encoding=encoding)
 
 
 def load(path: str | os.PathLike) -> xr.Dataset:

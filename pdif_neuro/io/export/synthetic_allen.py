@@ -15,6 +15,8 @@ import pandas as pd
 
 from pdif_neuro.base.atomic import atomic_output
 from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.base.file_kinds import Kind
+from pdif_neuro.io.export.hdf5_output import hdf5_stream
 from pdif_neuro.io.nwb.allen import TABLE_SUFFIX
 from pdif_neuro.io.nwb.content import SYNTHETIC
 from pdif_neuro.recording import Recording, trains_of
@@ -66,7 +68,7 @@ def write_synthetic_session(
     if recording.unit_ids.dtype == object:
         raise PdifValueError("an Allen session's unit ids are whole numbers; number the units")
     stimuli = recording.conditions or {"spontaneous": recording.segments}
-    with atomic_output(path, overwrite=overwrite) as partial:
+    with atomic_output(path, overwrite=overwrite, kind=Kind.OWN_NWB) as partial:
         write_session(
             partial, recording.units, trains_of(recording), stimuli, session_id, invalid_times
         )
@@ -84,7 +86,7 @@ def write_session(
     """Write a session whose ``units`` have ``n_spikes`` and ``rate``; ``trains`` may be lazy."""
     units = units.assign(**{name: value for name, value in _DEFAULTS.items() if name not in units})
     channels = _FIRST_CHANNEL_ID + np.arange(len(units))
-    with h5py.File(path, "w") as file:
+    with hdf5_stream(path) as stream, h5py.File(stream, "w") as file:
         file.attrs["nwb_version"] = "2.2.2"
         file["identifier"] = file["general/session_id"] = str(session_id)
         file["general/notes"] = SYNTHETIC

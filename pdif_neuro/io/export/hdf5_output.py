@@ -1,0 +1,47 @@
+"""Writing HDF5 so that a full disk is an ordinary error.
+
+After a failed write, the HDF5 library can crash the process when the file is closed. So it writes
+through a Python file that hides the failure from it, and the error is raised afterwards.
+"""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+
+class _Stream(io.FileIO):
+    """A file that records its first failure to grow, instead of raising it."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        whole = memoryview(data).cast("B")
+        rest = whole
+        try:
+            while len(rest) and self.failure is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+
+@contextmanager
+def hdf5_stream(path: Path) -> Iterator[io.FileIO]:
+    """Yield a file to give to ``h5py.File`` in place of ``path``, which may exist or be new."""
+    with _Stream(path, "r+" if path.exists() else "w+") as stream:
+        try:
+            yield stream
+        except Exception:
+            if stream.failure is None:  # else it only follows from the failed write
+                raise
+        if stream.failure is not None:
+            raise stream.failure
