@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name
-from pdif_neuro.base.selection import select_rows
+from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name, warn
+from pdif_neuro.base.selection import has_row_numbers, select_rows
 from pdif_neuro.base.spike_checks import clean_train, storage_resolution, warn_if_not_seconds
 from pdif_neuro.base.times import seconds, seconds_array
+from pdif_neuro.base.types import Conditions, Time, Times, UnitId, Units
 
 WHOLE_RECORDING = "all"
 
@@ -69,21 +71,22 @@ class Recording:
     @classmethod
     def from_arrays(
         cls,
-        times: Any,
-        ids: Any,
+        times: Times,
+        ids: ArrayLike,
         *,
-        t_start: Any = None,
-        t_stop: Any = None,
-        conditions: Mapping[str, Any] | None = None,
-        unit_ids: Any = None,
-        units: Any = None,
+        t_start: Time | None = None,
+        t_stop: Time | None = None,
+        conditions: Mapping[str, ArrayLike] | None = None,
+        unit_ids: ArrayLike | None = None,
+        units: pd.DataFrame | None = None,
     ) -> Recording:
         """Make a recording from one time and one unit id per spike.
 
         Parameters
         ----------
         times : array_like
-            Spike times in seconds, or a ``quantities`` array, in any order.
+            Spike times in seconds, or a ``quantities`` array, in any order. Masked ones are
+            left out.
         ids : array_like
             The unit of each spike: whole numbers or text.
         t_start, t_stop : float, optional
@@ -99,17 +102,19 @@ class Recording:
         Returns
         -------
         Recording
+
+        Examples
+        --------
+        >>> import pdif_neuro as pn
+        >>> pn.Recording.from_arrays([0.1, 0.4, 0.5, 0.9], [7, 3, 7, 3], t_start=0, t_stop=1)
+        <Recording: 2 units, 4 spikes, 0 to 1 s, conditions: none>
         """
-        times = times if hasattr(times, "dimensionality") else _flat_times(times)
-        ids = _as_ids(ids, "ids")
-        if times.shape != ids.shape:
-            raise PdifValueError(
-                f"times has the shape {times.shape} and ids {ids.shape}; "
-                "give one time and one unit id for each spike"
-            )
+        spikes, ids = _unmasked_spikes(times, ids)
+        table = None if units is None else _indexed_by_id(units)
+        if table is not None and has_row_numbers(table):
+            _check_row_numbers(len(table), ids, unit_ids)
         if unit_ids is None:
             known = np.sort(pd.unique(ids))
-            table = None if units is None else _indexed_by_id(units)
             # A table that names every firing unit also names the silent ones.
             if table is not None and np.isin(known, table.index).all():
                 known = table.index.to_numpy()
@@ -125,7 +130,7 @@ class Recording:
         order = np.argsort(rows.astype(np.uint16) if len(index) < 2**16 else rows, kind="stable")
         parts = np.split(order, np.cumsum(np.bincount(rows, minlength=len(index)))[:-1])
         return assemble(
-            (times[part] for part in parts),
+            (spikes[part] for part in parts),
             index,
             t_start=t_start,
             t_stop=t_stop,
@@ -149,19 +154,32 @@ class Recording:
         """The end of the last segment, in seconds."""
         return float(self.segments[-1, 1])
 
-    def spike_times(self, unit_id: Any) -> np.ndarray:
-        """Return one unit's spike times: sorted, read-only float64 seconds."""
+    def spike_times(self, unit_id: UnitId) -> np.ndarray:
+        """Return one unit's spike times: sorted, read-only float64 seconds.
+
+        Examples
+        --------
+        >>> import pdif_neuro as pn
+        >>> pn.read({"a": [0.5, 0.1], "b": [0.3]}).spike_times("a")
+        array([0.1, 0.5])
+        """
         if unit_id not in self.units.index:
             raise unknown_name("unit id", unit_id, self.unit_ids)
         return self._trains[self.units.index.get_loc(unit_id)]
 
-    def select(self, units: Any) -> Recording:
+    def select(self, units: Units) -> Recording:
         """Return the recording of some units, over the same span.
 
         Parameters
         ----------
         units : str or sequence
             Unit ids, or a condition on the columns of :attr:`units`, like ``"snr > 4"``.
+
+        Examples
+        --------
+        >>> import pdif_neuro as pn
+        >>> pn.read({"a": [0.1, 0.5], "b": [0.3]}).select("n_spikes > 1").unit_ids.tolist()
+        ['a']
         """
         rows = select_rows(self.units, units)
         table = self.units.iloc[rows]
@@ -172,7 +190,7 @@ class Recording:
             observed={unit: when for unit, when in self.observed.items() if unit in table.index},
         )
 
-    def with_conditions(self, conditions: Any) -> Recording:
+    def with_conditions(self, conditions: Conditions) -> Recording:
         """Return the recording with other conditions.
 
         Parameters
@@ -180,6 +198,13 @@ class Recording:
         conditions : sequence of str, mapping or "all"
             Names of the recording's conditions; for each new name, ``(start, stop)`` pairs in
             seconds; or ``"all"`` for the whole recording as one.
+
+        Examples
+        --------
+        >>> import pdif_neuro as pn
+        >>> rec = pn.read({"a": [1.0, 5.0], "b": [3.0, 9.0]})
+        >>> rec.with_conditions({"early": [(1, 3), (2, 4)]}).conditions
+        {'early': array([[1., 4.]])}
         """
         return replace(self, conditions=resolve_conditions(self, conditions))
 
@@ -324,9 +349,39 @@ def fingerprint(recording: Recording) -> str:
     return digest.hexdigest()
 
 
-def _flat_times(times: Any) -> np.ndarray:
-    """Return an array that keeps a narrow float type, whose resolution is still to be checked."""
-    return np.asarray(times) if hasattr(times, "dtype") else seconds_array(times, "times")
+def _unmasked_spikes(times: Any, ids: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return times and ids of one length. Narrow floats stay so, for a later check."""
+    masks = [np.ma.getmaskarray(part) for part in (times, ids) if np.ma.isMaskedArray(part)]
+    if not hasattr(times, "dimensionality"):
+        times = np.asarray(times) if hasattr(times, "dtype") else seconds_array(times, "times")
+    ids = np.asarray(ids)
+    if ids.ndim == 1 and times.shape != ids.shape:
+        raise PdifValueError(
+            f"times has the shape {times.shape} and ids {ids.shape}; "
+            "give one time and one unit id for each spike"
+        )
+    if masks and ids.ndim == 1:
+        kept = ~np.any(masks, axis=0)
+        times, ids = times[kept], ids[kept]
+    return times, _as_ids(ids, "ids")
+
+
+def _check_row_numbers(n_rows: int, ids: np.ndarray, unit_ids: Any) -> None:
+    """Refuse a unit table without ids whose rows fit the units in more than one way."""
+    known = np.sort(pd.unique(ids)) if unit_ids is None else _as_ids(unit_ids, "unit_ids")
+    if known.dtype == object or not len(known) or known.min() < 0 or known.max() >= n_rows:
+        return
+    remedy = "give the table a column 'unit_id', or index it by unit id"
+    if known.min() > 0:
+        raise PdifValueError(
+            f"the unit table has {n_rows} rows and no ids, and the units are {listing(known)}, "
+            f"so its first row could be unit 0 or unit 1; {remedy}"
+        )
+    if len(known) == n_rows and np.any(np.diff(known) < 0):
+        warn(
+            "the unit table has no ids, so its first row is taken for unit 0, and not for the "
+            f"first of unit_ids; {remedy}"
+        )
 
 
 def _as_ids(values: Any, name: str) -> np.ndarray:
@@ -372,11 +427,10 @@ def _unit_table(units: Any, index: pd.Index) -> pd.DataFrame:
     if units is None:
         return pd.DataFrame(index=index)
     table = _indexed_by_id(units).rename(columns=str)
-    unlabelled = isinstance(table.index, pd.RangeIndex) and table.index.name is None
     labels = _unit_index(table.index) if len(table) else table.index
     if index.isin(labels).all():
         return table.set_axis(labels).loc[index].set_axis(index)
-    if unlabelled and len(table) == len(index):
+    if has_row_numbers(table) and len(table) == len(index):
         return table.set_axis(index)
     raise PdifValueError(
         f"the unit table has no row for the units {listing(index[~index.isin(labels)])}; "

@@ -66,3 +66,24 @@ def test_samples_or_milliseconds_as_seconds_give_a_warning(convert, message):
     times = np.random.default_rng(0).uniform(0, 100, 2000)
     with pytest.warns(pn.PdifWarning, match=message):
         from_arrays(convert(times), np.arange(2000) % 2)
+
+
+def test_a_unit_table_without_ids_is_never_shifted():
+    times, table = np.arange(5.0) / 10, pd.DataFrame({"area": list("abcdef")})
+    with pytest.raises(pn.PdifError, match="could be unit 0 or unit 1"):
+        pn.Recording.from_arrays(times, np.arange(1, 6), units=table)
+    for ids, units in [(np.arange(1, 6), table[:5]), (np.arange(5), table)]:
+        areas = pn.Recording.from_arrays(times, ids, units=units).units["area"]
+        assert areas[ids].tolist() == list("abcde")
+    with pytest.warns(pn.PdifWarning, match="first row is taken for unit 0"):
+        pn.Recording.from_arrays([0.1, 0.2], [0, 1], unit_ids=[1, 0], units=table[:2])
+
+
+def test_masked_spikes_are_left_out():
+    times = np.ma.masked_invalid([0.1, np.nan, 0.3, 0.4, 0.5])
+    ids = np.ma.masked_equal([1, 1, 2, -1, 1], -1)
+    recording = pn.Recording.from_arrays(times, ids)
+    assert recording.unit_ids.tolist() == [1, 2]
+    assert recording.spike_times(1).tolist() == [0.1, 0.5]
+    with pytest.raises(pn.PdifError, match="finite times"):
+        recording.with_conditions({"a": np.ma.masked_equal([[0.1, 0.4]], 0.4)})

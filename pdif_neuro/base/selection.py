@@ -21,24 +21,28 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
 }
 _EXAMPLE = "snr > 4 and area in ['VISp', 'VISl']"
 _ID_NAMES = ("unit_id", "id")
+# Python's parser gives up on deeply nested text with either of the last two.
+_UNPARSABLE = (SyntaxError, ValueError, TypeError, RecursionError, MemoryError)
 
 
 def select_rows(table: pd.DataFrame, units: Any, name: str = "units") -> np.ndarray:
     """Return the row positions of the chosen units.
 
-    ``units`` is ``None`` or ``"all"``, a condition on the columns, a boolean mask, or ids,
-    whose order is kept. ``name`` is the option's name, for messages.
+    ``units`` is ``None`` or ``"all"``, a condition on the columns, a mask (booleans, or a 0 or 1
+    for each unit), or ids, whose order is kept. ``name`` is the option's name, for messages.
     """
     if units is None or (isinstance(units, str) and units.strip() == "all"):
         return np.arange(len(table))
     if isinstance(units, str) and units not in table.index:
         rows = np.flatnonzero(_matches(table, units, name))
-    elif isinstance(units, str) or not isinstance(units, Iterable):
-        rows = _rows_of_ids(table, [units], name)
-    elif isinstance(units, pd.Series) and units.dtype == bool:
-        rows = _rows_of_ids(table, list(units.index[units]), name)
     else:
-        rows = _rows_of_ids(table, list(units), name)
+        values = _flat_values(table, units, name)
+        if not _is_mask(values, len(table)):
+            rows = _rows_of_ids(table, values, name)
+        elif isinstance(units, pd.Series) and not has_row_numbers(units):
+            rows = _rows_of_ids(table, list(units.index[np.array(values, dtype=bool)]), name)
+        else:
+            rows = _rows_of_mask(table, values, name)
     if len(rows) == 0:
         raise PdifValueError(
             f"{name}={units!r:.200} chooses none of the {len(table)} units; "
@@ -53,23 +57,65 @@ def columns_used(units: Any) -> set[str]:
         return set()
     try:
         tree = ast.parse(units.strip(), mode="eval")
-    except (SyntaxError, ValueError):
+    except _UNPARSABLE:
         return set()
     return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
 
 
-def _rows_of_ids(table: pd.DataFrame, ids: list, name: str) -> np.ndarray:
-    if ids and all(isinstance(unit, bool | np.bool_) for unit in ids):
-        if len(ids) != len(table):
-            raise PdifValueError(
-                f"{name} is a mask of {len(ids)} values for {len(table)} units; give one a unit"
+def has_row_numbers(table: pd.DataFrame | pd.Series) -> bool:
+    """Tell pandas' default index 0, 1, 2, ... from one that the user made of unit ids."""
+    index = table.index
+    return isinstance(index, pd.RangeIndex) and (index.name, index.start, index.step) == (
+        None,
+        0,
+        1,
+    )
+
+
+def _flat_values(table: pd.DataFrame, units: Any, name: str) -> list:
+    """Return one id, several, or a mask as a list of plain numbers and text."""
+    if isinstance(units, tuple) and len(units) == 1 and isinstance(units[0], np.ndarray):
+        if not np.array_equal(table.index, np.arange(len(table))):
+            raise PdifTypeError(
+                f"{name} looks like the result of np.where, which holds row positions and not "
+                f"unit ids; give the mask itself, as {name}=mask"
             )
-        return np.flatnonzero(ids)
+        units = units[0]
+    if isinstance(units, np.ndarray):
+        units = units.ravel() if units.size == max(units.shape, default=1) else units
+        units = units.tolist()
+    one = isinstance(units, str | bytes) or not isinstance(units, Iterable)
+    values = [
+        value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
+        for value in ([units] if one else units)
+    ]
+    if any(isinstance(value, list | tuple | set | dict | np.ndarray) for value in values):
+        raise PdifTypeError(f"{name} is nested; give a flat list of unit ids, like [3, 7, 12]")
+    return values
+
+
+def _is_mask(values: list, n_units: int) -> bool:
+    if values and all(isinstance(value, bool) for value in values):
+        return True
+    # A 0 or a 1 for each unit. As ids they would repeat.
+    numbers = all(isinstance(value, int | float) for value in values)
+    return numbers and len(set(values)) < len(values) == n_units and set(values) <= {0, 1}
+
+
+def _rows_of_mask(table: pd.DataFrame, mask: list, name: str) -> np.ndarray:
+    if len(mask) != len(table):
+        raise PdifValueError(
+            f"{name} is a mask of {len(mask)} values for {len(table)} units; give one a unit"
+        )
+    return np.flatnonzero(mask)
+
+
+def _rows_of_ids(table: pd.DataFrame, ids: list, name: str) -> np.ndarray:
     # By text, so that "7" from a command line finds the unit 7.
     row_of = {str(unit): row for row, unit in enumerate(table.index)}
     labels = [
         str(int(unit)) if isinstance(unit, float) and unit.is_integer() else str(unit)
-        for unit in (unit.item() if hasattr(unit, "item") else unit for unit in ids)
+        for unit in ids
     ]
     missing = [label for label in labels if label not in row_of]
     if missing:
@@ -85,7 +131,7 @@ def _matches(table: pd.DataFrame, text: str, name: str) -> np.ndarray:
         return _truth(ast.parse(text.strip(), mode="eval").body, table)
     except (PdifValueError, PdifTypeError):
         raise
-    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+    except _UNPARSABLE:
         raise PdifValueError(
             f"cannot understand {name}={text!r:.200}; give ids, or compare columns with values "
             f'(==, !=, <, <=, >, >=, in) joined by and, or, not, like "{_EXAMPLE}"'

@@ -13,7 +13,12 @@ _TIME_TEXT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-zµ]
 
 
 def seconds_array(values: Any, name: str) -> np.ndarray:
-    """Return times as a new float64 array of seconds. Plain numbers count as seconds."""
+    """Return times as a new float64 array of seconds. Plain numbers count as seconds.
+
+    Masked values become NaN.
+    """
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(values.mask, np.nan, seconds_array(values.data, name))
     if hasattr(values, "dimensionality"):
         return _quantity_seconds(values, name)
     if isinstance(values, list | tuple) and _holds_quantity(values):
