@@ -50,13 +50,15 @@ def clean_trains(
 
 def clean_train(times: Any, unit_id: object, *, sort: bool = True) -> np.ndarray:
     """Return one unit's times as a new, read-only array of seconds, without masked ones."""
-    train = seconds_array(times, f"the spike times of unit {unit_id}")
+    mask = np.ma.getmaskarray(times) if np.ma.isMaskedArray(times) else None
+    values = times if mask is None else times.data
+    train = seconds_array(values, f"the spike times of unit {unit_id}")
     if train.size and train.size != max(train.shape, default=0):
         raise PdifValueError(
             f"the spike times of unit {unit_id} have the shape {train.shape}; "
             "give one flat array of times for each unit"
         )
-    train = train[~np.ma.getmaskarray(times)] if np.ma.isMaskedArray(times) else train.ravel()
+    train = train.ravel() if mask is None else train[~mask]
     if not np.isfinite(train).all():
         raise PdifValueError(
             f"unit {unit_id} has {np.sum(~np.isfinite(train))} NaN or infinite spike times; "

@@ -38,6 +38,10 @@ class Source:
         Those analysed by default, those that can be named, and tables that can be grouped.
     unit_filters, default_filter
         Named choices of units, each a condition with its reason, and the one used by default.
+    extra_tables
+        Tables that ``events=`` or ``exclude=`` can name, but that are no conditions.
+    default_events
+        The tables whose rows are stimulus onsets, unless ``events=`` says otherwise.
     """
 
     format: str
@@ -52,6 +56,8 @@ class Source:
     default_filter: str | None = None
     origin: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    extra_tables: Mapping[str, IntervalTable] = field(default_factory=dict)
+    default_events: tuple[str, ...] = ()
 
 
 def loaded_source(recording: Recording, format: str, **details: Any) -> Source:
@@ -85,7 +91,12 @@ def _cut(recording: Recording, t_start: Any, t_stop: Any) -> Recording:
         segment_offsets=recording.segment_offsets,
         check_seconds=False,
     )
-    return replace(cut, _time_resolution=time_resolution(recording))
+    return replace(
+        cut,
+        _time_resolution=time_resolution(recording),
+        events=recording.events,
+        event_labels=recording.event_labels,
+    )
 
 
 def take_span(options: Options) -> dict[str, Any]:

@@ -56,6 +56,10 @@ def in_seconds(times: Any, ticks: float) -> Any:
         return times
     if hasattr(times, "dimensionality"):
         raise PdifValueError("the times carry their own unit; drop time_unit and sampling_rate")
+    if np.ma.isMaskedArray(times):
+        return np.ma.array(seconds_array(times.data, "the spike times") / ticks, mask=times.mask)
+    if getattr(times, "dtype", None) == np.uint64:
+        times = np.asarray(times).astype(np.int64)  # a spike just before the first sample wraps
     if getattr(times, "dtype", None) == np.float32:
         import quantities as pq
 
