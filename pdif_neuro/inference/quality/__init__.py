@@ -1,0 +1,1 @@
+"""Faults of a recording that pass for connections: sorting errors, artefacts and stimuli."""

@@ -1,0 +1,250 @@
+"""Sorting errors as rival explanations of a pair's correlogram.
+
+- A **duplicate** is one spike detected twice: a peak a few samples wide, at a lag shorter than
+  a spike's waveform.
+- A **split unit** is one neuron sorted into two. The two share a refractory gap, or one holds
+  the later spikes of the other's bursts.
+- A **dead time** is a hole at zero lag, where the sorter cannot see two overlapping spikes. A
+  synapse may lie beside it.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+from scipy.special import xlogy
+
+from pdif_neuro.core.lags import clock_step
+from pdif_neuro.inference.quality.near_lags import NearLags, cell_width, near_lags
+from pdif_neuro.inference.quality.parameters import (
+    CLEAR_Z,
+    DUPLICATE_WIDTH,
+    EXPLAINED_SHARE,
+    REFRACTORY_PERIOD,
+)
+from pdif_neuro.inference.quality.sites import far_apart, same_channel
+from pdif_neuro.recording import Recording, trains_of
+
+_WAVEFORM = REFRACTORY_PERIOD / 2
+_FASTEST_SYNAPSE = REFRACTORY_PERIOD / 4
+_LATEST_DUPLICATE = REFRACTORY_PERIOD - _FASTEST_SYNAPSE
+_BURST_INTERVAL = 3 * REFRACTORY_PERIOD
+_REST = 1 - EXPLAINED_SHARE
+# These bound the cost: the lags counted for a first look (on a fine clock, then a coarse one) and
+# for the second, and the pairs held at once.
+_SAMPLE_FINE, _SAMPLE_COARSE, _SAMPLE_FULL, _CHUNK = 700, 250, 12_000, 2048
+
+
+class SortingError(IntEnum):
+    """What went wrong in sorting a pair of units."""
+
+    NONE = 0
+    DUPLICATE = 1
+    SPLIT = 2
+    DEAD_TIME = 3
+
+
+def classify_pairs(
+    recording: Recording,
+    intervals: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    *,
+    step: float | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Tell which unordered pairs of units look like a sorting error.
+
+    Parameters
+    ----------
+    recording : Recording
+    intervals : numpy.ndarray
+        ``(n, 2)`` sorted start and stop, in seconds, of the time to look at.
+    first, second : numpy.ndarray
+        The two units' positions in the recording, for each pair.
+    step : float, optional
+        The recording's clock step in seconds, if it is already known.
+
+    Returns
+    -------
+    kind : numpy.ndarray
+        A :class:`SortingError` for each pair, as int8.
+    doubtful : numpy.ndarray
+        True for a duplicate or split unit that could also be a synapse.
+    """
+    first, second = np.asarray(first, dtype=np.intp), np.asarray(second, dtype=np.intp)
+    kind, doubtful = np.zeros(len(first), dtype=np.int8), np.zeros(len(first), dtype=bool)
+    near = np.flatnonzero(~far_apart(recording.units, first, second) & (first != second))
+    if len(near) == 0:
+        return kind, doubtful
+    whole = trains_of(recording)
+    cell = cell_width(clock_step(whole) if step is None else step)
+    trains = {
+        unit: spikes_within(whole[unit], intervals)
+        for unit in np.union1d(first[near], second[near]).tolist()
+    }
+    shared = same_channel(recording.units, first, second)
+
+    def count(rows: np.ndarray, enough: int) -> NearLags:
+        units = zip(first[rows].tolist(), second[rows].tolist(), strict=True)
+        return near_lags([(trains[one], trains[other]) for one, other in units], cell, enough)
+
+    sample = _SAMPLE_COARSE if cell > DUPLICATE_WIDTH else _SAMPLE_FINE
+    for start in range(0, len(near), _CHUNK):
+        rows = near[start : start + _CHUNK]
+        rows = rows[_suspect(count(rows, sample))]
+        if len(rows):
+            kind[rows], doubtful[rows] = _classify(count(rows, _SAMPLE_FULL), shared[rows])
+    return kind, doubtful
+
+
+def spikes_within(train: np.ndarray, intervals: np.ndarray) -> np.ndarray:
+    """Return the read-only spikes of a train that lie in sorted intervals."""
+    bounds = np.searchsorted(train, intervals)
+    if len(bounds) == 1:
+        return train[bounds[0, 0] : bounds[0, 1]]
+    lengths = bounds[:, 1] - bounds[:, 0]
+    kept = train[np.arange(lengths.sum()) + np.repeat(bounds[:, 1] - np.cumsum(lengths), lengths)]
+    kept.flags.writeable = False
+    return kept
+
+
+def _suspect(lags: NearLags) -> np.ndarray:
+    """Tell, from a sample of their spikes, the pairs that come near any sorting error."""
+    width = _peak_cells(lags)
+    reach = _LATEST_DUPLICATE if lags.cell <= DUPLICATE_WIDTH else _FASTEST_SYNAPSE
+    central = lags.counts[:, np.abs(lags.lags) < reach + (width - 1) / 2 * lags.cell]
+    peak = _window_sums(central, width).max(axis=1)
+    tall = (peak * _REST > lags.counts.mean(axis=1) * width) & (peak > 2)
+    hole, n_cells = lags.between(0, _FASTEST_SYNAPSE)
+    hollow = hole < np.divide(*_weaker_flank(lags)) * n_cells / 2
+    (near, n_near), (far, n_far) = _sides(lags, 0, _BURST_INTERVAL), _sides(lags, _BURST_INTERVAL)
+    hollow |= (near * n_far < far * n_near / 3).any(axis=0)
+    return tall | hollow | (_one_sided_share(lags) > EXPLAINED_SHARE / 2)
+
+
+def _classify(lags: NearLags, shared_channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    duplicate, clear_duplicate = _duplicate(lags)
+    gap, clear_gap = _shared_gap(lags)
+    burst = _only_follows(lags) | _never_leads(lags)
+    clear_split = clear_gap | (gap & (burst | shared_channel))
+    kind = np.select(
+        [duplicate, gap | burst, _dead_time(lags)],
+        [SortingError.DUPLICATE, SortingError.SPLIT, SortingError.DEAD_TIME],
+    )
+    return kind, np.where(duplicate, ~clear_duplicate, (gap | burst) & ~clear_split)
+
+
+def _duplicate(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
+    """Tell where the correlogram's tallest peak may be a duplicate, and where it clearly is."""
+    width, n_cells = _peak_cells(lags), lags.counts.shape[1]
+    sums = _window_sums(lags.counts, width)
+    place, peak = sums.argmax(axis=1), sums.max(axis=1)
+    rest = lags.counts.sum(axis=1) - peak
+    level = rest / (n_cells - width) * width
+    stands_out = (_z(peak, width, rest, n_cells - width) > CLEAR_Z) & (level < _REST * peak)
+
+    # The peak's shoulders are two of its widths on either side; other peaks lie beyond them.
+    offsets = np.arange(n_cells) - place[:, None]
+    around = (offsets >= -2 * width) & (offsets < 3 * width)
+    shoulders = np.maximum((lags.counts * around).sum(axis=1) - peak - 4 * level, 0)
+    other = (sums * (np.abs(offsets[:, : sums.shape[1]]) >= 3 * width)).max(axis=1) - level
+    excess = peak - level
+    alone = stands_out & (other < excess / 2)
+    narrow = excess >= EXPLAINED_SHARE * (excess + shoulders)
+
+    lag = np.abs(lags.lags[place] + (width - 1) / 2 * lags.cell)
+    too_fast = alone & (lag < _FASTEST_SYNAPSE) & (excess > shoulders)
+    coincident, n_near = lags.between(0, _WAVEFORM + DUPLICATE_WIDTH)
+    copied = alone & (coincident - level / width * n_near > EXPLAINED_SHARE * lags.n_spikes)
+    if lags.cell > DUPLICATE_WIDTH:  # such a clock cannot show how narrow a peak is
+        return (too_fast & narrow) | copied, too_fast & copied
+    clearly_narrow = narrow & (_z(excess, 1, shoulders, 1) > CLEAR_Z / 2)
+    clear = too_fast | (alone & clearly_narrow & (lag < _WAVEFORM + DUPLICATE_WIDTH))
+    return clear | copied | (alone & narrow & (lag < _LATEST_DUPLICATE)), clear
+
+
+def _shared_gap(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
+    """Tell where the units may share a refractory period, and where they clearly do."""
+    # A dead time empties only the inner half, and mutual inhibition only the outer.
+    inner, n_inner = lags.between(0, _WAVEFORM)
+    outer, n_outer = lags.between(_WAVEFORM, REFRACTORY_PERIOD)
+    weaker, n_weaker = _weaker_flank(lags)
+    allowed = _REST * weaker / n_weaker
+    empty = (inner < allowed * n_inner) & (outer < allowed * n_outer)
+    gap = (inner + outer, n_inner + n_outer)
+    # A synapse raises one flank, so only the weaker one proves a gap.
+    proof = -_z(*gap, weaker, n_weaker)
+    stands_out = -_z(*gap, *lags.between(REFRACTORY_PERIOD, np.inf)) > CLEAR_Z
+    possible = empty & stands_out & (proof > CLEAR_Z / 2)
+    return possible, possible & (proof > CLEAR_Z)
+
+
+def _only_follows(lags: NearLags) -> np.ndarray:
+    """Tell where one unit fires almost only on one side of the other's spikes, and loosely so."""
+    sides = lags.n_preceded, lags.n_followed
+    one_sided = (_one_sided_share(lags) > EXPLAINED_SHARE) & (
+        np.abs(_z(sides[0], 1, sides[1], 1)) > CLEAR_Z
+    )
+    # A relay cell also fires only after its driver, but at a precise delay.
+    peak = _window_sums(lags.counts, max(round(_FASTEST_SYNAPSE / lags.cell), 1)).max(axis=1)
+    return one_sided & (peak < np.abs(sides[0] - sides[1]) / 2)
+
+
+def _never_leads(lags: NearLags) -> np.ndarray:
+    """Tell where short lags abound on one side and are absent on the other, right from zero.
+
+    A burst's first spike cannot come just after a later one. Inhibition is neither so prompt
+    nor so complete.
+    """
+    (near, n_near), (far, n_far) = _sides(lags, 0, _BURST_INTERVAL), _sides(lags, _BURST_INTERVAL)
+    prompt, n_prompt = _sides(lags, 0, REFRACTORY_PERIOD)
+    allowed = _REST * far / n_far
+    absent = (near < allowed * n_near) & (prompt < allowed * n_prompt)
+    absent &= -_z(near, n_near, far, n_far) > CLEAR_Z / 2
+    abound = (near[::-1] * n_far > far * n_near) & (_z(near[::-1], 1, near, 1) > CLEAR_Z)
+    return (absent & abound).any(axis=0)
+
+
+def _dead_time(lags: NearLags) -> np.ndarray:
+    """Tell where zero lag is nearly empty, beside the lags just outside a waveform's length."""
+    hole, n_hole = lags.between(0, _FASTEST_SYNAPSE)
+    beside, n_beside = _weaker_flank(lags, _WAVEFORM, _BURST_INTERVAL)
+    hollow = hole * n_beside < _REST * beside * n_hole
+    return hollow & (-_z(hole, n_hole, beside, n_beside) > CLEAR_Z)
+
+
+def _one_sided_share(lags: NearLags) -> np.ndarray:
+    """Return the share of spikes with a partner on one side, beyond the other side's chance."""
+    fewer = np.minimum(lags.n_preceded, lags.n_followed)
+    return np.abs(lags.n_preceded - lags.n_followed) / np.maximum(lags.n_spikes - fewer, 1)
+
+
+def _sides(lags: NearLags, low: float, high: float = np.inf) -> tuple[np.ndarray, int]:
+    """Return the ``(side, pair)`` counts at ``low <= |lag| < high``, and one side's cells."""
+    side = (lags.lags > 0) & (lags.lags >= low) & (lags.lags < high)
+    counts = [lags.counts[:, cells].sum(axis=1) for cells in (side[::-1], side)]
+    return np.array(counts), max(int(side.sum()), 1)
+
+
+def _weaker_flank(
+    lags: NearLags, low: float = REFRACTORY_PERIOD, high: float = np.inf
+) -> tuple[np.ndarray, int]:
+    counts, n_cells = _sides(lags, low, high)
+    return counts.min(axis=0), n_cells
+
+
+def _peak_cells(lags: NearLags) -> int:
+    return max(round(DUPLICATE_WIDTH / lags.cell), 1)
+
+
+def _window_sums(counts: np.ndarray, width: int) -> np.ndarray:
+    n_windows = counts.shape[1] - width + 1
+    return np.sum([counts[:, shift : shift + n_windows] for shift in range(width)], axis=0)
+
+
+def _z(count: np.ndarray, size: float, other: np.ndarray, other_size: float) -> np.ndarray:
+    """Return the signed root of the deviance for two Poisson counts having the same density."""
+    count, other = np.maximum(count, 0), np.maximum(other, 0)
+    density = np.maximum(count + other, 1e-9) / (size + other_size)
+    deviance = xlogy(count, count / (density * size))
+    deviance += xlogy(other, other / (density * other_size))
+    return np.sign(count * other_size - other * size) * np.sqrt(2 * np.maximum(deviance, 0))
