@@ -1,6 +1,6 @@
 """What the benchmarks share: options, folders, a cache, tables and peak memory.
 
-Each benchmark runs from the repository's root as ``python sim/NAME.py [--quick] [--out DIR]``.
+Each benchmark runs from the repository's root as ``python -m sim.NAME [--quick] [--out DIR]``.
 """
 
 import argparse
@@ -25,6 +25,14 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     options.add_argument("--quick", action="store_true", help="a small size, to check that it runs")
     options.add_argument("--out", type=Path, default=ROOT / "sim" / "output", help="output folder")
     return options
+
+
+def checkout(text: str) -> Path:
+    """Read an option that names another checkout of this repository."""
+    folder = Path(text).resolve()
+    if not (folder / "pdif_neuro" / "__init__.py").exists():
+        raise argparse.ArgumentTypeError(f"{text} is no checkout: it lacks pdif_neuro/")
+    return folder
 
 
 def cache_folder() -> Path:
@@ -53,13 +61,25 @@ def load_truth(path: Path) -> tuple[pn.Recording, np.ndarray]:
         return recording, file["weights"]
 
 
-def write_table(table: pd.DataFrame, out: Path, name: str) -> None:
+def write_table(table: pd.DataFrame, out: Path, name: str, *, markdown: bool = False) -> None:
     """Print a table and save it as ``name.csv``."""
-    print(
-        f"\n{name}\n{table.to_string(index=False, float_format=lambda x: f'{x:.4g}')}", flush=True
-    )
+    cells = [[_cell(value) for value in row] for row in table.itertuples(index=False)]
+    if markdown:
+        rows = [map(str, table.columns), ["---"] * table.shape[1], *cells]
+        text = "\n" + "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    else:
+        text = pd.DataFrame(cells, columns=list(table.columns)).to_string(index=False)
+    print(f"\n{name}\n{text}", flush=True)
     with atomic_output(out / f"{name}.csv", overwrite=True) as partial:
         table.to_csv(partial, index=False)
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if np.isnan(value):
+        return "–"
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
 def write_figure(figure: Figure, out: Path, name: str) -> None:

@@ -1,12 +1,12 @@
 """The README's picture: a simulated session, its network, and the evidence for two edges.
 
-``python sim/readme_figure.py --out docs/figures`` renews it.
+``python -m sim.readme_figure --out docs/figures`` renews it.
 """
 
-from harness import parser, write_figure
 from matplotlib.figure import Figure
 
 import pdif_neuro as pn
+from sim.harness import parser, write_figure
 
 
 def main() -> None:

@@ -1,4 +1,5 @@
 from .comparison import compare as compare
+from .convolution_test import english as english
 from .correlogram_glm import glmcc as glmcc
 from .cross_mapping import ccm as ccm
 from .cross_mapping import fdccm as fdccm

@@ -38,15 +38,16 @@ def compare(
     Parameters
     ----------
     data : Simulation, Recording or what :func:`pdif_neuro.read` takes, optional
-        The spikes, for ``pdif``, ``glmcc`` and ``tspe``; the whole recording is used. A
-        simulation also brings its traces, its weights and its settings of PDIF.
+        The spikes, for ``pdif``, ``glmcc``, ``tspe`` and ``english``; the whole recording is
+        used. A simulation also brings its traces, its weights and its settings of PDIF.
     traces : array_like, optional
         ``(time, node)``, for the other methods. A DataArray or DataFrame names its units, and
         only those are compared. A plain array has a column for each unit, in their order.
     weights : array_like, DataFrame or DataArray, optional
         The true ``(source, target)`` wiring, as for :func:`pdif_neuro.evaluate`.
     methods : sequence of str, optional
-        By default, all that the input allows but ``tspe``.
+        By default, all that the input allows but ``tspe`` and ``english``, which the paper does not
+        compare. ``english`` keeps its own threshold.
     options : mapping, optional
         Keyword options by method, like ``{"ccm": {"stride": 10}}``.
     n_jobs : int, optional

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
+from pdif_neuro.baselines import convolution_test
 from pdif_neuro.baselines.methods import strength
 from pdif_neuro.inference.mixture import fit_mixture, fit_pdif_mixture
 from pdif_neuro.results.evaluation import call_scores, ranking_scores
@@ -20,6 +21,8 @@ def judge(values: xr.DataArray, weights: np.ndarray | None, n_bins: int | None) 
         ranking = strength(name, matrix)
         if name == "pdif":
             threshold = fit_pdif_mixture(ranking, np.full(ranking.shape, n_bins)).threshold
+        elif name == "english":
+            threshold = convolution_test.THRESHOLD
         else:
             threshold = mixture_threshold(ranking)
         calls.append(ranking > threshold)

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from pdif_neuro.api.analysis import pdif
+from pdif_neuro.baselines.convolution_test import english
 from pdif_neuro.baselines.correlogram_glm import glmcc
 from pdif_neuro.baselines.cross_mapping import ccm, fdccm, sccm
 from pdif_neuro.baselines.differential_covariance import ddc
@@ -46,8 +47,9 @@ METHODS = {
     "fdccm": Method(fdccm, takes_spikes=False, signed=False),
     "sccm": Method(sccm, takes_spikes=False, signed=False),
     "tspe": Method(tspe, takes_spikes=True, signed=True),
+    "english": Method(english, takes_spikes=True, signed=False),
 }
-PAPER_METHODS = tuple(name for name in METHODS if name != "tspe")
+PAPER_METHODS = tuple(name for name in METHODS if name not in ("tspe", "english"))
 
 
 def run_method(name: str, data: Any, options: Mapping[str, Any], n_jobs: int | None) -> Run:

@@ -4,12 +4,15 @@ from pathlib import Path
 import pytest
 
 pytestmark = pytest.mark.whole_product
-SCRIPTS = sorted(set((Path(__file__).parents[2] / "sim").glob("[a-z]*.py")))
+ROOT = Path(__file__).parents[2]
+SCRIPTS = [
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__main__")
+    for path in sorted(ROOT.glob("sim/**/*.py"))
+    if 'if __name__ == "__main__":' in path.read_text(encoding="utf-8")
+]
 
 
-@pytest.mark.parametrize(
-    "script", [s for s in SCRIPTS if s.stem != "harness"], ids=lambda s: s.stem
-)
+@pytest.mark.parametrize("script", SCRIPTS)
 def test_the_quick_size_runs(script, run, tmp_path):
-    printed = run(sys.executable, script, "--quick", "--out", "out")
-    assert list(tmp_path.glob("out/*")) or "PDIF_TEST_DATA" in printed
+    run(sys.executable, "-m", script, "--quick", "--out", "out", PYTHONPATH=str(ROOT))
+    assert list(tmp_path.glob("out/*"))

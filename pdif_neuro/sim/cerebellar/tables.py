@@ -1,7 +1,7 @@
 """The circuit's constants: the paper's Tables S1 and S2, and the values fitted to them.
 
 Units: ms, mV, Hz, and mS or µA per cm² of the whole cell's membrane.
-``sim/cerebellum_calibration.py`` fits the last column of each table.
+``sim/paper/cerebellum_calibration.py`` fits the last column of each table.
 """
 
 from typing import NamedTuple

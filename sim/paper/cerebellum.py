@@ -11,13 +11,13 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from _paper import SEED, panels, simulate
-from harness import parser, write_figure, write_table
 from matplotlib.axes import Axes
 
 import pdif_neuro as pn
 from pdif_neuro.sim.cerebellar.anatomy import scaled_tables, unit_ranges
 from pdif_neuro.sim.cerebellar.tables import POPULATIONS
+from sim.harness import parser, write_figure, write_table
+from sim.paper._simulations import SEED, panels, simulate
 
 # Table S3: τ in ms, the mixture's accuracy in percent, and the AUC.
 PAPER = {
@@ -35,28 +35,34 @@ PAPER = {
 }
 
 
-def score_projection(
-    name: str, simulation: pn.sim.Simulation, ids: dict[str, range], ax: Axes
-) -> dict[str, float | str]:
-    """Score one block by the paper's rule and by the calibrated test, and draw its mixture."""
+def block_of(name: str, ids: dict[str, range]) -> dict[str, list[int]]:
     source, target = name.split("-")
-    recording, weights = simulation.recording, simulation.weights
-    block = {"sources": list(ids[source]), "targets": list(ids[target])}
-    result = pn.reconstruct(recording, **block, **simulation.settings)
-    tested = pn.reconstruct(recording, **block, chance=False)
-    mixture, test = (pn.evaluate(found, weights).isel(condition=0) for found in (result, tested))
-    pn.viz.plot_mixture(result, weights=weights, ax=ax)
+    return {"sources": list(ids[source]), "targets": list(ids[target])}
+
+
+def by_mixture(name: str, simulation: pn.sim.Simulation, block: dict, ax: Axes) -> dict:
+    """Score one block by the paper's rule, and draw its mixture."""
+    result = pn.reconstruct(simulation.recording, **block, **simulation.settings)
+    mixture = pn.evaluate(result, simulation.weights).isel(condition=0)
+    pn.viz.plot_mixture(result, weights=simulation.weights, ax=ax)
     ax.set_title(f"{name}: AUC {float(mixture['auc']):.3f}", fontsize="medium")
     return {
-        "projection": name,
         "delay_ms": 1e3 * result.attrs["delay"],
         "paper_delay_ms": PAPER[name][0],
         "auc": float(mixture["auc"]),
         "paper_auc": PAPER[name][2],
         "mixture": 100 * float(mixture["accuracy"]),
         "paper_mixture": PAPER[name][1],
+    }
+
+
+def by_test(simulation: pn.sim.Simulation, block: dict) -> dict:
+    """Score one block by the test, with its defaults."""
+    result = pn.reconstruct(simulation.recording, **block, chance=False)
+    test = pn.evaluate(result, simulation.weights).isel(condition=0)
+    return {
         "test": 100 * float(test["accuracy"]),
-        "nothing": 100 * np.mean(weights[np.ix_(ids[source], ids[target])] == 0),
+        "nothing": 100 * np.mean(simulation.weights[np.ix_(*block.values())] == 0),
         "test_auc": float(test["auc"]),
         "test_precision": float(test["precision"]),
         "test_recall": float(test["recall"]),
@@ -85,10 +91,14 @@ def speed_table(scale: float, duration: float) -> pd.DataFrame:
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--seed", type=int, default=SEED, help="of the wiring and the run")
+    arguments.add_argument("--test-only", action="store_true", help="leave out the paper's rule")
+    arguments.add_argument("--only", nargs="+", choices=list(PAPER), default=list(PAPER))
     options = arguments.parse_args()
     scale, duration = (0.1, 10.0) if options.quick else (1.0, 1000.0)
     warnings.simplefilter("ignore", pn.PdifWarning)  # of poor mixtures, which the table shows
-    write_table(speed_table(scale, 2.0 if options.quick else 20.0), options.out, "cerebellum_speed")
+    if not options.test_only:
+        costs = speed_table(scale, 2.0 if options.quick else 20.0)
+        write_table(costs, options.out, "cerebellum_speed")
     simulation = simulate("cerebellum", duration, scale=scale, random_state=options.seed)
     ids = unit_ranges(scaled_tables(scale)[0])
     rates = simulation.recording.units["rate"].to_numpy()
@@ -102,13 +112,16 @@ def main() -> None:
     )
     figure, axes = panels(4, 3)
     axes[-1, -1].remove()
-    table = pd.DataFrame(
-        score_projection(name, simulation, ids, ax)
-        for name, ax in zip(PAPER, axes.flat, strict=False)
-    )
+    rows = []
+    for name, ax in zip(options.only, axes.flat, strict=False):
+        block = block_of(name, ids)
+        mixture = {} if options.test_only else by_mixture(name, simulation, block, ax)
+        rows.append({"projection": name, **mixture, **by_test(simulation, block)})
+    table = pd.DataFrame(rows)
     mean = pd.DataFrame([{"projection": "mean", **table.mean(numeric_only=True)}])
     write_table(pd.concat([table, mean]), options.out, "cerebellum")
-    write_figure(figure, options.out, "cerebellum")
+    if not options.test_only:
+        write_figure(figure, options.out, "cerebellum")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,6 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-import harness
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -24,6 +23,7 @@ from pdif_neuro.base.atomic import atomic_output
 from pdif_neuro.baselines.judging import judge
 from pdif_neuro.baselines.methods import METHODS, run_method, strength
 from pdif_neuro.results.evaluation import ranking_scores
+from sim import harness
 
 N_NODES = 10
 MS = 1e-3

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from _paper import hh_network, histogram_panel, panels, score
-from harness import parser, write_figure, write_table
 
 import pdif_neuro as pn
 from pdif_neuro.viz.style import BLUE
+from sim.harness import parser, write_figure, write_table
+from sim.paper._simulations import hh_network, histogram_panel, panels, score
 
 # The paper does not say how widely its weights spread, and the accuracy depends on it.
 SPREADS = (0.25, 0.5)

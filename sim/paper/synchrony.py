@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from _paper import hh_network, histogram_panel, panels, raster_panel, score
-from harness import parser, write_figure, write_table
 
 import pdif_neuro as pn
 from pdif_neuro.viz.style import VERMILION
+from sim.harness import parser, write_figure, write_table
+from sim.paper._simulations import hh_network, histogram_panel, panels, raster_panel, score
 
 REGIMES = {
     "strong coupling": ({"strength": 0.028}, 99.53),

@@ -1,10 +1,11 @@
 """The paper's Fig. 5b-j: groups of ten nodes within networks of 100, measured with noise."""
 
-import _comparison as comparison
-import harness
 import pandas as pd
 import xarray as xr
-from _comparison_plots import plot_calls, plot_noise
+
+from sim import harness
+from sim.paper import _comparison as comparison
+from sim.paper._comparison_plots import plot_calls, plot_noise
 
 SHOWN_NOISE = 0.3
 PDIF_VARIANTS = ("pdif_short", "pdif_l5")

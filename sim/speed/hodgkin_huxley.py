@@ -13,10 +13,10 @@ from functools import partial
 import numba
 import numpy as np
 import pandas as pd
-from harness import parser, write_table
 from scipy.special import expit, exprel
 
 import pdif_neuro as pn
+from sim.harness import parser, write_table
 
 DT = 0.1  # ms
 TABLE_START, TABLE_STEP = -100.0, 0.1  # mV

@@ -5,12 +5,12 @@ Times are never cached, so run this on an idle machine.
 
 import time
 
-import _comparison as comparison
-import harness
 import pandas as pd
-from _comparison_plots import plot_times
 
 from pdif_neuro.baselines.methods import METHODS, run_method
+from sim import harness
+from sim.paper import _comparison as comparison
+from sim.paper._comparison_plots import plot_times
 
 _WARM_UP_SAMPLES = 10_000
 

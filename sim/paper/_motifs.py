@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from _paper import simulate
 
 import pdif_neuro as pn
+from sim.paper._simulations import simulate
 
 X, Y, Z = range(3)
 # Each motif's two connections, and the pair that they link indirectly.

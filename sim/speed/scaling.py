@@ -20,12 +20,12 @@ from typing import Any
 import numba
 import numpy as np
 import pandas as pd
-from harness import data_folder, load_truth, parser, peak_memory, write_figure, write_table
 from matplotlib.figure import Figure
 
 import pdif_neuro as pn
 from pdif_neuro.base.threads import available_cores, even_slices, map_threads
 from pdif_neuro.recording import assemble
+from sim.harness import data_folder, load_truth, parser, peak_memory, write_figure, write_table
 
 BIN_SIZE, N_DELAYS, FLOOR_LAGS = 1e-3, 21, 26
 MEAN_RATE, RATE_SPREAD = 8.0, 0.5  # Hz; standard deviation of log rate

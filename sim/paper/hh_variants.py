@@ -1,10 +1,10 @@
 """The mixture's threshold beside the best one, with inhibition and with continuous coupling."""
 
 import pandas as pd
-from _paper import histogram_panel, panels, score, simulate
-from harness import parser, write_figure, write_table
 
 import pdif_neuro as pn
+from sim.harness import parser, write_figure, write_table
+from sim.paper._simulations import histogram_panel, panels, score, simulate
 
 
 def main() -> None:

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from harness import parser, write_table
 from scipy.optimize import brentq
 
 from pdif_neuro.sim.cerebellar.anatomy import Circuit, place_contacts
@@ -22,6 +21,7 @@ from pdif_neuro.sim.cerebellar.tables import (
     Population,
     Projection,
 )
+from sim.harness import parser, write_table
 
 CELLS = [population for population in POPULATIONS if population.kind != POISSON]
 TARGET_RATES = np.array([population.rate for population in CELLS])

@@ -13,12 +13,12 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-import harness
 import numpy as np
 import pandas as pd
 
 import pdif_neuro as pn
 from pdif_neuro.base.atomic import atomic_output
+from sim import harness
 
 
 class Kind(NamedTuple):
@@ -42,7 +42,8 @@ KINDS = (
 SMALL_UNITS, SMALL_SECONDS = (16, 25), 300.0
 PDIF = [sys.executable, "-c", "from pdif_neuro.cli.app import main; main()"]
 ONE_SESSION = """
-import sys, time, harness, pdif_neuro as pn
+import sys, time, pdif_neuro as pn
+from sim import harness
 start = time.perf_counter()
 table = pn.batch(sys.argv[1], sys.argv[2], n_workers=0, n_jobs=1)
 assert (table["status"] == "ok").all(), table["error"]
@@ -105,7 +106,7 @@ def real_size(out: Path, scratch: Path, n_units: int) -> None:
         path = scratch / f"{kind.name}.nwb"
         write_session(path, kind, n_units, kind.seconds, 0)
         command = [sys.executable, "-c", ONE_SESSION, path, scratch / kind.name]
-        printed = subprocess.check_output(command, cwd=Path(__file__).parent, text=True)
+        printed = subprocess.check_output(command, cwd=harness.ROOT, text=True)
         seconds, memory = map(float, printed.split())
         rows.append(
             {

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from _paper import hh_network, panels
-from harness import parser, write_figure, write_table
 
 import pdif_neuro as pn
 from pdif_neuro.viz.style import BLUE
+from sim.harness import parser, write_figure, write_table
+from sim.paper._simulations import hh_network, panels
 
 PAPER_CORRELATION = 0.377  # for chains and confounders together
 

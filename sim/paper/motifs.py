@@ -4,11 +4,12 @@ import itertools
 
 import numpy as np
 import pandas as pd
-from _motifs import EDGES, N_COPIES, direct_to_indirect, pdif_of, simulate_motifs
-from _paper import HH_DURATION, panels
-from harness import parser, write_figure, write_table
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
+
+from sim.harness import parser, write_figure, write_table
+from sim.paper._motifs import EDGES, N_COPIES, direct_to_indirect, pdif_of, simulate_motifs
+from sim.paper._simulations import HH_DURATION, panels
 
 PAPER_RATIO = {"chain": 100, "confounder": 10}
 # The paper does not list its grid. This one spans its rates, 2 to 50 Hz, around its input.

@@ -1,11 +1,11 @@
 """Fig. 3a-d: 100 Hodgkin-Huxley neurons, a subnetwork of 30, and spikes jittered by ±2 ms."""
 
 import pandas as pd
-from _paper import SEED, hh_network, histogram_panel, panels, raster_panel, score
-from harness import parser, write_figure, write_table
 
 import pdif_neuro as pn
 from pdif_neuro.viz.style import VERMILION
+from sim.harness import parser, write_figure, write_table
+from sim.paper._simulations import SEED, hh_network, histogram_panel, panels, raster_panel, score
 
 
 def main() -> None:

@@ -1,9 +1,10 @@
 """The paper's Fig. 5a: seven methods on eight networks of ten nodes, without noise."""
 
-import _comparison as comparison
-import harness
 import xarray as xr
-from _comparison_plots import plot_calls
+
+from sim import harness
+from sim.paper import _comparison as comparison
+from sim.paper._comparison_plots import plot_calls
 
 
 def main() -> None:

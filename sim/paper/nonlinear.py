@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import pandas as pd
-from _paper import SEED, histogram_panel, panels, score, simulate
-from harness import parser, write_figure, write_table
 from matplotlib.axes import Axes
 
 import pdif_neuro as pn
 from pdif_neuro.viz.style import BLUE, VERMILION
+from sim.harness import parser, write_figure, write_table
+from sim.paper._simulations import SEED, histogram_panel, panels, score, simulate
 
 
 class Case(NamedTuple):

@@ -1,11 +1,11 @@
 """Fig. S6: how the reconstruction of 100 Hodgkin-Huxley neurons improves with the data's length."""
 
 import pandas as pd
-from _paper import hh_network, panels, score
-from harness import parser, write_figure, write_table
 
 import pdif_neuro as pn
 from pdif_neuro.viz.style import BLUE, VERMILION
+from sim.harness import parser, write_figure, write_table
+from sim.paper._simulations import hh_network, panels, score
 
 SHARES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1)
 

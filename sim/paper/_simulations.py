@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from harness import cache_folder
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import pdif_neuro as pn
 from pdif_neuro.base.atomic import atomic_output
 from pdif_neuro.recording import assemble, fingerprint, trains_of
+from sim.harness import cache_folder
 
 SEED = 0
 HH_DURATION = 10_000.0  # seconds: the paper's 1e7 ms

@@ -14,12 +14,12 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import h5py
-import harness
 import numpy as np
 import pandas as pd
 
 from pdif_neuro.api.reading import describe, read
 from pdif_neuro.io.export.synthetic_allen import write_session
+from sim import harness
 
 DURATION = 9600.0  # seconds
 STIMULI = ("drifting_gratings", "static_gratings", "natural_scenes", "natural_movie_one")

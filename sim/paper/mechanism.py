@@ -2,7 +2,14 @@
 
 import numpy as np
 import pandas as pd
-from _motifs import (
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from scipy.stats import linregress
+
+import pdif_neuro as pn
+from pdif_neuro.viz.style import BLUE, GREEN, VERMILION
+from sim.harness import parser, write_figure, write_table
+from sim.paper._motifs import (
     EDGES,
     ESTIMATE,
     INDIRECT,
@@ -15,14 +22,7 @@ from _motifs import (
     pdif_of,
     simulate_motifs,
 )
-from _paper import HH_DURATION, SEED, panels
-from harness import parser, write_figure, write_table
-from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
-from scipy.stats import linregress
-
-import pdif_neuro as pn
-from pdif_neuro.viz.style import BLUE, GREEN, VERMILION
+from sim.paper._simulations import HH_DURATION, SEED, panels
 
 STRENGTHS = np.array([0.005, 0.01, 0.015, 0.02, 0.03, 0.04, 0.06, 0.08])
 WEAK = STRENGTHS <= PAPER_STRENGTH

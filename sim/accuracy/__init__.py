@@ -1,0 +1,1 @@
+"""How often the test is right, on real and simulated recordings, beside other methods."""

@@ -1,0 +1,1 @@
+"""Time, memory and file sizes, beside peers measured in the same run."""
