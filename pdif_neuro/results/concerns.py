@@ -16,7 +16,7 @@ _HIGH_INFLATION = 1.2
 
 
 def concerns(result: xr.Dataset) -> list[str]:
-    """Return what a reader should know before trusting a result, beyond ``attrs["warnings"]``."""
+    """Return the reasons for doubt that follow from a result's own numbers."""
     result = as_result(result)
     return [*_about_length(result), *_about_chance(result), *_about_calls(result)]
 
@@ -41,11 +41,14 @@ def _about_length(result: xr.Dataset) -> list[str]:
     short = (source * target).to_numpy() * 1e-3 / seconds < _FEW_COINCIDENCES
     if not short.any():
         return []
+    remedy = (
+        "Use the pooled network, or" if "pooled_connected" in result else "Pool conditions, or use"
+    )
     return [
         f"the data are too short in {named_conditions(result, short)}: a typical pair gives under "
         f"{_FEW_COINCIDENCES} coincidences per millisecond of lag, so only strong edges can be "
-        "found, and a pair that is not called may well be connected. Pool conditions, or use a "
-        "longer recording"
+        "found, and a pair that is not called may well be connected. "
+        f"{remedy if len(short) > 1 else 'Use'} a longer recording"
     ]
 
 
@@ -74,26 +77,32 @@ def _about_chance(result: xr.Dataset) -> list[str]:
 
 
 def _about_calls(result: xr.Dataset) -> list[str]:
-    if "test_inflation" not in result:
-        return []
     found = []
-    inflated = (result["test_inflation"] > _HIGH_INFLATION).values
-    if inflated.any():
-        found.append(
-            f"fast co-variation is widespread in {named_conditions(result, inflated)}, as in a "
-            "dense network or under fast synchrony. The test was made stricter to match (by up to "
-            f"{float(result['test_inflation'].max()):.2f} times), but its false discovery rate "
-            "is less certain"
-        )
+    if "test_inflation" in result:
+        inflated = (result["test_inflation"] > _HIGH_INFLATION).values
+        if inflated.any():
+            found.append(
+                f"fast co-variation is widespread in {named_conditions(result, inflated)}: the "
+                "network is dense, or fires in fast synchrony. The test was made stricter to match "
+                f"(by up to {float(result['test_inflation'].max()):.2f} times), but its false "
+                "discovery rate is less certain"
+            )
+    # Later results list their sorting errors among the findings.
+    if "artefact" in result and "verdict" not in result:
+        found += _about_zero_lag(result)
+    return found
+
+
+def _about_zero_lag(result: xr.Dataset) -> list[str]:
     sources, targets = (result[end].values for end in ("source", "target"))
     flagged = np.argwhere(result["artefact"].any("condition").values)
     pairs = sorted({tuple(sorted((sources[row], targets[column]))) for row, column in flagged})
-    if pairs:
-        n_edges = int((result["connected"] & result["artefact"]).any("condition").sum())
-        found.append(
-            f"a sharp peak or hole at zero lag in {counted(len(pairs), 'pair')} of units "
-            f"({listing(f'{a} & {b}' for a, b in pairs)}) points to spike sorting, such as one "
-            "neuron split in two, or to tight synchrony. The flag 'artefact' marks them"
-            + (f", and {counted(n_edges, 'edge')} among them" if n_edges else "; none is an edge")
-        )
-    return found
+    if not pairs:
+        return []
+    n_edges = int((result["connected"] & result["artefact"]).any("condition").sum())
+    return [
+        f"a sharp peak or hole at zero lag in {counted(len(pairs), 'pair')} of units "
+        f"({listing(f'{a} & {b}' for a, b in pairs)}) points to spike sorting, such as one "
+        "neuron split in two, or to tight synchrony. The flag 'artefact' marks them"
+        + (f", and {counted(n_edges, 'edge')} among them" if n_edges else "; none is an edge")
+    ]

@@ -11,7 +11,6 @@
 from enum import IntEnum
 
 import numpy as np
-from scipy.special import xlogy
 
 from pdif_neuro.core.lags import clock_step
 from pdif_neuro.inference.quality.near_lags import NearLags, cell_width, near_lags
@@ -21,6 +20,7 @@ from pdif_neuro.inference.quality.parameters import (
     EXPLAINED_SHARE,
     REFRACTORY_PERIOD,
 )
+from pdif_neuro.inference.quality.poisson import density_z
 from pdif_neuro.inference.quality.sites import far_apart, same_channel
 from pdif_neuro.recording import Recording, trains_of
 
@@ -140,7 +140,7 @@ def _duplicate(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
     place, peak = sums.argmax(axis=1), sums.max(axis=1)
     rest = lags.counts.sum(axis=1) - peak
     level = rest / (n_cells - width) * width
-    stands_out = (_z(peak, width, rest, n_cells - width) > CLEAR_Z) & (level < _REST * peak)
+    stands_out = (density_z(peak, width, rest, n_cells - width) > CLEAR_Z) & (level < _REST * peak)
 
     # The peak's shoulders are two of its widths on either side; other peaks lie beyond them.
     offsets = np.arange(n_cells) - place[:, None]
@@ -157,7 +157,7 @@ def _duplicate(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
     copied = alone & (coincident - level / width * n_near > EXPLAINED_SHARE * lags.n_spikes)
     if lags.cell > DUPLICATE_WIDTH:  # such a clock cannot show how narrow a peak is
         return (too_fast & narrow) | copied, too_fast & copied
-    clearly_narrow = narrow & (_z(excess, 1, shoulders, 1) > CLEAR_Z / 2)
+    clearly_narrow = narrow & (density_z(excess, 1, shoulders, 1) > CLEAR_Z / 2)
     clear = too_fast | (alone & clearly_narrow & (lag < _WAVEFORM + DUPLICATE_WIDTH))
     return clear | copied | (alone & narrow & (lag < _LATEST_DUPLICATE)), clear
 
@@ -172,8 +172,8 @@ def _shared_gap(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
     empty = (inner < allowed * n_inner) & (outer < allowed * n_outer)
     gap = (inner + outer, n_inner + n_outer)
     # A synapse raises one flank, so only the weaker one proves a gap.
-    proof = -_z(*gap, weaker, n_weaker)
-    stands_out = -_z(*gap, *lags.between(REFRACTORY_PERIOD, np.inf)) > CLEAR_Z
+    proof = -density_z(*gap, weaker, n_weaker)
+    stands_out = -density_z(*gap, *lags.between(REFRACTORY_PERIOD, np.inf)) > CLEAR_Z
     possible = empty & stands_out & (proof > CLEAR_Z / 2)
     return possible, possible & (proof > CLEAR_Z)
 
@@ -182,7 +182,7 @@ def _only_follows(lags: NearLags) -> np.ndarray:
     """Tell where one unit fires almost only on one side of the other's spikes, and loosely so."""
     sides = lags.n_preceded, lags.n_followed
     one_sided = (_one_sided_share(lags) > EXPLAINED_SHARE) & (
-        np.abs(_z(sides[0], 1, sides[1], 1)) > CLEAR_Z
+        np.abs(density_z(sides[0], 1, sides[1], 1)) > CLEAR_Z
     )
     # A relay cell also fires only after its driver, but at a precise delay.
     peak = _window_sums(lags.counts, max(round(_FASTEST_SYNAPSE / lags.cell), 1)).max(axis=1)
@@ -199,8 +199,8 @@ def _never_leads(lags: NearLags) -> np.ndarray:
     prompt, n_prompt = _sides(lags, 0, REFRACTORY_PERIOD)
     allowed = _REST * far / n_far
     absent = (near < allowed * n_near) & (prompt < allowed * n_prompt)
-    absent &= -_z(near, n_near, far, n_far) > CLEAR_Z / 2
-    abound = (near[::-1] * n_far > far * n_near) & (_z(near[::-1], 1, near, 1) > CLEAR_Z)
+    absent &= -density_z(near, n_near, far, n_far) > CLEAR_Z / 2
+    abound = (near[::-1] * n_far > far * n_near) & (density_z(near[::-1], 1, near, 1) > CLEAR_Z)
     return (absent & abound).any(axis=0)
 
 
@@ -209,7 +209,7 @@ def _dead_time(lags: NearLags) -> np.ndarray:
     hole, n_hole = lags.between(0, _FASTEST_SYNAPSE)
     beside, n_beside = _weaker_flank(lags, _WAVEFORM, _BURST_INTERVAL)
     hollow = hole * n_beside < _REST * beside * n_hole
-    return hollow & (-_z(hole, n_hole, beside, n_beside) > CLEAR_Z)
+    return hollow & (-density_z(hole, n_hole, beside, n_beside) > CLEAR_Z)
 
 
 def _one_sided_share(lags: NearLags) -> np.ndarray:
@@ -239,12 +239,3 @@ def _peak_cells(lags: NearLags) -> int:
 def _window_sums(counts: np.ndarray, width: int) -> np.ndarray:
     n_windows = counts.shape[1] - width + 1
     return np.sum([counts[:, shift : shift + n_windows] for shift in range(width)], axis=0)
-
-
-def _z(count: np.ndarray, size: float, other: np.ndarray, other_size: float) -> np.ndarray:
-    """Return the signed root of the deviance for two Poisson counts having the same density."""
-    count, other = np.maximum(count, 0), np.maximum(other, 0)
-    density = np.maximum(count + other, 1e-9) / (size + other_size)
-    deviance = xlogy(count, count / (density * size))
-    deviance += xlogy(other, other / (density * other_size))
-    return np.sign(count * other_size - other * size) * np.sqrt(2 * np.maximum(deviance, 0))
