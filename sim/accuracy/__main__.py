@@ -12,7 +12,16 @@ from typing import NamedTuple
 import pandas as pd
 
 import pdif_neuro as pn
-from sim.accuracy import _calibration, _cases, _hybrids, _invariance, _real, _wiring
+from sim.accuracy import (
+    _calibration,
+    _cases,
+    _conditions,
+    _hybrids,
+    _invariance,
+    _real,
+    _stimulus,
+    _wiring,
+)
 from sim.accuracy._figures import Figure, Size, Study
 from sim.accuracy._methods import PEERS, Method, NotRunError, other_checkout, test
 from sim.harness import checkout, parser, write_table
@@ -23,6 +32,7 @@ class Part(NamedTuple):
 
     studies: Callable[[Size], dict[str, Study]]
     beside: tuple[str, ...] = ()
+    row_for_each_set: bool = False
 
 
 EVERY_PEER = ("other", *PEERS)
@@ -32,9 +42,11 @@ PARTS = {
     "invariance": Part(_invariance.studies, ("other",)),
     "hybrids": Part(_hybrids.studies, EVERY_PEER),
     "cases": Part(_cases.studies, EVERY_PEER),
-    "unconnected": Part(_calibration.unconnected_studies),
-    "slow": Part(_calibration.slow_studies),
-    "fast": Part(_calibration.fast_studies),
+    "unconnected": Part(_calibration.unconnected_studies, row_for_each_set=True),
+    "slow": Part(_calibration.slow_studies, row_for_each_set=True),
+    "fast": Part(_calibration.fast_studies, row_for_each_set=True),
+    "stimulus": Part(_stimulus.studies, row_for_each_set=True),
+    "conditions": Part(_conditions.studies),
 }
 
 
@@ -116,7 +128,7 @@ def main() -> None:
         table = measure(studies, {name: methods[name] for name in beside if name in methods})
         if len(table):
             tables.append(table.assign(part=part))
-            shown = table if beside else side_by_side(table)
+            shown = side_by_side(table) if PARTS[part].row_for_each_set else table
             write_table(shown, options.out, f"accuracy_{part}", markdown=options.markdown)
     if tables:
         print_goals(pd.concat(tables))
