@@ -36,10 +36,9 @@ def _plan(data: Any, **options: Any) -> Plan:
 
 
 def thin_spikes(data: Any, *, min_isi: Any = 5e-3) -> Recording:
-    """Drop every spike that comes too soon after its unit's previous one.
+    """Drop every spike that comes too soon after the last one of its unit that was kept.
 
-    The authors do this to recordings. The previous spike counts whether it was kept or not, so a
-    burst shrinks to its first spike.
+    The authors do this to recordings. Of spikes at 0, 3, 6, 9 and 12 ms, those at 0, 6 and 12 stay.
 
     Parameters
     ----------

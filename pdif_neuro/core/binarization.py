@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError
-from pdif_neuro.base.jit import kernel
 from pdif_neuro.base.times import positive_seconds, seconds
+from pdif_neuro.core.spike_removal import spaced_events
 from pdif_neuro.recording import Recording, assemble
 
 _CHUNK_VALUES = 2**22
@@ -59,8 +59,9 @@ def binarize(
         raise PdifValueError(f"{len(unit_ids)} unit_ids for {n_nodes} nodes; give one for each")
     levels = _levels(threshold, traces)
     crossings = _crossings(traces, levels, unit_ids)
+    spacing = refractory / period * (1 - 1e-9)  # in samples, allowing for rounding
     return assemble(
-        (t_start + period * at[_outside_refractory(at, refractory / period)] for at in crossings),
+        (t_start + period * at[spaced_events(at, spacing)] for at in crossings),
         unit_ids,
         t_start=t_start,
         t_stop=t_start + n_samples * period,
@@ -123,13 +124,3 @@ def _crossings(traces: Any, levels: np.ndarray, unit_ids: Any) -> list[np.ndarra
         )
     by_node = np.concatenate(positions)[np.argsort(node, kind="stable")]
     return np.split(by_node, np.cumsum(np.bincount(node, minlength=n_nodes))[:-1])
-
-
-@kernel
-def _outside_refractory(positions: np.ndarray, refractory: float) -> np.ndarray:
-    accepted = np.zeros(len(positions), dtype=np.bool_)
-    last = -np.inf
-    for crossing in range(len(positions)):
-        if positions[crossing] - last >= refractory * (1 - 1e-9):
-            accepted[crossing], last = True, positions[crossing]
-    return accepted

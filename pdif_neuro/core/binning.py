@@ -104,7 +104,7 @@ def bin_trains(trains: Sequence[np.ndarray], grid: BinGrid) -> BinnedTrains:
     for unit, train in enumerate(trains):
         train = train.view()
         train.flags.writeable = False  # numba compiles anew for writable arrays
-        offsets[unit + 1], n_crowded[unit] = _bin_train(
+        offsets[unit + 1], n_crowded[unit] = bin_train(
             train,
             grid.t_starts,
             grid.first_bins,
@@ -118,7 +118,7 @@ def bin_trains(trains: Sequence[np.ndarray], grid: BinGrid) -> BinnedTrains:
 
 
 @kernel
-def _bin_train(
+def bin_train(
     times: np.ndarray,
     t_starts: np.ndarray,
     first_bins: np.ndarray,

@@ -18,6 +18,7 @@ from pdif_neuro.base.threads import even_slices, map_threads
 
 _EVENTS_PER_BUCKET = 2
 _EVENTS_PER_STRETCH = 2**17
+_SAMPLED_EVENTS, _MAX_CROWDING = 256, 16
 _BATCH, _LOOK_AHEAD = 256, 8
 _KEYS_PER_LINE = np.uint64(16)
 
@@ -27,12 +28,16 @@ class EventIndex(NamedTuple):
 
     An event's key is ``bin * n_channels + channel`` modulo 2³². Subtracting the key of a window's
     first bin then gives the event's place in a ``(lag, channel)`` table at once.
+
+    Where the events fill only a small part of the axis, as a stray spike years after the others
+    makes them, only the occupied bins have a bucket, and ``occupied`` lists them. Else it is empty.
     """
 
     keys: np.ndarray
     starts: np.ndarray
     shift: int
     n_channels: int
+    occupied: np.ndarray
 
 
 class Events(NamedTuple):
@@ -52,6 +57,8 @@ def index_events(
     # A bucket's keys must span far less than 2³², or they would wrap into the window.
     shift = max(0, min(bins_per_bucket.bit_length() - 1, 30 - int(n_channels).bit_length()))
     n_buckets = (extent >> shift) + 1
+    if n_buckets > n_events + _EVENTS_PER_STRETCH or _are_crowded(groups, n_events, extent):
+        return _index_occupied_bins(groups, n_channels)
     keys, starts = np.empty(n_events, dtype=np.uint32), np.zeros(n_buckets + 1, dtype=np.uint32)
     starts[-1] = n_events
 
@@ -68,7 +75,35 @@ def index_events(
 
     size = n_buckets * _EVENTS_PER_STRETCH // max(n_events, 1)
     map_threads(fill, even_slices(n_buckets, size), n_threads)
-    return EventIndex(keys, starts, shift, int(n_channels))
+    return EventIndex(keys, starts, shift, int(n_channels), np.empty(0, dtype=np.int64))
+
+
+def _are_crowded(groups: Sequence[Events], n_events: int, extent: int) -> bool:
+    """Tell from a sample whether many events lie far closer than an even spread would put them."""
+    if n_events < _SAMPLED_EVENTS:
+        return False
+    sample = np.concatenate([events.bins[:: n_events // _SAMPLED_EVENTS] for events in groups])
+    gaps = np.diff(np.sort(sample))
+    return bool(np.sort(gaps)[len(gaps) // 2] * len(gaps) * _MAX_CROWDING < extent)
+
+
+def _index_occupied_bins(groups: Sequence[Events], n_channels: int) -> EventIndex:
+    bins = np.concatenate([events.bins for events in groups])
+    keys = (bins * n_channels + np.concatenate([e.channels for e in groups])).astype(np.uint32)
+    order = np.argsort(bins)
+    # One more bucket, empty and beyond any window, so that the list is never empty.
+    occupied, starts = np.unique(np.r_[bins[order], np.iinfo(np.int64).max], return_index=True)
+    return EventIndex(keys[order], starts.astype(np.uint32), 0, int(n_channels), occupied)
+
+
+@kernel
+def _n_below(ascending: np.ndarray, value: int) -> int:
+    """Bisect, as ``np.searchsorted`` does; that takes far longer to compile."""
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ascending[middle] < value else (low, middle)
+    return low
 
 
 @kernel
@@ -79,10 +114,7 @@ def _count_buckets(
     bins, _, offsets = events
     spans = np.empty((len(offsets) - 1, 2), dtype=np.int64)
     for run in range(len(spans)):
-        event, high = offsets[run], offsets[run + 1]
-        while event < high:
-            middle = (event + high) // 2
-            event, high = (middle + 1, high) if bins[middle] < first else (event, middle)
+        event = offsets[run] + _n_below(bins[offsets[run] : offsets[run + 1]], first)
         spans[run, 0] = event
         while event < offsets[run + 1] and bins[event] < stop:
             counts[np.uint64(bins[event] >> shift)] += 1
@@ -118,7 +150,7 @@ def count_lags(
     ``counts`` is a flat ``(lag, channel)`` table, which is cleared first, and one spare cell that
     takes the events which share a bucket with the window but lie outside it.
     """
-    keys, starts, shift, n_channels = index
+    keys, starts, shift, n_channels, occupied = index
     spare = np.uint32(n_lags * n_channels)
     last_bucket = len(starts) - 1
     for cell in range(n_lags * n_channels + 1):
@@ -134,6 +166,8 @@ def count_lags(
                 continue
             first = bins[batch + event] + first_lag
             low, high = first >> shift, ((first + n_lags - 1) >> shift) + 1
+            if len(occupied):
+                low, high = _n_below(occupied, low), _n_below(occupied, high)
             lows[event] = starts[np.uint64(min(max(low, 0), last_bucket))]
             highs[event] = starts[np.uint64(min(max(high, 0), last_bucket))]
         for event in range(min(_BATCH, len(bins) - batch)):

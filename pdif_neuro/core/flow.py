@@ -12,6 +12,7 @@ from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.binning import BinnedTrains
 from pdif_neuro.core.dense_flow import dense_information, joint_counts, pack_trains
 from pdif_neuro.core.pair_blocks import PairBlock
+from pdif_neuro.core.pair_flow import flow_from, lone_units, prefers_single_pairs
 from pdif_neuro.core.settings import Scope, Settings, check_output_size
 from pdif_neuro.core.sparse_flow import prepare_targets, sparse_information
 from pdif_neuro.core.words import find_corrections
@@ -80,11 +81,11 @@ def best_pdif(
     def store(cells: tuple, positions: np.ndarray, flow: np.ndarray, n_samples: np.ndarray) -> None:
         if by_delay is not None:
             _store_by_delay(by_delay, cells, positions, flow, n_samples)
+        flow = np.fmax(flow, -1.0)  # a delay without an estimate loses to any other
         peak, highest = flow.argmax(axis=1), flow.max(axis=1)
-        better = ~np.isnan(highest) & ~(highest <= best.pdif[cells])
-        for matrix, new in zip(
-            best, (highest, seconds[positions[peak]], n_samples[peak]), strict=True
-        ):
+        better = (highest >= 0) & ~(highest <= best.pdif[cells])
+        at_peak = np.take_along_axis(np.broadcast_to(n_samples, flow.shape), peak[:, None], 1)[:, 0]
+        for matrix, new in zip(best, (highest, seconds[positions[peak]], at_peak), strict=True):
             matrix[cells] = np.where(better, new, matrix[cells])
 
     _sweep(scope, settings, store, advance)
@@ -93,6 +94,9 @@ def best_pdif(
 
 def _sweep(scope: Scope, settings: Settings, store: _Store, advance: Advance) -> None:
     """Hand every piece of PDIF to ``store``, and report progress in pairs."""
+    if prefers_single_pairs(scope, settings):
+        _pair_by_pair(scope, settings, store, advance)
+        return
     position_of = {delay: position for position, delay in enumerate(settings.delays)}
     gap = max(settings.delays) + settings.source_history + settings.target_history + 1
     for block in scope.blocks(settings.bin_size, gap):
@@ -101,6 +105,19 @@ def _sweep(scope: Scope, settings: Settings, store: _Store, advance: Advance) ->
         keep = partial(_keep, block, block.estimable, settings, position_of, store, advance)
         path = _dense_path if prefers_dense(block.targets, settings) else _sparse_path
         path(block, settings, delays, keep)
+
+
+def _pair_by_pair(scope: Scope, settings: Settings, store: _Store, advance: Advance) -> None:
+    order = np.argsort(settings.delays)
+    units = lone_units(scope)
+
+    def task(row: int) -> None:
+        flow, n_samples = flow_from(scope.sources[row], scope.targets, units, settings)
+        cells = np.ix_([row], np.arange(len(scope.targets)))
+        store(cells, order, flow[None], n_samples[None])
+        advance(len(scope.targets))
+
+    map_threads(task, range(len(scope.sources)), settings.n_threads)
 
 
 def _keep(
@@ -118,7 +135,7 @@ def _keep(
     flow /= n_samples[:, None]
     flow.transpose(0, 2, 1)[~estimable[piece.sources, piece.targets]] = np.nan
     cells = np.ix_(block.rows[piece.sources], block.columns[piece.targets])
-    store(cells, np.array([position_of[delay] for delay in piece.delays]), flow, n_samples)
+    store(cells, np.array([position_of[delay] for delay in piece.delays]), flow, n_samples[:, None])
     advance(flow.size / len(settings.delays))
 
 

@@ -51,8 +51,8 @@ def pair_blocks(
     """
     trains = trains_of(recording)
     recorded = iv.intersect(condition, recording.segments)
-    target_groups = _groups(recording, targets, recorded)
-    for rows, source_intervals in _groups(recording, sources, recorded):
+    target_groups = observation_groups(recording, targets, recorded)
+    for rows, source_intervals in observation_groups(recording, sources, recorded):
         for columns, target_intervals in target_groups:
             grid = make_grid(iv.intersect(source_intervals, target_intervals), bin_size, gap)
             if grid.n_bins == 0:
@@ -64,7 +64,7 @@ def pair_blocks(
             yield PairBlock(rows, columns, binned_sources, binned_targets, same_unit)
 
 
-def _groups(
+def observation_groups(
     recording: Recording, units: np.ndarray, recorded: np.ndarray
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Group positions in ``units`` by the part of ``recorded`` in which they were observed."""

@@ -1,5 +1,6 @@
 """Δp: how far a source pattern moves the target's probability of firing."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -42,12 +43,39 @@ def _pattern_counts(scope: Scope, settings: Settings) -> np.ndarray:
     k, width = settings.target_history, settings.source_history
     counts = np.zeros((*scope.shape, 1 << width, 2 << k), dtype=np.int64)
     for block in scope.blocks(settings.bin_size, gap=0):
-        map_joint_counts(block, settings, np.array(settings.delays), partial(_store, counts, block))
+        short, n_silent = _without_long_silences(block, int(settings.window(settings.delays[0])))
+        store = partial(_store, counts, block, n_silent)
+        map_joint_counts(short, settings, np.array(settings.delays), store)
     counts = counts.reshape(*scope.shape, 1 << width, 1 << k, 2).swapaxes(2, 3)
     return counts[:, :, _newest_bit_first(k)][:, :, :, _newest_bit_first(width)]
 
 
-def _store(counts: np.ndarray, block: PairBlock, rows: slice, _: int, table: np.ndarray) -> None:
+def _without_long_silences(block: PairBlock, window: int) -> tuple[PairBlock, int]:
+    """Cut each silence of all units to two windows, as packed trains cost memory for every bin.
+
+    Returns the shorter block, and the number of samples that went, all of them empty.
+    """
+    grid = block.sources.grid
+    ends = grid.first_bins + grid.lengths
+    marks = np.unique(np.r_[block.sources.bins, block.targets.bins, grid.first_bins, ends])
+    cut_before = np.r_[0, np.cumsum(np.maximum(np.diff(marks) - 2 * window, 0))]
+
+    def moved(bins: np.ndarray) -> np.ndarray:
+        return bins - cut_before[np.searchsorted(marks, bins)]
+
+    first_bins = moved(grid.first_bins)
+    grid = replace(grid, first_bins=first_bins, lengths=moved(ends) - first_bins)
+    sources, targets = (
+        replace(trains, grid=grid, bins=moved(trains.bins))
+        for trains in (block.sources, block.targets)
+    )
+    return replace(block, sources=sources, targets=targets), int(cut_before[-1])
+
+
+def _store(
+    counts: np.ndarray, block: PairBlock, n_silent: int, rows: slice, _: int, table: np.ndarray
+) -> None:
+    table[..., 0, 0] += n_silent
     table[~block.estimable[rows]] = 0
     counts[np.ix_(block.rows[rows], block.columns)] = table
 

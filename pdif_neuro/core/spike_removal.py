@@ -3,28 +3,46 @@
 import numpy as np
 
 from pdif_neuro.base.intervals import TOUCHING
+from pdif_neuro.base.jit import kernel
 from pdif_neuro.base.times import format_time
 from pdif_neuro.core.binning import BinGrid, make_grid
 from pdif_neuro.recording import Recording, trains_of, with_trains
 
 
 def thin(recording: Recording, min_isi: float) -> Recording:
-    """Drop each spike less than ``min_isi`` seconds after its unit's previous one, kept or not."""
-    trains = [t[np.diff(t, prepend=-np.inf) >= min_isi - TOUCHING] for t in trains_of(recording)]
-    why = f"within {format_time(min_isi)} of the same unit's previous spike"
+    """Drop each spike less than ``min_isi`` seconds after the last of its unit's that was kept."""
+    trains = [t[spaced_events(np.array(t), min_isi - TOUCHING)] for t in trains_of(recording)]
+    why = f"within {format_time(min_isi)} of the same unit's last kept spike"
     return _with_fewer_spikes(recording, trains, why)
+
+
+@kernel
+def spaced_events(times: np.ndarray, spacing: float) -> np.ndarray:
+    """Mark the sorted times that come at least ``spacing`` after the last one marked."""
+    kept = np.zeros(len(times), dtype=np.bool_)
+    last = -np.inf
+    for event in range(len(times)):
+        if times[event] - last >= spacing:
+            kept[event], last = True, times[event]
+    return kept
 
 
 def drop_synchronous(recording: Recording, bin_size: float, n_deviations: float) -> Recording:
     """Drop the spikes of bins whose population count is ``n_deviations`` or more above the mean."""
     grid = make_grid(recording.segments, bin_size)
-    counts = np.zeros(grid.n_bins + 1, dtype=np.int64)  # the last takes spikes in no whole bin
-    for train in trains_of(recording):
-        counts += np.bincount(_bins_of(train, grid), minlength=len(counts))
-    synchronous = np.zeros(len(counts), dtype=bool)
-    if grid.n_bins and counts[:-1].std() > 0:
-        synchronous[:-1] = counts[:-1] >= counts[:-1].mean() + n_deviations * counts[:-1].std()
-    trains = [train[~synchronous[_bins_of(train, grid)]] for train in trains_of(recording)]
+    bins = [_bins_of(train, grid) for train in trains_of(recording)]
+    # Only the occupied bins are listed, so that the cost follows the spikes and not the span.
+    occupied, counts = np.unique(np.concatenate(bins), return_counts=True)
+    occupied, counts = occupied[occupied < grid.n_bins], counts[occupied < grid.n_bins]
+    mean = counts.sum() / max(grid.n_bins, 1)
+    squares = np.sum((counts - mean) ** 2) + (grid.n_bins - len(counts)) * mean**2
+    deviation = np.sqrt(squares / max(grid.n_bins, 1))
+    synchronous = occupied[(counts >= mean + n_deviations * deviation) & (deviation > 0)]
+    synchronous = np.r_[synchronous, -1]  # for the spikes after the last such bin to compare with
+    trains = [
+        train[synchronous[np.searchsorted(synchronous[:-1], own)] != own]
+        for train, own in zip(trains_of(recording), bins, strict=True)
+    ]
     return _with_fewer_spikes(recording, trains, f"in synchronous {format_time(bin_size)} bins")
 
 

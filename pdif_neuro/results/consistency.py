@@ -1,21 +1,32 @@
 """How alike a result's conditions are."""
 
-import itertools
-from collections.abc import Callable
-
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from pdif_neuro.base.errors import warn
 from pdif_neuro.results.layout import as_result
+from pdif_neuro.results.overlap import named_pairs, overlapping, shared_time
 
 _MIN_PAIRS = 3
+_MIN_EDGES = 5
+_BETWEEN = ("condition_a", "condition_b")
+_MEANINGS = {
+    "correlation": "Pearson r of log PDIF",
+    "correlation_chance": "Pearson r of log PDIF with the fast interactions destroyed",
+    "agreement": "share of pairs with the same call",
+    "jaccard": "edges in both over edges in either",
+    "efficacy_correlation": "Pearson r of the pooled edges' efficacies",
+    "efficacy_ceiling": "that r if only the efficacies' errors differed",
+}
 
 
 def consistency(result: xr.Dataset) -> xr.Dataset:
     """Compare the networks of every two conditions, on the pairs estimated in both.
 
     Firing rates and shared slow activity repeat from one condition to the next, and PDIF grows
-    with both. Read ``minimum`` only beside ``minimum_chance``.
+    with both. Read ``minimum`` only beside ``minimum_chance``. The efficacies of the edges do not
+    grow with those, so their agreement needs no chance level.
 
     Parameters
     ----------
@@ -31,55 +42,149 @@ def consistency(result: xr.Dataset) -> xr.Dataset:
         - ``correlation_chance``: the same with the fast interactions destroyed.
         - ``agreement``: the share of pairs with the same call.
         - ``jaccard``: the edges called in both, over those called in either.
+        - ``efficacy_correlation``: Pearson's r of ``shared_efficacy`` over the pooled edges.
+        - ``efficacy_ceiling``: the r to expect if no efficacy had changed, given their standard
+          errors. It is the geometric mean of the two conditions' reliabilities, each one less the
+          mean squared error over the variance between edges. By chance, r can lie a little above.
+        - ``shared_time``: the seconds that belong to both.
 
-        The scalars ``minimum`` (the paper's consistency) and ``minimum_chance`` are the lowest
-        correlations between two conditions. A figure is NaN where it has no meaning: with one
-        condition, without edges, or in a result without chance levels.
+        The scalars ``minimum`` (the paper's consistency), ``minimum_chance`` and
+        ``minimum_efficacy`` are the lowest correlations between two conditions, and
+        ``minimum_efficacy_ceiling`` is the ceiling of the last. Conditions that share time also
+        share their noise, so such pairs are left out of these, with a warning.
+
+        A figure is NaN where it has no meaning: with one condition, without edges (the efficacies
+        need five), or in a result without chance levels or pooled edges. For a selection of units,
+        the chance level is that of the surrogate pairs among them.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> data = pn.sim.point_process(n_units=8, duration=200.0, random_state=0).recording
+    >>> result = pn.reconstruct(data, conditions={"early": [(0, 100)], "late": [(100, 200)]})
+    >>> pn.consistency(result)["correlation"].shape
+    (2, 2)
     """
-    result = as_result(result)
-    names = result["condition"].values
-    pdif = result["pdif"].values.reshape(len(names), -1)
-    called = result["connected"].values.reshape(len(names), -1)
-    chance = result["pdif_chance"].values if "pdif_chance" in result else pdif[:, :0]
-
-    def calls(a: int, b: int) -> np.ndarray:
-        return called[[a, b]][:, ~np.isnan(pdif[a]) & ~np.isnan(pdif[b])]
-
-    comparisons: dict[str, tuple[str, Callable[[int, int], float]]] = {
-        "correlation": ("Pearson r of log PDIF", lambda a, b: _log_correlation(pdif[a], pdif[b])),
-        "correlation_chance": (
-            "Pearson r of log PDIF with the fast interactions destroyed",
-            lambda a, b: _log_correlation(chance[a], chance[b]),
-        ),
-        "agreement": ("share of pairs with the same call", lambda a, b: _agreement(*calls(a, b))),
-        "jaccard": ("edges in both over edges in either", lambda a, b: _jaccard(*calls(a, b))),
-    }
-    found = xr.Dataset(coords={"condition_a": names, "condition_b": names})
-    for name, (text, compare) in comparisons.items():
-        matrix = np.empty((len(names), len(names)))
-        for a, b in itertools.combinations_with_replacement(range(len(names)), 2):
-            matrix[a, b] = matrix[b, a] = compare(a, b)
-        found[name] = (("condition_a", "condition_b"), matrix, {"long_name": text, "units": "1"})
-    for suffix in ("", "_chance"):
-        correlation = found[f"correlation{suffix}"]
-        between = correlation.values[np.triu_indices(len(names), 1)]
-        about = {"long_name": f"lowest {correlation.attrs['long_name']}", "units": "1"}
-        found[f"minimum{suffix}"] = ((), np.fmin.reduce(between, initial=np.nan), about)
+    found = measure_consistency(result)
+    if found.attrs["note"]:
+        warn(found.attrs["note"])
     return found
 
 
-def _log_correlation(first: np.ndarray, second: np.ndarray) -> float:
-    usable = (first > 0) & (second > 0)
-    logs = np.log([first[usable], second[usable]])
-    if usable.sum() < _MIN_PAIRS or np.ptp(logs, axis=1).min() == 0:
-        return np.nan
-    return float(np.corrcoef(logs)[0, 1])
+def measure_consistency(result: xr.Dataset) -> xr.Dataset:
+    """Do the work of :func:`consistency`, and leave its warning in the attribute ``note``."""
+    result = as_result(result)
+    names = result["condition"].values
+    pdif, called = (result[name].values.reshape(len(names), -1) for name in ("pdif", "connected"))
+    matrices = {
+        "correlation": _log_correlations(pdif),
+        "correlation_chance": _log_correlations(_chance_pdif(result)),
+        **_compare_calls(called, ~np.isnan(pdif)),
+        **_compare_efficacies(result),
+    }
+    found = xr.Dataset(
+        {name: (_BETWEEN, matrices[name], _about(text)) for name, text in _MEANINGS.items()},
+        dict.fromkeys(_BETWEEN, names),
+    )
+    seconds = shared_time(result)
+    found["shared_time"] = (_BETWEEN, seconds, _about("time in both conditions", "s"))
+    shared = overlapping(seconds)
+    separate = np.triu(~shared, 1)
+    for scalar, of, by in [
+        ("minimum", "correlation", "correlation"),
+        ("minimum_chance", "correlation_chance", "correlation_chance"),
+        ("minimum_efficacy", "efficacy_correlation", "efficacy_correlation"),
+        ("minimum_efficacy_ceiling", "efficacy_ceiling", "efficacy_correlation"),
+    ]:
+        usable = separate & ~np.isnan(matrices[by])
+        value = matrices[of][usable][matrices[by][usable].argmin()] if usable.any() else np.nan
+        found[scalar] = ((), value, _about(f"{_MEANINGS[of]}, of the least alike conditions"))
+    found.attrs["note"] = _overlap_note(names, shared, separate) if shared.any() else ""
+    return found
 
 
-def _agreement(first: np.ndarray, second: np.ndarray) -> float:
-    return float(np.mean(first == second)) if len(first) else np.nan
+def _about(long_name: str, units: str = "1") -> dict[str, str]:
+    return {"long_name": long_name, "units": units}
 
 
-def _jaccard(first: np.ndarray, second: np.ndarray) -> float:
-    either = np.count_nonzero(first | second)
-    return np.count_nonzero(first & second) / either if either else np.nan
+def _overlap_note(names: np.ndarray, shared: np.ndarray, separate: np.ndarray) -> str:
+    rest = "" if separate.any() else ", and no other pair is left; choose conditions that do not"
+    return (
+        f"the conditions {named_pairs(names, shared)} share time, so they look alike even without "
+        f"any connection. The consistency leaves out conditions that overlap{rest}"
+    )
+
+
+def _chance_pdif(result: xr.Dataset) -> np.ndarray:
+    """Return the surrogate PDIF, ``(condition, pair)``, of the pairs that the result still has."""
+    pdif = result["pdif"].values
+    if "pdif_chance" not in result:
+        return np.empty((len(pdif), 0))
+    chance = result["pdif_chance"].transpose("condition", ...).values
+    if "chance_source" not in result.coords:  # format 1 does not say which pairs they are
+        return chance if _seems_whole(result) else chance[:, :0]
+    rows, columns = (
+        pd.Index(result[end].values).get_indexer(result[f"chance_{end}"].values)
+        for end in ("source", "target")
+    )
+    kept = (rows >= 0) & (columns >= 0)
+    return np.where(np.isnan(pdif[:, rows[kept], columns[kept]]), np.nan, chance[:, kept])
+
+
+def _seems_whole(result: xr.Dataset) -> bool:
+    """Tell whether every unit that was analysed is still in all of its pairs."""
+    if "active_bins" not in result:
+        return False
+    n_analysed = int(result["active_bins"].count("unit").max())
+    n_sources, n_targets = result["pdif"].shape[1:]
+    n_units = len(np.union1d(result["source"], result["target"]))
+    whole_block = n_sources * n_targets == result.sizes["chance_pair"] and n_units == n_analysed
+    return whole_block or n_sources == n_targets == n_analysed
+
+
+def _log_correlations(pdif: np.ndarray) -> np.ndarray:
+    return _correlations(np.log(np.where(pdif > 0, pdif, np.nan)), _MIN_PAIRS)[0]
+
+
+def _correlations(values: np.ndarray, fewest: int) -> tuple[np.ndarray, np.ndarray]:
+    """Correlate every two rows over the columns that are NaN in neither.
+
+    Also returns, at ``[a, b]``, row ``a``'s variance over those columns. All are matrix products,
+    so hundreds of conditions cost little.
+    """
+    known = (~np.isnan(values)).astype(np.float64)
+    means = np.nansum(values, axis=1) / np.maximum(known.sum(axis=1), 1)
+    centred = np.nan_to_num(values - means[:, None])
+    n, sums, squares = known @ known.T, centred @ known.T, centred**2 @ known.T
+    n[n < fewest] = np.nan
+    spread = squares - sums**2 / n
+    spread[spread <= 1e-12 * squares] = np.nan  # a constant, but for rounding
+    products = centred @ centred.T - sums * sums.T / n
+    return np.clip(products / np.sqrt(spread * spread.T), -1, 1), spread / (n - 1)
+
+
+def _compare_calls(called: np.ndarray, estimated: np.ndarray) -> dict[str, np.ndarray]:
+    edges, known = (called & estimated).astype(np.float64), estimated.astype(np.float64)
+    n_pairs, in_first, in_both = known @ known.T, edges @ known.T, edges @ edges.T
+    in_either = in_first + in_first.T - in_both
+    with np.errstate(invalid="ignore"):
+        agreement = (n_pairs - (in_either - in_both)) / n_pairs
+        return {"agreement": agreement, "jaccard": in_both / in_either}
+
+
+def _compare_efficacies(result: xr.Dataset) -> dict[str, np.ndarray]:
+    efficacy = error = np.empty((result.sizes["condition"], 0))
+    if {"shared_efficacy", "shared_efficacy_se", "pooled_connected"} <= set(result.data_vars):
+        edges = result["pooled_connected"].values
+        efficacy, error = (
+            result[name].values[:, edges].astype(np.float64)
+            for name in ("shared_efficacy", "shared_efficacy_se")
+        )
+    known = np.isfinite(efficacy) & np.isfinite(error)
+    correlation, variance = _correlations(np.where(known, efficacy, np.nan), _MIN_EDGES)
+    weights = known.astype(np.float64)
+    noise = np.where(known, error, 0.0) ** 2 @ weights.T / np.maximum(weights @ weights.T, 1)
+    reliability = np.maximum(1 - noise / variance, 0.0)
+    ceiling = np.sqrt(reliability * reliability.T)
+    np.fill_diagonal(ceiling, np.diag(correlation))
+    return {"efficacy_correlation": correlation, "efficacy_ceiling": ceiling}

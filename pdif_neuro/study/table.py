@@ -39,10 +39,10 @@ _PAIR = ("source", "target")
 
 def result_rows(result: xr.Dataset, warnings: Iterable[str]) -> list[dict[str, Any]]:
     """Sum up a result in a row per condition, of values that JSON can hold."""
-    from pdif_neuro.results.consistency import consistency
+    from pdif_neuro.results.consistency import measure_consistency
     from pdif_neuro.viz.report.findings import is_synthetic
 
-    across = consistency(result) if result.sizes["condition"] > 1 else xr.Dataset()
+    across = measure_consistency(result) if result.sizes["condition"] > 1 else xr.Dataset()
     columns = {
         "condition": result["condition"],
         "n_units": len(np.union1d(result["source"], result["target"])),
@@ -57,7 +57,7 @@ def result_rows(result: xr.Dataset, warnings: Iterable[str]) -> list[dict[str, A
         "consistency": across.get("minimum", np.nan),
         "consistency_chance": across.get("minimum_chance", np.nan),
         "synthetic": is_synthetic(result),
-        "warnings": " | ".join(warnings),
+        "warnings": " | ".join(dict.fromkeys(filter(None, [*warnings, across.attrs.get("note")]))),
     }
     lists = (np.broadcast_to(v, result.sizes["condition"]).tolist() for v in columns.values())
     return [

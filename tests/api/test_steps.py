@@ -22,12 +22,12 @@ def driven(seed, *, n_units=3, n_bins=20_000, lags=(4,), share=0.5, rate=0.05):
     return dense
 
 
-def test_thinning_shrinks_a_burst_to_its_first_spike():
-    rec = pn.Recording.from_arrays([0.1, 0.104, 0.108, 0.113, 0.101], [0, 0, 0, 0, 1])
+def test_thinning_counts_from_the_last_spike_that_was_kept():
+    rec = pn.Recording.from_arrays([0.1, 0.103, 0.106, 0.109, 0.111, 0.101], [0, 0, 0, 0, 0, 1])
     thinned = pn.thin_spikes(rec)
-    assert thinned.spike_times(0).tolist() == [0.1, 0.113]
-    assert thinned.units["n_spikes"].tolist() == [2, 1]
-    assert len(rec.spike_times(0)) == 4
+    assert thinned.spike_times(0).tolist() == [0.1, 0.106, 0.111]
+    assert thinned.units["n_spikes"].tolist() == [3, 1]
+    assert len(rec.spike_times(0)) == 5
 
 
 def test_only_synchronous_bins_lose_their_spikes():

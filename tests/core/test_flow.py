@@ -6,6 +6,7 @@ import pytest
 from pdif_neuro.core import event_index, flow
 from pdif_neuro.core.correlograms import correlograms, index_spikes
 from pdif_neuro.core.settings import Scope, Settings
+from pdif_neuro.recording import assemble
 from tests.core.reference import BIN, plain_pdif, recording_of
 
 
@@ -100,3 +101,57 @@ def test_correlograms_equal_a_plain_count(seed):
                 expected[source, lag + 7] += dense[:, first + lag]
     got = correlograms(block.sources, index_spikes(block.targets), -7, 9)
     np.testing.assert_array_equal(got, expected)
+
+
+def watched_apart(rng, n_units, duration, offset=0.0):
+    """Units with a few intervals each, off the bins' grid, in a recording with a gap."""
+    trains = [
+        offset
+        + np.sort(rng.uniform(0, duration, rng.choice([0, 5, 100, 1000], p=[0.1, *[0.3] * 3])))
+        for _ in range(n_units)
+    ]
+    observed = {
+        unit: offset + np.sort(rng.uniform(0, duration, 2 * rng.integers(1, 9))).reshape(-1, 2)
+        for unit in range(1, n_units)
+    }
+    segments = offset + duration * np.array([(0, 0.4), (0.4, 0.7), (0.75, 1)])
+    recording = assemble(
+        trains, range(n_units), segments=segments, observed=observed, check_seconds=False
+    )
+    return Scope(recording, segments[:1] * [1, 0] + [0, segments[-1, 1]], *[np.arange(n_units)] * 2)
+
+
+@pytest.mark.filterwarnings("ignore::pdif_neuro.PdifWarning")
+@pytest.mark.parametrize("seed", range(30))
+def test_pair_by_pair_equals_the_blocks(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    scope = watched_apart(rng, 5, 2.0, offset=rng.choice([0.0, 1.7e9]))
+    delays = tuple(map(int, rng.choice([0, 1, 2, 3, 5, 9, 30, 50], 3, replace=False)))
+    settings = Settings(1e-3, int(rng.integers(0, 5)), int(rng.integers(1, 6)), delays)
+    assert flow.prefers_single_pairs(scope, settings)
+    got, best = flow.pdif_by_delay(scope, settings), flow.best_pdif(scope, settings)
+    monkeypatch.setattr(flow, "prefers_single_pairs", lambda *_: False)
+    expected = flow.best_pdif(scope, settings)
+    np.testing.assert_allclose(got, flow.pdif_by_delay(scope, settings), rtol=1e-9, atol=1e-13)
+    np.testing.assert_allclose(best.pdif, expected.pdif, rtol=1e-9, atol=1e-13)
+    clear = ~(expected.pdif < 1e-10)  # else rounding picks the delay
+    np.testing.assert_array_equal(best.delay[clear], expected.delay[clear])
+    np.testing.assert_array_equal(best.n_samples[clear], expected.n_samples[clear])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_index_of_the_occupied_bins_counts_the_same(seed, monkeypatch):
+    monkeypatch.setattr(flow, "prefers_dense", lambda *_: False)
+    scope = scope_of(random_segments(np.random.default_rng(seed)))
+    settings = Settings(BIN, 2, 3, (0, 1, 9))
+    expected = flow.pdif_by_delay(scope, settings)
+    monkeypatch.setattr(event_index, "_are_crowded", lambda *_: True)
+    np.testing.assert_array_equal(flow.pdif_by_delay(scope, settings), expected)
+
+
+@pytest.mark.parametrize("stray", [10**7, 10**11, 17 * 10**11])
+def test_a_stray_spike_crowds_no_bucket(stray):
+    bins = np.r_[np.sort(np.random.default_rng(0).choice(10**5, 5000, replace=False)), stray]
+    events = event_index.Events(bins, np.zeros(len(bins), np.int32), np.array([0, len(bins)]))
+    index = event_index.index_events([events], 1, stray + 1)
+    assert np.diff(index.starts).max() == 1 and len(index.starts) <= 2 * len(bins)

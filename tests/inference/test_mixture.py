@@ -2,14 +2,16 @@ import math
 
 import numpy as np
 import pytest
-from scipy.optimize import approx_fprime, minimize
+from scipy.optimize import approx_fprime, curve_fit, minimize
 from scipy.special import expit, logsumexp
 from scipy.stats import norm
 from sklearn.mixture import GaussianMixture
 
 import pdif_neuro as pn
+from pdif_neuro.api.planning import make_plan
 from pdif_neuro.inference.mixture import fit_pdif_mixture
-from pdif_neuro.inference.mixture_likelihood import cost_and_gradient, minimise_cost
+from pdif_neuro.inference.mixture.likelihood import cost_and_gradient, minimise_cost
+from pdif_neuro.inference.mixture.rate_cut import without_slow_units
 
 PAPER_HH = {"bin_size": 0.5e-3, "source_history": 1, "delay": 3e-3, "rule": "mixture"}
 
@@ -118,3 +120,41 @@ def test_the_search_ends_where_scipys_does(seed):
     expected = minimize(cost, start, jac=True, bounds=bounds, tol=1e-13)
     assert minimise_cost(start, bounds, data, np.empty((10, 5))) == pytest.approx(expected.fun)
     np.testing.assert_allclose(start, expected.x, atol=1e-4)
+
+
+def test_the_histogram_fit_is_a_least_squares_fit_of_two_curves():
+    rng = np.random.default_rng(6)
+    values = np.r_[rng.chisquare(5, 9000) * 1e-7, 10 ** rng.normal(-5.4, 0.3, 2000)]
+    logs = np.log10(values)
+    density, edges = np.histogram(logs, 100, (np.floor(min(logs)), np.ceil(max(logs))), True)
+
+    def curves(x, a0, m0, s0, a1, m1, s1):
+        return a0 * norm.pdf(x, m0, s0) + a1 * norm.pdf(x, m1, s1)
+
+    centres = (edges[1:] + edges[:-1]) / 2
+    a0, m0, s0, a1, m1, s1 = curve_fit(curves, centres, density, [0.5, -6.5, 0.3, 0.5, -5, 0.3])[0]
+    fit = fit_pdif_mixture(np.r_[values, 0, np.nan], np.full(11_002, 1e7), "histogram")
+    assert (*fit.means, *fit.deviations) == pytest.approx((m0, m1, s0, s1), abs=2e-3)
+    assert fit.weights[1] == pytest.approx(a1 / (a0 + a1), abs=2e-3) and fit.bic_gain > 0
+    assert math.isnan(fit_pdif_mixture(values[:10], np.full(10, 1e7), "histogram").auc)
+
+
+def test_the_rate_cut_takes_units_that_are_slow_in_any_condition():
+    steady, early = np.arange(0.5, 200, 5), np.r_[np.arange(0.5, 100, 5), 150]
+    at_the_cut = np.arange(0.5, 200, 12.5)
+    recording = pn.read([steady, early, at_the_cut, steady + 1], t_start=0, t_stop=200)
+    halves = {"a": [(0, 100)], "b": [(100, 200)]}
+    plan = without_slow_units(make_plan(recording, conditions=halves, sources=[3, 1]), 0.08)
+    assert {end: list(ids) for end, ids in plan.coords.items()} == {
+        "source": [3],
+        "target": [0, 2, 3],
+    }
+    assert "1 unit that fired at under 0.08 Hz" in plan.recording.notes[-1]
+    with pytest.raises(pn.PdifError, match="no pair is left"):
+        without_slow_units(plan, 1.0)
+
+
+@pytest.mark.parametrize("values", ["pdif", {"a": 1.0}, [[1.0], [1.0, 2.0]], np.ones(30, bool)])
+def test_other_things_than_numbers_are_refused(values):
+    with pytest.raises(pn.PdifError, match="array of numbers"):
+        pn.fit_mixture(values)

@@ -1,7 +1,8 @@
 """The likelihood of one or two left-censored Gaussians, and the search for its maximum.
 
 The parameters are each component's mean and log deviation, then for two the second's log odds. The
-search is compiled too, since SciPy's L-BFGS-B makes a fit six times slower.
+search is compiled too. With SciPy's L-BFGS-B a fit takes 10 ms instead of 2, and each condition and
+each surrogate needs one: that would add a tenth to an analysis of 100 units, and more to smaller.
 """
 
 import math

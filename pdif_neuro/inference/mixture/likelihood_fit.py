@@ -1,4 +1,4 @@
-"""The paper's last step: two Gaussians fitted to log PDIF, and the threshold between them.
+"""The default fit of the mixture, by maximum likelihood.
 
 The PDIF of an unconnected pair is nearly a χ² variable, whose logarithm has a long left tail. A
 plain fit spends one component on that tail. Here values under the noise floor count only as
@@ -7,20 +7,18 @@ plain fit spends one component on that tail. Here values under the noise floor c
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from numpy.typing import ArrayLike
 
 from pdif_neuro.base.checks import real_number
-from pdif_neuro.base.errors import PdifValueError
-from pdif_neuro.inference.mixture_likelihood import minimise_cost
+from pdif_neuro.base.errors import PdifTypeError, PdifValueError
+from pdif_neuro.inference.mixture.components import MIN_VALUES, Mixture
+from pdif_neuro.inference.mixture.likelihood import minimise_cost
 
-MIN_VALUES = 20
 # In units of 1 / (2 N), the mean PDIF that one degree of freedom gives by chance.
 _FLOOR_IN_CHANCE_UNITS = 2.0
 _CLEARLY_APART = 0.97  # a GMM AUC
-_MAX_REACH = 10  # in standard deviations: a crossing further out lies beyond any data
 _N_BINS = 256
 # In decades. Without it a component can collapse onto one value, at an unbounded likelihood.
 _MIN_DEVIATION = 0.03
@@ -28,49 +26,6 @@ _MIN_DEVIATION = 0.03
 # a component on a few stray values, which gives a GMM AUC near 1.
 _PRIOR_VALUES = 2.0
 _FIRST_SPLITS = (0.15, 0.5, 0.8, 0.97)
-_NAN_PAIR = (math.nan, math.nan)
-
-
-@dataclass(frozen=True)
-class Mixture:
-    """Two Gaussians over log₁₀ of the values, the lower first. All NaN if none could be fitted.
-
-    Attributes
-    ----------
-    weights, means, deviations : tuple of float
-        Each component's share, and its mean and standard deviation in decades.
-    floor : float
-        Values at or under this were treated as censored.
-    bic_gain : float
-        The BIC of one Gaussian less that of the two. At 0 or less, two fit no better than one.
-    """
-
-    weights: tuple[float, float] = _NAN_PAIR
-    means: tuple[float, float] = _NAN_PAIR
-    deviations: tuple[float, float] = _NAN_PAIR
-    floor: float = math.nan
-    bic_gain: float = math.nan
-
-    @property
-    def auc(self) -> float:
-        """The paper's GMM AUC: Φ(|μ₁ − μ₀| / √(σ₀² + σ₁²))."""
-        return float(ndtr((self.means[1] - self.means[0]) / math.hypot(*self.deviations)))
-
-    @property
-    def threshold(self) -> float:
-        """The value at which the upper component becomes the more probable, or NaN."""
-        (w0, w1), (m0, m1), (s0, s1) = self.weights, self.means, self.deviations
-        # The log odds of the upper component, as a x² + b x + c with x measured from m0.
-        a = 0.5 / s0**2 - 0.5 / s1**2
-        b = (m1 - m0) / s1**2
-        c = math.log(w1 * s0 / (w0 * s1)) - 0.5 * ((m1 - m0) / s1) ** 2
-        discriminant = b * b - 4 * a * c
-        if not discriminant > 0:
-            return math.nan
-        rising_root = m0 - 2 * c / (b + math.sqrt(discriminant))
-        if rising_root > m1 + _MAX_REACH * max(s0, s1):
-            return math.nan
-        return max(10.0**rising_root, self.floor)
 
 
 def noise_floor(n_samples: float) -> float:
@@ -78,7 +33,7 @@ def noise_floor(n_samples: float) -> float:
     return _FLOOR_IN_CHANCE_UNITS / (2 * n_samples)
 
 
-def fit_mixture(values: Any, *, floor: float | None = None) -> Mixture:
+def fit_mixture(values: ArrayLike, *, floor: float | None = None) -> Mixture:
     """Fit two Gaussians to log₁₀ of the values, by maximum likelihood.
 
     Parameters
@@ -93,11 +48,17 @@ def fit_mixture(values: Any, *, floor: float | None = None) -> Mixture:
     -------
     Mixture
         With ``threshold`` and ``auc``. It is all NaN for fewer than 20 values.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pdif_neuro as pn
+    >>> rng = np.random.default_rng(0)
+    >>> values = 10 ** np.r_[rng.normal(-7, 0.3, 900), rng.normal(-4, 0.3, 100)]
+    >>> int(np.sum(values > pn.fit_mixture(values).threshold))
+    100
     """
-    values = np.asarray(values, dtype=np.float64).ravel()
-    values = values[~np.isnan(values)]
-    if np.any(values < 0) or np.isinf(values).any():
-        raise PdifValueError("a mixture needs finite values of 0 or more; take absolute values")
+    values = _measures(values)
     floor = 0.0 if floor is None else real_number(floor, "floor", minimum=0.0)
     logs = np.log10(values[values > floor])
     if len(values) < MIN_VALUES or len(logs) < 2 or np.ptp(logs) == 0:
@@ -115,6 +76,28 @@ def fit_mixture(values: Any, *, floor: float | None = None) -> Mixture:
         floor,
         2 * len(values) * (one_cost - cost) - 3 * math.log(len(values)),
     )
+
+
+def _measures(given: ArrayLike) -> np.ndarray:
+    """Return the values that are neither NaN nor masked, flat."""
+    try:
+        array = np.ma.asarray(given)
+        array = np.ma.asarray(array.tolist()) if array.dtype == object else array
+        values = array.astype(np.float64, casting="same_kind").filled(np.nan).ravel()
+    except (TypeError, ValueError):
+        array = None
+    if array is None or array.dtype == bool:
+        raise PdifTypeError(
+            f"a mixture is fitted to an array of numbers, such as result['pdif'], not to this "
+            f"{type(given).__name__}"
+        )
+    values = values[~np.isnan(values)]
+    if np.any(values < 0) or np.isinf(values).any():
+        raise PdifValueError(
+            "a mixture needs finite values of 0 or more, and takes their logarithm itself; "
+            "give the plain values, or the absolute values of a signed measure"
+        )
+    return values
 
 
 def _components(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -166,7 +149,7 @@ class _Sample:
         return minimise_cost(parameters, bounds, data, memory), parameters
 
 
-def fit_pdif_mixture(pdif: np.ndarray, n_samples: np.ndarray) -> Mixture:
+def fit_by_likelihood(pdif: np.ndarray, n_samples: np.ndarray) -> Mixture:
     """Fit the mixture to a PDIF matrix, with the noise floor of its typical sample count.
 
     In long data the unconnected pairs' left tail lies above that floor too. It then widens the
