@@ -11,10 +11,12 @@ import pandas as pd
 
 from pdif_neuro.api.reading import read
 from pdif_neuro.base.atomic import atomic_output, check_output
-from pdif_neuro.base.errors import PdifFileExistsError, PdifValueError
+from pdif_neuro.base.errors import PdifFileExistsError, PdifTypeError, PdifValueError, listing
 from pdif_neuro.base.file_kinds import Kind
 from pdif_neuro.base.times import positive_seconds
+from pdif_neuro.base.types import FilePath, SpikeData, Time
 from pdif_neuro.io.export import edge_files
+from pdif_neuro.io.export.matlab import write_mat
 from pdif_neuro.io.formats import existing_path
 from pdif_neuro.recording import Recording, trains_of
 from pdif_neuro.results.edge_table import edges
@@ -24,13 +26,21 @@ if TYPE_CHECKING:
     import neo
     import networkx as nx
     import xarray as xr
+    from elephant.conversion import BinnedSpikeTrain
+    from numpy.typing import ArrayLike
+    from scipy.sparse import csr_matrix
 
 _SETTINGS = ("rule", "fdr", "bin_size", "target_history", "source_history", "pdif_neuro_version")
-_EDGE_KINDS = {".csv": Kind.EDGE_TABLE, ".graphml": Kind.GRAPHML, ".nwb": Kind.EDGE_NWB}
+_EDGE_KINDS = {
+    ".csv": Kind.EDGE_TABLE,
+    ".graphml": Kind.GRAPHML,
+    ".mat": Kind.EDGE_MAT,
+    ".nwb": Kind.EDGE_NWB,
+}
 
 
 def write_nwb(
-    data: Any, path: str | os.PathLike, *, weights: Any = None, overwrite: bool = False
+    data: SpikeData, path: FilePath, *, weights: ArrayLike | None = None, overwrite: bool = False
 ) -> Path:
     """Write spike times as an NWB file that :func:`read` gives back the same.
 
@@ -44,10 +54,19 @@ def write_nwb(
     weights : array_like, optional
         A model's true ``(source, target)`` weights, which :func:`read_weights` reads back.
     overwrite : bool, optional
+        Replace an NWB file that this package wrote. The input, and any other file, is never
+        replaced.
 
     Returns
     -------
     pathlib.Path
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> path = pn.write_nwb([[0.1, 0.5, 0.9], [0.2, 0.7]], "two_units.nwb")
+    >>> pn.read(path).spike_times(1).tolist()
+    [0.2, 0.7]
     """
     from pdif_neuro.io.export.nwb_writer import write_recording
 
@@ -91,7 +110,7 @@ def _weights_in_order(weights: Any, ids: np.ndarray) -> np.ndarray:
     return weights
 
 
-def to_neo(data: Any) -> neo.Block:
+def to_neo(data: SpikeData) -> neo.Block:
     """Convert spike times to Neo.
 
     Parameters
@@ -103,13 +122,22 @@ def to_neo(data: Any) -> neo.Block:
     neo.Block
         A Segment for each recorded stretch (usually one), with a SpikeTrain in seconds for each
         unit. A train's annotations are its ``unit_id`` and unit columns; conditions are Epochs.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> block = pn.to_neo([[0.1, 0.5, 0.9], [0.2, 0.7]])
+    >>> [len(train) for train in block.segments[0].spiketrains]
+    [3, 2]
     """
     from pdif_neuro.io.export.neo_export import as_block
 
     return as_block(read(data))
 
 
-def to_binned(data: Any, *, bin_size: Any = None, elephant: bool = False) -> Any:
+def to_binned(
+    data: SpikeData, *, bin_size: Time | None = None, elephant: bool = False
+) -> csr_matrix | BinnedSpikeTrain:
     """Return the binary trains, binned from the recording's start to its stop.
 
     Several spikes in a bin count as one, and a last partial bin is dropped. Gaps between
@@ -127,6 +155,13 @@ def to_binned(data: Any, *, bin_size: Any = None, elephant: bool = False) -> Any
     -------
     scipy.sparse.csr_matrix or elephant.conversion.BinnedSpikeTrain
         ``(unit, bin)`` of 0 and 1, the rows in the order of ``unit_ids``.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> recording = pn.read([[0.05, 0.25], [0.15]], t_start=0.0, t_stop=0.3)
+    >>> pn.to_binned(recording, bin_size=0.1).toarray().tolist()
+    [[1, 0, 1], [0, 1, 0]]
     """
     from scipy.sparse import csr_matrix
 
@@ -169,6 +204,13 @@ def to_networkx(result: xr.Dataset, *, condition: str | None = None) -> nx.DiGra
         Every unit is a node with its unit columns, and each edge has the values of its row in
         :func:`edges` (times in seconds). For several conditions it is a ``MultiDiGraph``, whose
         edge keys are the conditions.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> data = pn.sim.point_process(n_units=8, duration=200.0, random_state=0).recording
+    >>> pn.to_networkx(pn.reconstruct(data, conditions="all")).number_of_nodes()
+    8
     """
     result = as_result(result if condition is None else one_condition(result, condition))
     several = result.sizes["condition"] > 1
@@ -177,9 +219,9 @@ def to_networkx(result: xr.Dataset, *, condition: str | None = None) -> nx.DiGra
 
 def write_edges(
     result: xr.Dataset,
-    path: str | os.PathLike,
+    path: FilePath,
     *,
-    nwb: str | os.PathLike | None = None,
+    nwb: FilePath | None = None,
     overwrite: bool = False,
 ) -> Path:
     """Write the connected pairs, in the format that the path's suffix names.
@@ -190,20 +232,36 @@ def write_edges(
         From :func:`reconstruct`.
     path : path
         ``.csv`` for the table of :func:`edges`, in which text that a spreadsheet would run as a
-        formula starts with an apostrophe; ``.graphml`` for the graph of :func:`to_networkx`; or
-        ``.nwb`` for a copy of ``nwb`` with the table ``processing/ecephys/pdif_edges``.
+        formula starts with an apostrophe; ``.graphml`` for the graph of :func:`to_networkx`;
+        ``.mat`` for MATLAB, with the structs ``edges`` and ``units`` and each variable of the
+        pairs as a ``(source, target, condition)`` matrix; or ``.nwb`` for a copy of ``nwb`` with
+        the table ``processing/ecephys/pdif_edges``.
     nwb : path, optional
         The NWB file that was analysed. It is never changed.
     overwrite : bool, optional
+        Replace a file of edges in that format. No other file is ever replaced.
 
     Returns
     -------
     pathlib.Path
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> from scipy.io import loadmat
+    >>> data = pn.sim.point_process(n_units=8, duration=200.0, random_state=0).recording
+    >>> path = pn.write_edges(pn.reconstruct(data, conditions="all"), "edges.mat")
+    >>> loadmat(path)["connected"].shape
+    (8, 8, 1)
     """
+    if not isinstance(path, str | os.PathLike):
+        raise PdifTypeError(f"path must name the file to write, not be this {type(path).__name__}")
     result, path = as_result(result), Path(path).expanduser()
     suffix = path.suffix.lower()
     if suffix not in _EDGE_KINDS:
-        raise PdifValueError(f"cannot tell the format of {path}; end it in .csv, .graphml or .nwb")
+        raise PdifValueError(
+            f"cannot tell the format of {path}; end it in one of {listing(_EDGE_KINDS)}"
+        )
     if (suffix == ".nwb") != (nwb is not None):
         raise PdifValueError(
             "edges go into a copy of an NWB file: give both a path that ends in .nwb "
@@ -215,6 +273,9 @@ def write_edges(
         if original is not None:
             about = _descriptions(result)
             edge_files.write_nwb_copy(edges(result), _units(result), about, original, partial)
+        elif suffix == ".mat":
+            units = _units(result).rename_axis("id").reset_index(allow_duplicates=True)
+            write_mat(result, {"edges": edges(result), "units": units}, _settings(result), partial)
         elif suffix == ".csv":
             partial.write_bytes(edge_files.csv_bytes(edges(result)))
         else:

@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
+from pdif_neuro.base.warning_log import log_warning
+
 _PACKAGE_FOLDER = str(Path(__file__).parents[1])
 _MAX_LISTED = 12
 
@@ -40,6 +42,7 @@ class PdifWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a :class:`PdifWarning` that points at the caller's own line."""
+    log_warning(message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1

@@ -20,6 +20,8 @@ class Kind(Enum):
     OWN_NWB = "an NWB file that pdif-neuro wrote", ".nwb"
     REPORT = "an HTML page", ".html"
     STUDY_TABLE = "a study's table", ".csv"
+    FINDINGS = "a table of findings", ".csv"
+    SENSITIVITY_TABLE = "a table of sensitivities", ".csv"
     PICTURE = "a PNG picture", ".png"
 
 
@@ -30,6 +32,8 @@ _BEGINNINGS = {
     Kind.REPORT: rb"(?i)\W*<(!doctype html|html)",
     Kind.GRAPHML: rb"(?s)\W*<.*<graphml|<graphml",
     Kind.STUDY_TABLE: rb"\W*session\W+condition\W+status\b",
+    Kind.FINDINGS: rb"\W*kind\W+units\W+message\b",
+    Kind.SENSITIVITY_TABLE: rb"(?![^\r\n]*\bsource\b)(?=[^\r\n]*\bsign\b)[^\r\n]*\befficacy\b",
     Kind.EDGE_TABLE: rb"(?=[^\r\n]*\bsource\b)(?=[^\r\n]*\btarget\b)[^\r\n]*\b(pdif|q_value)\b",
 }
 

@@ -41,7 +41,7 @@ def batch(
     out: Annotated[
         Path,
         typer.Option(
-            "--out", "-o", metavar="DIR", help="For a folder a session, study.csv and study.png."
+            "--out", "-o", metavar="DIR", help="For a folder a session, and the study's tables."
         ),
     ],
     inputs: InputOptions,
@@ -85,7 +85,8 @@ def batch(
 
 
 def _print_summary(study: "Study", out: Path) -> None:
-    from pdif_neuro.study.table import FIGURE_FILE, OK, TABLE_FILE
+    from pdif_neuro.study.study_files import ALL_EDGES_FILE, FIGURE_FILE, TABLE_FILE
+    from pdif_neuro.study.table import OK
 
     states = Counter(outcome.state.value for outcome in study.outcomes)
     counts = ", ".join(f"{number} {state}" for state, number in sorted(states.items()))
@@ -95,7 +96,8 @@ def _print_summary(study: "Study", out: Path) -> None:
         _print_medians(done)
     if study.cautioned:
         typer.echo(f"\nRead the column 'warnings' for {listing(study.cautioned)}.")
-    typer.echo(f"\nSee {TABLE_FILE}{f' and {FIGURE_FILE}' if len(done) else ''} in {out}")
+    others = f", {ALL_EDGES_FILE} and {FIGURE_FILE}" if len(done) else ""
+    typer.echo(f"\nSee {TABLE_FILE}{others} in {out}")
 
 
 def _print_medians(done: "pd.DataFrame") -> None:

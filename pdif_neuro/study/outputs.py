@@ -1,17 +1,25 @@
 """The files that an analysed session leaves in its folder."""
 
 import itertools
+from collections.abc import Iterable
 from pathlib import Path
 
 import xarray as xr
 
 from pdif_neuro.base.atomic import atomic_output, check_output
 from pdif_neuro.base.file_kinds import Kind
+from pdif_neuro.io.export.edge_files import csv_bytes
 from pdif_neuro.io.export.results import RESULT_FILE, save
+from pdif_neuro.results.findings import findings, for_csv
 
-EDGES_FILE, REPORT_FILE = "edges.csv", "report.html"
-_KINDS = {RESULT_FILE: Kind.RESULT, EDGES_FILE: Kind.EDGE_TABLE, REPORT_FILE: Kind.REPORT}
-OUTPUT_FILES = tuple(_KINDS)
+EDGES_FILE, REPORT_FILE, FINDINGS_FILE = "edges.csv", "report.html", "findings.csv"
+_KINDS = {
+    RESULT_FILE: Kind.RESULT,
+    EDGES_FILE: Kind.EDGE_TABLE,
+    REPORT_FILE: Kind.REPORT,
+    FINDINGS_FILE: Kind.FINDINGS,
+}
+OUTPUT_FILES = (RESULT_FILE, EDGES_FILE, REPORT_FILE)  # those that every analysis writes
 EARLIER_FOLDER = "earlier"
 
 
@@ -21,9 +29,9 @@ def check_outputs(folder: Path, *, overwrite: bool) -> None:
         check_output(folder / name, overwrite=overwrite, kind=kind)
 
 
-def set_aside_outputs(folder: Path) -> None:
+def set_aside_outputs(folder: Path, names: Iterable[str] = tuple(_KINDS)) -> None:
     """Move a folder's outputs to ``earlier/``, as ``result-1.nc``, ``edges-1.csv`` and so on."""
-    present = [folder / name for name in OUTPUT_FILES if (folder / name).is_file()]
+    present = [folder / name for name in names if (folder / name).is_file()]
     earlier = folder / EARLIER_FOLDER
     number = next(n for n in itertools.count(1) if not any(earlier.glob(f"*-{n}.*")))
     for path in present:
@@ -32,9 +40,9 @@ def set_aside_outputs(folder: Path) -> None:
 
 
 def write_outputs(result: xr.Dataset, folder: Path, *, overwrite: bool) -> None:
-    """Write the result, the edge table and the report.
+    """Write the result, the edge table, the report and any findings about the recording.
 
-    All three are finished before any takes its place, and the result comes last: a run that
+    All are finished before any takes its place, and the result comes last: a run that
     fails leaves an earlier run's files as they were, and a result marks a complete folder.
     """
     from pdif_neuro.api.writing import write_edges
@@ -49,3 +57,13 @@ def write_outputs(result: xr.Dataset, folder: Path, *, overwrite: bool) -> None:
         save(result, result_file)
         write_edges(result, edges_file)
         write_report(result, report_file)
+        _write_findings(result, folder / FINDINGS_FILE)
+
+
+def _write_findings(result: xr.Dataset, path: Path) -> None:
+    table = findings(result)
+    if table.empty:
+        path.unlink(missing_ok=True)  # an earlier run's
+        return
+    with atomic_output(path, overwrite=True, kind=Kind.FINDINGS) as partial:
+        partial.write_bytes(csv_bytes(for_csv(table)))

@@ -15,9 +15,10 @@ from pdif_neuro.base.atomic import atomic_output
 from pdif_neuro.base.version import __version__
 from pdif_neuro.inference.plan import Plan
 from pdif_neuro.recording import fingerprint
+from pdif_neuro.results.layout import FORMAT_VERSION
 from pdif_neuro.study.options import StudyOptions
 from pdif_neuro.study.outputs import OUTPUT_FILES
-from pdif_neuro.study.table import are_session_rows
+from pdif_neuro.study.table import SUBJECT_COLUMNS, are_session_rows
 
 RECORD_FILE = "session.json"
 # Other formats spread over files that their path does not name.
@@ -69,15 +70,19 @@ def input_stamp(path: Path, options: StudyOptions) -> str:
     if text is None or path.suffix.lower() not in _SELF_CONTAINED:
         return ""
     stamp = _stamp([path, *options.files])
-    return stamp and _digest(__version__, text, stamp)
+    return stamp and _digest(__version__, FORMAT_VERSION, text, stamp)
 
 
 def input_digest(plan: Plan) -> str:
     """Identify all that a result depends on."""
+    events = plan.recording.events, plan.recording.event_labels
     return _digest(
         __version__,
+        FORMAT_VERSION,
         fingerprint(plan.recording),
         plan.recording.units.to_csv(),
+        [str(plan.recording.origin.get(name)) for name in SUBJECT_COLUMNS],
+        [None if given is None else given.tolist() for given in events],
         [(name, intervals.tolist()) for name, intervals in plan.conditions.items()],
         plan.sources.tolist(),
         plan.targets.tolist(),

@@ -1,21 +1,26 @@
 """A whole study: many sessions, analysed alike."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifTypeError, listing, warn
 from pdif_neuro.base.progress import progress
+from pdif_neuro.base.types import FilePath
 from pdif_neuro.study import table as study_table
 from pdif_neuro.study.dispatch import Resources, Say, run_jobs
 from pdif_neuro.study.folders import Session, assign_folders, input_paths
 from pdif_neuro.study.options import check_options
 from pdif_neuro.study.records import untouched_record
 from pdif_neuro.study.session_task import Job, Outcome, State
+from pdif_neuro.study.study_files import RESERVED_NAMES, check_study_files, write_study_files
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 class Study(NamedTuple):
@@ -36,11 +41,11 @@ class Study(NamedTuple):
 
 
 def batch(
-    files: Any,
-    out: str | os.PathLike,
+    files: FilePath | Iterable[FilePath],
+    out: FilePath,
     *,
     scheduler: str | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     n_workers: int | None = None,
     n_jobs: int | None = None,
     block_size: int | None = None,
@@ -51,10 +56,11 @@ def batch(
     """Analyse many sessions with the same settings, on a Dask cluster.
 
     Each session gets a folder in ``out`` with ``result.nc``, ``edges.csv`` and ``report.html``;
-    ``study.csv`` and ``study.png`` sum them up. A session that fails does not stop the others:
-    a warning names it, and its row gives the error. A session that is finished with the same
-    input and settings is skipped. If either has changed it is analysed again, and its former
-    outputs move to ``earlier/`` in its folder.
+    ``study.csv`` and ``study.png`` sum them up, and ``study_edges.csv`` lists the edges of all.
+    A session that fails does not stop the others: a warning names it, and its row gives the error.
+    A session that is finished with the same input, settings and version of this package is
+    skipped. Otherwise it is analysed again, and its former outputs move to ``earlier/`` in its
+    folder.
 
     Parameters
     ----------
@@ -88,7 +94,17 @@ def batch(
     pandas.DataFrame
         A row per session and condition: ``session`` (its folder's name), ``condition``,
         ``status``, counts of units, pairs and edges, ``duration`` in seconds, and ``gmm_auc`` and
-        ``consistency`` with their chance levels. A failed session has one row, with its ``error``.
+        ``consistency`` with their chance levels, and the ``subject_id``, ``sex``, ``age`` and
+        ``genotype`` that the file states. A failed session has one row, with its ``error``.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> data = pn.sim.point_process(n_units=8, duration=200.0, random_state=0).recording
+    >>> file = pn.write_nwb(data, "mouse1.nwb", overwrite=True)
+    >>> table = pn.batch([file], "study", n_workers=0)
+    >>> table[["session", "status", "n_units"]].values.tolist()
+    [['mouse1', 'ok', 8]]
     """
     resources = Resources(scheduler, client, n_workers, n_jobs, block_size)
     study = run_study(
@@ -120,8 +136,8 @@ def run_study(
         raise PdifTypeError(f"out must be the path of a folder, not {out!r:.60}")
     paths, checked = input_paths(files), check_options(options)
     out = Path(out).expanduser().resolve()
-    study_table.check_study_files(out, overwrite=overwrite)
-    sessions = assign_folders(paths, out, (study_table.TABLE_FILE, study_table.FIGURE_FILE))
+    check_study_files(out, [*paths, *checked.files], overwrite=overwrite)
+    sessions = assign_folders(paths, out, RESERVED_NAMES)
 
     outcomes: dict[Session, Outcome] = {}
     jobs = []
@@ -146,7 +162,7 @@ def run_study(
 
     ordered = [outcomes[session] for session in sessions]
     table = study_table.make_table([row for outcome in ordered for row in _rows(outcome)])
-    study_table.write_study_files(table, out)
+    write_study_files(table, out)
     return Study(table, ordered)
 
 

@@ -1,19 +1,17 @@
 """The study table: a row per session and condition."""
 
+import json
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdif_neuro.base.atomic import atomic_output, check_output
-from pdif_neuro.base.file_kinds import Kind, starts_as
-from pdif_neuro.io.export.edge_files import csv_bytes
+from pdif_neuro.results.consistency import measure_consistency
 
-TABLE_FILE, FIGURE_FILE = "study.csv", "study.png"
 OK, FAILED = "ok", "failed"
+SUBJECT_COLUMNS = ("subject_id", "sex", "age", "genotype")
 COLUMNS = {
     "session": object,
     "condition": object,
@@ -30,6 +28,7 @@ COLUMNS = {
     "consistency": float,
     "consistency_chance": float,
     "synthetic": "boolean",
+    **dict.fromkeys(SUBJECT_COLUMNS, object),
     "input": object,
     "warnings": object,
     "error": object,
@@ -39,10 +38,8 @@ _PAIR = ("source", "target")
 
 def result_rows(result: xr.Dataset, warnings: Iterable[str]) -> list[dict[str, Any]]:
     """Sum up a result in a row per condition, of values that JSON can hold."""
-    from pdif_neuro.results.consistency import measure_consistency
-    from pdif_neuro.viz.report.findings import is_synthetic
-
     across = measure_consistency(result) if result.sizes["condition"] > 1 else xr.Dataset()
+    origin = json.loads(result.attrs["input_origin"])
     columns = {
         "condition": result["condition"],
         "n_units": len(np.union1d(result["source"], result["target"])),
@@ -56,7 +53,8 @@ def result_rows(result: xr.Dataset, warnings: Iterable[str]) -> list[dict[str, A
         "gmm_auc_chance": result.get("gmm_auc_chance", np.nan),
         "consistency": across.get("minimum", np.nan),
         "consistency_chance": across.get("minimum_chance", np.nan),
-        "synthetic": is_synthetic(result),
+        "synthetic": origin.get("format") == "simulation" or bool(origin.get("synthetic")),
+        **{name: str(origin.get(name) or "") for name in SUBJECT_COLUMNS},
         "warnings": " | ".join(dict.fromkeys(filter(None, [*warnings, across.attrs.get("note")]))),
     }
     lists = (np.broadcast_to(v, result.sizes["condition"]).tolist() for v in columns.values())
@@ -82,31 +80,3 @@ def are_session_rows(rows: list[Any]) -> bool:
         and all(isinstance(value, allowed[COLUMNS[name]]) for name, value in row.items())  # type: ignore[arg-type]
         for row in rows
     )
-
-
-def check_study_files(out: Path, *, overwrite: bool) -> None:
-    """Refuse a folder that cannot be written, or whose table and figure no batch made."""
-    table = out / TABLE_FILE
-    ours = table.is_file() and starts_as(table, Kind.STUDY_TABLE)
-    for name, kind in ((TABLE_FILE, Kind.STUDY_TABLE), (FIGURE_FILE, Kind.PICTURE)):
-        check_output(out / name, overwrite=overwrite or ours, kind=kind)
-
-
-def write_study_files(table: pd.DataFrame, out: Path) -> None:
-    """Write the table, and the figure if there is a session to draw, unless both are current."""
-    content = csv_bytes(table)
-    table_file, figure_file = out / TABLE_FILE, out / FIGURE_FILE
-    if figure_file.exists() and table_file.exists() and table_file.read_bytes() == content:
-        return
-    with atomic_output(table_file, overwrite=True) as partial:
-        figure_file.unlink(missing_ok=True)  # never an old figure beside a new table
-        partial.write_bytes(content)
-    if (table["status"] == OK).any():
-        with atomic_output(figure_file, overwrite=True) as partial:
-            _write_figure(table, partial)
-
-
-def _write_figure(table: pd.DataFrame, path: Path) -> None:
-    from pdif_neuro.viz.study_figure import plot_study
-
-    plot_study(table).savefig(path, dpi=130)

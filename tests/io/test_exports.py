@@ -8,6 +8,7 @@ import pandas as pd
 import pynwb
 import pytest
 import xarray as xr
+from scipy.io import loadmat
 
 import pdif_neuro as pn
 from pdif_neuro.recording import assemble, fingerprint
@@ -82,6 +83,19 @@ def test_csv_text_stays_text(result, tmp_path):
     assert pd.read_csv(path)["pdif"].tolist() == pytest.approx(pn.edges(result)["pdif"].tolist())
 
 
+def test_matlab_gets_the_edges_and_the_matrices(result, tmp_path):
+    named = result.assign({"unit_1 µm": ("unit", [1, 2, 3], {"column": "1 µm"})})
+    found = loadmat(pn.write_edges(named, tmp_path / "a.mat"), simplify_cells=True)
+    assert found["conditions"].tolist() == ["rest", "run"]
+    assert found["source_ids"].tolist() == found["units"]["id"].tolist() == [3, 7, 12]
+    assert np.argwhere(found["connected"]).tolist() == [[0, 1, 1], [2, 0, 0], [2, 0, 1]]
+    np.testing.assert_array_equal(found["pdif"][..., 1], result["pdif"][1])
+    for name in ("condition", "source", "pdif", "source_area"):
+        assert found["edges"][name].tolist() == pn.edges(result)[name].tolist()
+    assert found["units"]["x1__m"].tolist() == [1, 2, 3]
+    assert found["settings"]["rule"] == "mixture" and "nats" in found["about"]["pdif"]
+
+
 def test_graphs(result, tmp_path):
     graph = pn.to_networkx(result)
     assert set(graph.edges) == {(12, 3, "rest"), (12, 3, "run"), (3, 7, "run")}
@@ -133,6 +147,7 @@ def test_edges_in_a_copy_of_the_nwb_file(result, original, tmp_path):
 def test_no_edges(result, original, tmp_path):
     empty = result.assign(connected=xr.zeros_like(result["connected"]))
     assert pd.read_csv(pn.write_edges(empty, tmp_path / "a.csv")).empty
+    assert loadmat(pn.write_edges(empty, tmp_path / "a.mat"))["edges"]["source"][0, 0].size == 0
     assert len(nx.read_graphml(pn.write_edges(empty, tmp_path / "a.graphml"))) == 3
     with pynwb.NWBHDF5IO(pn.write_edges(empty, tmp_path / "a.nwb", nwb=original), "r") as file:
         assert pynwb.validate(io=file) == []

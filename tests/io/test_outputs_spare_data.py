@@ -8,6 +8,7 @@ import warnings
 import h5py
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 import pdif_neuro as pn
 from pdif_neuro.io.export.synthetic_allen import write_synthetic_session
@@ -21,7 +22,7 @@ def folder(small, tmp_path_factory):
         warnings.simplefilter("ignore", pn.PdifWarning)  # too few pairs for a mixture
         result = pn.reconstruct(pn.write_nwb(small, folder / "own.nwb"), rule="mixture")
     pn.save(result, folder / "result.nc")
-    for name in ("edges.csv", "edges.graphml"):
+    for name in ("edges.csv", "edges.graphml", "edges.mat"):
         pn.write_edges(result, folder / name)
     pn.write_edges(result, folder / "edges.nwb", nwb=folder / "own.nwb")
     with h5py.File(shutil.copyfile(folder / "own.nwb", folder / "lab.nwb"), "r+") as file:
@@ -30,10 +31,13 @@ def folder(small, tmp_path_factory):
     (folder / "spikes.csv").write_text("time,unit\n0.1,1\n")
     (folder / "report.html").write_text("<!DOCTYPE html>\n<html></html>")
     np.savez(folder / "spikes.npz", times=[0.1], ids=[1])
+    savemat(folder / "spikes.mat", {"times": [0.1]})
     return folder
 
 
-@pytest.mark.parametrize("own", ["result.nc", "own.nwb", "edges.csv", "edges.graphml", "edges.nwb"])
+@pytest.mark.parametrize(
+    "own", ["result.nc", "own.nwb", "edges.csv", "edges.graphml", "edges.mat", "edges.nwb"]
+)
 def test_a_writer_replaces_only_its_own_kind(own, folder, small, tmp_path):
     result = pn.load(folder)
     path = tmp_path / own

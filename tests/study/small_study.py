@@ -33,7 +33,7 @@ def save_pdif_only(result, path):
 
 def skip_drawing(patch):
     patch.setattr(pn.viz, "write_report", no_report)
-    patch.setattr("pdif_neuro.study.table._write_figure", lambda table, path: path.touch())
+    patch.setattr("pdif_neuro.study.study_files._write_figure", lambda table, path: path.touch())
 
 
 def modification_times(out):

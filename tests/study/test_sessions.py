@@ -4,7 +4,9 @@ import json
 import os
 import shutil
 from contextlib import nullcontext
+from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,13 +54,52 @@ def test_the_table_and_the_folders_hold_what_reconstruct_gives(reference):
     np.testing.assert_array_equal(written["gmm_auc"], table["gmm_auc"])
 
 
+def test_one_table_holds_the_edges_of_all_sessions(reference):
+    joined = pd.read_csv(reference.out / "study_edges.csv")
+    for name in "abc":
+        own = pd.read_csv(reference.out / name / "edges.csv")
+        part = joined.loc[joined["session"] == name, own.columns].reset_index(drop=True)
+        pd.testing.assert_frame_equal(part, own)
+    assert len(joined) == reference.table["n_connected"].sum()
+
+
+def test_the_subject_reaches_both_tables(file, out, tmp_path):
+    subject = {"subject_id": "007", "sex": "F", "age": "P90D", "genotype": "+/+"}
+    with h5py.File(path := pn.write_nwb(file, tmp_path / "m.nwb"), "r+") as nwb:
+        nwb.create_group("general/subject").update(subject)
+    table = pn.batch([path, file], out, **QUICK)
+    assert table[list(subject)].values.tolist() == [list(subject.values()), [""] * 4]
+    edges = pd.read_csv(out / "study_edges.csv", dtype=str)
+    assert edges[list(subject)].values[0].tolist() == ["007", "F", "P90D", "'+/+"]
+
+
+def test_a_study_of_the_first_release_opens_and_resumes(tmp_path):
+    stored = Path(__file__).parents[1] / "formats/study-1"
+    out = shutil.copytree(stored, tmp_path / "study")
+    assert len(pn.edges(pn.load(out / "mouse"))) == pd.read_csv(out / "study.csv")["n_connected"][0]
+    for _ in range(2):
+        assert list(pn.batch(out / "mouse.npz", out, **QUICK)["status"]) == ["ok"]
+    # It is analysed anew, once, so that no study mixes the results of two versions.
+    assert len(list((out / "mouse/earlier").iterdir())) == 2
+    for former, name in [
+        ("earlier/study-1.csv", "study.csv"),
+        ("mouse/earlier/result-1.nc", "mouse/result.nc"),
+    ]:
+        assert (out / former).read_bytes() == (stored / name).read_bytes()
+
+
 def test_a_failed_session_is_named_and_the_others_finish(file, out, tmp_path):
     (tmp_path / "broken.nwb").write_text("not HDF5")
     with pytest.warns(pn.PdifWarning, match="2 of 3 sessions failed: broken, absent"):
         table = pn.batch([tmp_path / "broken.nwb", file, tmp_path / "absent.nwb"], out, **QUICK)
     assert list(table["status"]) == ["failed", "ok", "failed"]
     assert "does not exist" in table["error"][2]
-    assert sorted(path.name for path in out.iterdir()) == ["s", "study.csv", "study.png"]
+    assert sorted(path.name for path in out.iterdir()) == [
+        "s",
+        "study.csv",
+        "study.png",
+        "study_edges.csv",
+    ]
 
 
 def test_a_fault_of_the_program_costs_one_session_and_is_tried_again(file, out, monkeypatch):

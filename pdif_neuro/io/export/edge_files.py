@@ -25,15 +25,20 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _TABLE_NAME = "pdif_edges"
 
 
-def csv_bytes(table: pd.DataFrame) -> bytes:
-    """Return a table as CSV, such that a spreadsheet shows its text as text."""
+def csv_bytes(table: pd.DataFrame, *, escape: bool = True) -> bytes:
+    """Return a table as CSV. With ``escape``, a spreadsheet shows its text as text."""
+    text = (without_formulas(table) if escape else table).to_csv(index=False, lineterminator="\r\n")
+    # Excel needs the mark to see UTF-8, but it trips other readers, so it is there only if needed.
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="backslashreplace")
+
+
+def without_formulas(table: pd.DataFrame) -> pd.DataFrame:
+    """Put an apostrophe before each text that a spreadsheet would run as a formula."""
     safe = table.rename(columns=_no_formula)
     for name in safe.columns:
         if not pd.api.types.is_numeric_dtype(safe[name]):
             safe[name] = safe[name].map(_no_formula)
-    text = safe.to_csv(index=False, lineterminator="\r\n")
-    # Excel needs the mark to see UTF-8, but it trips other readers, so it is there only if needed.
-    return text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="backslashreplace")
+    return safe
 
 
 def _no_formula(value: Any) -> Any:

@@ -1,0 +1,65 @@
+"""The files that sum a study up: its table, all of its edges, and its figure."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from pdif_neuro.base.atomic import atomic_output, check_output
+from pdif_neuro.base.file_kinds import Kind, starts_as
+from pdif_neuro.io.export.edge_files import csv_bytes, without_formulas
+from pdif_neuro.study.outputs import EARLIER_FOLDER, EDGES_FILE, set_aside_outputs
+from pdif_neuro.study.table import OK, SUBJECT_COLUMNS
+
+TABLE_FILE, ALL_EDGES_FILE, FIGURE_FILE = "study.csv", "study_edges.csv", "study.png"
+_KINDS = {TABLE_FILE: Kind.STUDY_TABLE, ALL_EDGES_FILE: Kind.EDGE_TABLE, FIGURE_FILE: Kind.PICTURE}
+RESERVED_NAMES = (*_KINDS, EARLIER_FOLDER)
+
+
+def check_study_files(out: Path, inputs: list[Path], *, overwrite: bool) -> None:
+    """Refuse a folder that cannot be written, or that has such files which no batch made."""
+    table = out / TABLE_FILE
+    ours = table.is_file() and starts_as(table, Kind.STUDY_TABLE)
+    for name, kind in _KINDS.items():
+        # A batch's files are set aside and not replaced, so they may hold anything by now.
+        replaced = None if ours else kind
+        check_output(out / name, overwrite=overwrite or ours, kind=replaced, inputs=inputs)
+
+
+def write_study_files(table: pd.DataFrame, out: Path) -> None:
+    """Write the study's files, unless they are current. Former ones move to ``earlier/``."""
+    done = table[table["status"] == OK]
+    tables = {TABLE_FILE: csv_bytes(table)}
+    if len(done):
+        tables[ALL_EDGES_FILE] = _all_edges(done, out)
+    stale = [name for name in tables if not _holds(out / name, tables[name])]
+    if any((out / name).exists() for name in stale):
+        set_aside_outputs(out, _KINDS)
+    for name, content in tables.items():
+        if not (out / name).exists():
+            with atomic_output(out / name, overwrite=True) as partial:
+                partial.write_bytes(content)
+    if len(done) and (TABLE_FILE in stale or not (out / FIGURE_FILE).exists()):
+        with atomic_output(out / FIGURE_FILE, overwrite=True) as partial:
+            _write_figure(table, partial)
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.exists() and path.read_bytes() == content
+
+
+def _all_edges(done: pd.DataFrame, out: Path) -> bytes:
+    """Join the sessions' own tables. They are read as text, so that no id or digit changes."""
+    labels = done[["session", *SUBJECT_COLUMNS]].drop_duplicates("session")
+    parts = []
+    for name, label in zip(
+        labels["session"], without_formulas(labels).to_dict("records"), strict=True
+    ):
+        edges = pd.read_csv(out / name / EDGES_FILE, dtype=str, keep_default_na=False)
+        parts.append(edges.assign(**label)[[*label, *edges]])
+    return csv_bytes(pd.concat(parts), escape=False)
+
+
+def _write_figure(table: pd.DataFrame, path: Path) -> None:
+    from pdif_neuro.viz.study_figure import plot_study
+
+    plot_study(table).savefig(path, dpi=130)
