@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name, warn
 from pdif_neuro.base.selection import has_row_numbers, select_rows
-from pdif_neuro.base.spike_checks import clean_train, storage_resolution, warn_if_not_seconds
+from pdif_neuro.base.spike_checks import clean_trains, warn_if_not_seconds, warn_of_strays
 from pdif_neuro.base.times import seconds, seconds_array
 from pdif_neuro.base.types import Conditions, Time, Times, UnitId, Units
+from pdif_neuro.base.warning_log import logged_warnings
 
 WHOLE_RECORDING = "all"
 
@@ -53,6 +54,8 @@ class Recording:
         What the data came from, such as ``format`` and ``name``. Results keep it.
     notes : tuple of str
         What the reader chose or left out, in words.
+    warnings : tuple of str
+        The warnings that reading gave. Results keep them.
     """
 
     _trains: tuple[np.ndarray, ...]
@@ -67,6 +70,7 @@ class Recording:
     _time_resolution: float = 0.0
     events: np.ndarray | None = None
     event_labels: np.ndarray | None = None
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def from_arrays(
@@ -109,35 +113,16 @@ class Recording:
         >>> pn.Recording.from_arrays([0.1, 0.4, 0.5, 0.9], [7, 3, 7, 3], t_start=0, t_stop=1)
         <Recording: 2 units, 4 spikes, 0 to 1 s, conditions: none>
         """
-        spikes, ids = _unmasked_spikes(times, ids)
-        table = None if units is None else _indexed_by_id(units)
-        if table is not None and has_row_numbers(table):
-            _check_row_numbers(len(table), ids, unit_ids)
-        if unit_ids is None:
-            known = np.sort(pd.unique(ids))
-            # A table that names every firing unit also names the silent ones.
-            if table is not None and np.isin(known, table.index).all():
-                known = table.index.to_numpy()
-            unit_ids = known
-        index = _unit_index(unit_ids)
-        rows = index.get_indexer(ids)
-        if np.any(rows < 0):
-            raise PdifValueError(
-                f"spikes belong to units that are not in unit_ids: "
-                f"{listing(pd.unique(ids[rows < 0]))}; add them there, or drop those spikes"
+        with logged_warnings() as issued:
+            recording = assemble(
+                *_trains_by_unit(times, ids, unit_ids, units),
+                t_start=t_start,
+                t_stop=t_stop,
+                conditions=conditions,
+                units=units,
+                origin={"format": "arrays"},
             )
-        # NumPy sorts 16-bit keys by radix, in linear time.
-        order = np.argsort(rows.astype(np.uint16) if len(index) < 2**16 else rows, kind="stable")
-        parts = np.split(order, np.cumsum(np.bincount(rows, minlength=len(index)))[:-1])
-        return assemble(
-            (spikes[part] for part in parts),
-            index,
-            t_start=t_start,
-            t_stop=t_stop,
-            conditions=conditions,
-            units=units,
-            origin={"format": "arrays"},
-        )
+        return replace(recording, warnings=tuple(issued))
 
     @property
     def unit_ids(self) -> np.ndarray:
@@ -240,10 +225,7 @@ def assemble(
     Models turn ``check_seconds`` off, as their unit of time is beyond doubt.
     """
     index = _unit_index(unit_ids)
-    cleaned, resolution = [], 0.0
-    for unit, times in zip(index, trains, strict=True):
-        cleaned.append(clean_train(times, unit))
-        resolution = max(resolution, storage_resolution(times, cleaned[-1]))
+    cleaned, resolution = clean_trains(trains, index)
     if check_seconds:
         warn_if_not_seconds(cleaned)
     recorded = _recorded_segments(cleaned, t_start, t_stop, segments)
@@ -266,10 +248,9 @@ def assemble(
         notes=tuple(notes),
         _time_resolution=resolution,
     )
-    return with_trains(
-        recording,
-        [t[np.searchsorted(t, first) : np.searchsorted(t, last, "right")] for t in cleaned],
-    )
+    inside = [t[np.searchsorted(t, first) : np.searchsorted(t, last, "right")] for t in cleaned]
+    warn_of_strays(inside, index)
+    return with_trains(recording, inside)
 
 
 def trains_of(recording: Recording) -> tuple[np.ndarray, ...]:
@@ -347,6 +328,33 @@ def fingerprint(recording: Recording) -> str:
         if values is not None:
             digest.update(values.tobytes())
     return digest.hexdigest()
+
+
+def _trains_by_unit(
+    times: Any, ids: Any, unit_ids: Any, units: Any
+) -> tuple[Iterable[np.ndarray], pd.Index]:
+    """Split one time and one id for each spike into trains, and return them with their ids."""
+    spikes, ids = _unmasked_spikes(times, ids)
+    table = None if units is None else _indexed_by_id(units)
+    if table is not None and has_row_numbers(table):
+        _check_row_numbers(len(table), ids, unit_ids)
+    if unit_ids is None:
+        known = np.sort(pd.unique(ids))
+        # A table that names every firing unit also names the silent ones.
+        if table is not None and np.isin(known, table.index).all():
+            known = table.index.to_numpy()
+        unit_ids = known
+    index = _unit_index(unit_ids)
+    rows = index.get_indexer(ids)
+    if np.any(rows < 0):
+        raise PdifValueError(
+            f"spikes belong to units that are not in unit_ids: "
+            f"{listing(pd.unique(ids[rows < 0]))}; add them there, or drop those spikes"
+        )
+    # NumPy sorts 16-bit keys by radix, in linear time.
+    order = np.argsort(rows.astype(np.uint16) if len(index) < 2**16 else rows, kind="stable")
+    parts = np.split(order, np.cumsum(np.bincount(rows, minlength=len(index)))[:-1])
+    return (spikes[part] for part in parts), index
 
 
 def _unmasked_spikes(times: Any, ids: Any) -> tuple[np.ndarray, np.ndarray]:

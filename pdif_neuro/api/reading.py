@@ -3,45 +3,54 @@
 from __future__ import annotations
 
 import inspect
-import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.checks import whole_number
 from pdif_neuro.base.errors import PdifValueError, listing
 from pdif_neuro.base.times import seconds
+from pdif_neuro.base.types import Conditions, FilePath, SpikeData, Time, Times, Units
+from pdif_neuro.base.warning_log import logged_warnings
 from pdif_neuro.base.wording import counted
 from pdif_neuro.io.condition_tables import tabled_conditions
 from pdif_neuro.io.conditions import choose_conditions, group_columns, other_conditions
-from pdif_neuro.io.formats import existing_path, open_source, reading
+from pdif_neuro.io.events import Onsets, choose_onsets, describe_onsets, given_events, with_onsets
+from pdif_neuro.io.exclusion import Exclusion, choose_exclusions, given_exclusions, without
+from pdif_neuro.io.formats import existing_path, reading
+from pdif_neuro.io.inputs import open_input
 from pdif_neuro.io.source import Source, choose_units
 from pdif_neuro.recording import Recording
 
 if TYPE_CHECKING:
     import xarray as xr
+    from quantities import Quantity
 
 
 def read(
-    data: Any,
+    data: SpikeData,
     *,
-    units: Any = None,
-    conditions: Any = None,
+    units: Units | None = None,
+    conditions: Conditions | FilePath | pd.DataFrame | None = None,
     group_by: str | None = None,
     presentations: bool = False,
-    t_start: Any = None,
-    t_stop: Any = None,
-    sampling_rate: Any = None,
+    events: Times | Mapping[str, Times] | FilePath | pd.DataFrame | bool | None = None,
+    exclude: ArrayLike | FilePath | pd.DataFrame | Sequence[FilePath] | None = None,
+    t_start: Time | None = None,
+    t_stop: Time | None = None,
+    sampling_rate: float | Quantity | None = None,
     time_unit: str | None = None,
     decimal: str | None = None,
-    threshold: Any = None,
-    refractory: Any = None,
+    variables: str | Sequence[str] | None = None,
+    threshold: ArrayLike | None = None,
+    refractory: Time | None = None,
     series: str | None = None,
 ) -> Recording:
     """Read spike times, with their unit table and conditions, from a path or an object.
@@ -51,10 +60,10 @@ def read(
     Parameters
     ----------
     data : path or object
-        An NWB file (Allen sessions included), a Phy or Kilosort folder, ``.npz``, a CSV or TSV
-        table, ``.npy`` traces, or any file that Neo reads. Or a list or dict of spike-time arrays,
+        An NWB file (Allen sessions, Zarr and URLs included), a sorter's folder, a MATLAB or NumPy
+        file, a text table, or any file that Neo reads. Or a list or dict of spike-time arrays,
         ``(times, ids)``, a DataFrame, or an object of Neo, Elephant, pynwb, allensdk, pynapple or
-        SpikeInterface.
+        SpikeInterface. A list or dict of paths or recordings is read as probes on one clock.
     units : str or sequence, optional
         Unit ids, a condition on the unit columns like ``"snr > 4 and area == 'VISp'"``, or
         ``"all"``. By default all are read, except that Allen sessions keep the paper's units
@@ -69,15 +78,27 @@ def read(
         ``"column"`` or ``"table.column"``.
     presentations : bool, optional
         For Allen sessions, use single stimulus presentations in place of whole blocks.
+    events : optional
+        When stimuli began, so that the test can allow for the units' responses: times in seconds;
+        a mapping from each stimulus to its times; a table (a path, a DataFrame, a Neo ``Event``);
+        or the name of one of the input's tables, as ``"table"`` or ``"table.column"``. By default
+        Allen presentations, NWB ``trials``, or the starts of Neo segments. ``False`` for none.
+    exclude : optional
+        Time to leave out: ``(start, stop)`` pairs in seconds; a table of intervals; the name of
+        one of the input's tables or conditions; ``"artefacts"``, for the instants at which far
+        more of the chosen units fire than their rates allow; or a list of paths and names.
     t_start, t_stop : float, optional
         Seconds. They cut the span that the input states, or set it where it states none; the
         recording otherwise runs from the first spike that is read to the last.
     sampling_rate : float, optional
         In Hz, for times that are sample numbers and for plain arrays of traces.
     time_unit : {"s", "ms", "us"}, optional
-        The unit of spike times in arrays and tables that state none. By default seconds.
+        The unit of spike times in arrays and tables that state none, and in NWB files that break
+        the standard. By default seconds. Times in other options are always seconds.
     decimal : {".", ","}, optional
         The decimal mark of text tables, needed only where their numbers leave it open.
+    variables : str or sequence of str, optional
+        The variables of a MATLAB file that hold the spikes, if it has several candidates.
     threshold : float or array_like, optional
         Read a continuous signal: each upward crossing of this level, in the signal's physical
         unit, is a spike. See :func:`binarize`.
@@ -90,38 +111,77 @@ def read(
     -------
     Recording
         Its ``conditions`` are those to analyse, and its ``notes`` say what was left out.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> trains = {"a": [0.5, 1.2, 2.1, 3.3], "b": [0.7, 2.2, 4.5]}
+    >>> rec = pn.read(trains, events=[1.0, 2.0, 3.0], exclude=[(2.0, 2.15)])
+    >>> rec.spike_times("a"), rec.events
+    (array([0.5, 1.2, 3.3]), array([1., 2., 3.]))
     """
     options = {
+        "units": units,
+        "conditions": conditions,
+        "group_by": group_by,
         "presentations": presentations or None,
+        "events": events,
+        "exclude": exclude,
         "t_start": t_start,
         "t_stop": t_stop,
         "sampling_rate": sampling_rate,
         "time_unit": time_unit,
         "decimal": decimal,
+        "variables": variables,
         "threshold": threshold,
         "refractory": refractory,
         "series": series,
     }
-    untouched = all(value is None for value in (units, conditions, group_by, *options.values()))
-    if isinstance(data, Recording) and untouched:
+    if isinstance(data, Recording) and all(value is None for value in options.values()):
         return data
-    with _choices(data, units=units, conditions=conditions, group_by=group_by, **options) as chosen:
-        source = chosen.source
-        recording = source.load(chosen.rows, chosen.t_start, chosen.t_stop)
-        lost = int(
-            source.units["n_spikes"].iloc[chosen.rows].sum() - recording.units["n_spikes"].sum()
-        )
-        outside = (f"left out {counted(lost, 'spike')} outside the recorded time",) * (lost > 0)
-        recording = replace(
-            recording,
-            conditions={},
-            other_conditions=other_conditions(source),
-            origin={"name": "", **source.origin, "format": source.format},
-            notes=chosen.notes + outside,
-        )
-    whole = [recording.t_start, recording.t_stop]
-    named = {name: whole if when is None else when for name, when in chosen.conditions.items()}
-    return recording.with_conditions(named) if named else recording
+    with logged_warnings() as issued:
+        with _choices(data, **options) as chosen:
+            recording = _loaded(chosen)
+        recording = _without_exclusions(recording, chosen)
+        whole = [recording.t_start, recording.t_stop]
+        named = {name: whole if when is None else when for name, when in chosen.conditions.items()}
+        recording = recording.with_conditions(named) if named else recording
+    earlier = data.warnings if isinstance(data, Recording) else recording.warnings
+    return replace(recording, warnings=tuple(dict.fromkeys([*earlier, *issued])))
+
+
+def _loaded(chosen: _Choices) -> Recording:
+    """Read the chosen units' spikes, and add the onsets and what is known of the input."""
+    source = chosen.source
+    recording = source.load(chosen.rows, chosen.t_start, chosen.t_stop)
+    lost = int(source.units["n_spikes"].iloc[chosen.rows].sum() - recording.units["n_spikes"].sum())
+    outside = (f"left out {counted(lost, 'spike')} outside the recorded time",) * (lost > 0)
+    recording = replace(
+        recording,
+        conditions={},
+        other_conditions=other_conditions(source),
+        origin={"name": "", **source.origin, "format": source.format},
+        notes=source.notes,
+    )
+    if chosen.onsets is not None:
+        recording = with_onsets(recording, chosen.onsets, is_cut=chosen.is_cut)
+    elif chosen.events_off and recording.events is not None:
+        notes = (*recording.notes, "the stimulus onsets are ignored")
+        recording = replace(recording, events=None, event_labels=None, notes=notes)
+    return replace(recording, notes=(*recording.notes, *chosen.unit_notes, *outside))
+
+
+def _without_exclusions(recording: Recording, chosen: _Choices) -> Recording:
+    for part in chosen.exclusions:
+        intervals = _artefacts(recording) if part.intervals is None else part.intervals
+        recording = without(recording, part.name, intervals, is_cut=chosen.is_cut)
+    return recording
+
+
+def _artefacts(recording: Recording) -> np.ndarray:
+    from pdif_neuro.inference.quality.artefacts import find_artefacts
+
+    return find_artefacts(recording)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,29 +189,48 @@ class _Choices:
     source: Source
     rows: np.ndarray
     conditions: dict[str, Any]
+    onsets: Onsets | None
+    events_off: bool
+    exclusions: list[Exclusion]
     t_start: Any
     t_stop: Any
-    notes: tuple[str, ...]
+    unit_notes: list[str]
+
+    @property
+    def is_cut(self) -> bool:
+        return self.t_start is not None or self.t_stop is not None
 
 
 @contextmanager
-def _choices(
-    data: Any, *, units: Any = None, conditions: Any = None, group_by: Any = None, **given: Any
-) -> Iterator[_Choices]:
+def _choices(data: Any, **given: Any) -> Iterator[_Choices]:
     """Open the input, and check every option against it before any spikes are loaded."""
+    units, conditions, group_by, events, exclude = (
+        given.pop(name, None) for name in ("units", "conditions", "group_by", "events", "exclude")
+    )
     options = {name: value for name, value in given.items() if value is not None}
-    table_options = dict(options)
-    tabled = tabled_conditions(conditions, group_by, table_options)
+    # An option such as decimal may be meant for one of these tables, and not for the input.
+    left = [dict(options) for _ in range(3)]
+    tabled = tabled_conditions(conditions, group_by, left[0])
+    events, exclude = given_events(events, left[1]), given_exclusions(exclude, left[2])
     if tabled is not None:
         conditions, group_by = tabled, None
-    with open_source(data, options) as source:
+    with open_input(data, options) as source:
         t_start, t_stop = options.pop("t_start", None), options.pop("t_stop", None)
-        if unused := [name for name in options if name in table_options]:
+        if unused := [name for name in options if all(name in others for others in left)]:
             flags = listing(f"{name} (--{name.replace('_', '-')})" for name in unused)
             raise PdifValueError(f"{flags} does not apply to {source.format} input; leave it out")
         rows, kept = choose_units(source, units)
-        named = choose_conditions(source, conditions, group_by)
-        yield _Choices(source, rows, named, t_start, t_stop, (*source.notes, *kept))
+        yield _Choices(
+            source,
+            rows,
+            choose_conditions(source, conditions, group_by),
+            choose_onsets(source, events),
+            events is False,
+            choose_exclusions(source, exclude),
+            t_start,
+            t_stop,
+            kept,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,6 +246,7 @@ class Description:
     conditions: dict[str, np.ndarray]  # empty for the whole recording as one
     other_conditions: dict[str, np.ndarray]
     group_columns: dict[str, list[str]]  # for each interval table
+    event_names: list[str]  # of the lists of instants, which only events= can name
     notes: tuple[str, ...]
 
 
@@ -186,8 +266,21 @@ def describe(data: Any, **options: Any) -> Description:
             {name: iv.merge(iv.as_intervals(when, name)) for name, when in named.items()},
             {name: when for name, when in others.items() if name not in named},
             {name: group_columns(table) for name, table in source.tables.items()},
-            chosen.notes,
+            [name for name, table in source.extra_tables.items() if "stop_time" not in table],
+            (*source.notes, *chosen.unit_notes, *_timing_notes(chosen)),
         )
+
+
+def _timing_notes(chosen: _Choices) -> Iterator[str]:
+    """Say what is known of the onsets and the excluded time without the spikes."""
+    if chosen.onsets is not None and len(chosen.onsets.times) > 1:
+        yield describe_onsets(chosen.onsets)
+    for part in chosen.exclusions:
+        if part.intervals is None:
+            yield "artefacts will be looked for in the spikes, and left out"
+        else:
+            length = iv.total_length(iv.merge(part.intervals))
+            yield f"{length:,.4g} s will be left out: {part.name}"
 
 
 def _cut_span(span: Any, t_start: Any, t_stop: Any) -> tuple[float, float] | None:
@@ -201,15 +294,16 @@ def _cut_span(span: Any, t_start: Any, t_stop: Any) -> tuple[float, float] | Non
 
 def read_allen_session(
     session_id: int,
-    cache_dir: str | os.PathLike,
+    cache_dir: FilePath,
     *,
-    project: str = "visual_coding",
+    project: Literal["visual_coding", "visual_behavior"] = "visual_coding",
     offline: bool = False,
     **options: Any,
 ) -> Recording:
-    """Get an Allen Neuropixels session by its id, through allensdk's project cache.
+    """Get an Allen Neuropixels session by its id, from the folder of an allensdk project cache.
 
-    This needs the ``allen`` extra. A session that is not in the cache is downloaded (2 to 3 GB).
+    A session's file that is there is read directly, and never changed. Any other is downloaded
+    (2 to 3 GB), which needs the ``allen`` extra.
 
     Parameters
     ----------
@@ -226,17 +320,23 @@ def read_allen_session(
     Returns
     -------
     Recording
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> made_up = pn.sim.point_process(duration=20.0, conditions=["natural_scenes"], random_state=0)
+    >>> _ = pn.write_synthetic_session(made_up.recording, "cache/session_1/session_1.nwb")
+    >>> list(pn.read_allen_session(1, "cache", offline=True).conditions)
+    ['natural_scenes']
     """
-    from pdif_neuro.io.nwb.allen_sdk import fetch_session
+    from pdif_neuro.io.nwb.allen_cache import get_session
 
     session_id = whole_number(session_id, "session_id")
     inspect.signature(read).bind(None, **options)  # a mistyped option, before gigabytes come
-    return read(
-        fetch_session(session_id, Path(cache_dir).expanduser(), project, offline), **options
-    )
+    return read(get_session(session_id, Path(cache_dir).expanduser(), project, offline), **options)
 
 
-def read_weights(path: str | os.PathLike) -> xr.DataArray:
+def read_weights(path: FilePath) -> xr.DataArray:
     """Read the true weights that are stored with a simulated recording.
 
     Parameters
@@ -248,6 +348,14 @@ def read_weights(path: str | os.PathLike) -> xr.DataArray:
     -------
     xarray.DataArray
         ``(source, target)``, labelled by unit id; 0 for no edge, negative for inhibition.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pdif_neuro as pn
+    >>> np.savez("pair.npz", times=[0.1, 0.2], ids=[3, 7], weights=[[0, 0.5], [0, 0]])
+    >>> pn.read_weights("pair.npz").sel(source=3, target=7).item()
+    0.5
     """
     import xarray as xr
 

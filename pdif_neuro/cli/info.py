@@ -48,9 +48,12 @@ def info(file: InputFile, inputs: InputOptions) -> None:
         _show_conditions(found.other_conditions)
     if found.group_columns:
         say()
-        say("Columns of the interval tables (for --group-by):")
+        say("Columns of the interval tables (for --group-by and --events):")
         for table, columns in found.group_columns.items():
             say(f"  {table}: {listing(columns) or 'none'}", hanging=4)
+    if found.event_names:
+        say()
+        say(f"Events (for --events): {listing(found.event_names)}", hanging=2)
 
 
 def _show_conditions(conditions: dict[str, "np.ndarray"]) -> None:

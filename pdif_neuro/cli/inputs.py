@@ -1,10 +1,13 @@
 """The flags that say how to read an input, shared by the commands that take one."""
 
+import os
 import re
 from dataclasses import dataclass, fields
 from typing import Annotated, Any
 
 import typer
+
+from pdif_neuro.base.errors import PdifValueError
 
 # Anything else in --units is a list of ids.
 _COMPARISON = re.compile(r"[<>=&|~]|\b(?:and|or|not|in)\b")
@@ -50,6 +53,26 @@ class InputOptions:
         bool,
         _flag("--presentations", None, "Allen: single presentations in place of whole blocks."),
     ] = False
+    events: Annotated[
+        str | None,
+        _flag(
+            "--events",
+            "FILE|TABLE",
+            "Stimulus onsets: a file of times, or a table that pdif info lists (or TABLE.COLUMN).",
+        ),
+    ] = None
+    no_events: Annotated[
+        bool, _flag("--no-events", None, "Ignore the input's own stimulus onsets.")
+    ] = False
+    exclude: Annotated[
+        str | None,
+        _flag(
+            "--exclude",
+            "WHAT",
+            "Time to leave out: a file of intervals, a table or condition that pdif info lists, "
+            "10s..12s, or artefacts. Join several with commas.",
+        ),
+    ] = None
     t_start: Annotated[
         str | None, _flag("--t-start", "TIME", "Start of the recording, like 0s.")
     ] = None
@@ -67,6 +90,10 @@ class InputOptions:
     decimal: Annotated[
         str | None,
         _flag("--decimal", "MARK", "The decimal mark of text tables (. or ,) if it is unclear."),
+    ] = None
+    variables: Annotated[
+        str | None,
+        _flag("--variables", "NAMES", "MATLAB: the variables that hold the spikes (times,ids)."),
     ] = None
     threshold: Annotated[
         float | None,
@@ -94,6 +121,14 @@ class InputOptions:
             given["units"] = unit_choice(self.units)
         if self.conditions is not None:
             given["conditions"] = _condition_choice(self.conditions)
+        if self.exclude is not None:
+            given["exclude"] = _exclusion_choice(self.exclude)
+        if self.variables is not None:
+            given["variables"] = _items(self.variables) if "," in self.variables else self.variables
+        if given.pop("no_events", False):
+            if self.events is not None:
+                raise PdifValueError("--events and --no-events contradict each other; give one")
+            given["events"] = False
         if self.sampling_rate is not None:
             given["sampling_rate"] = _hertz(self.sampling_rate)
         return given
@@ -112,13 +147,26 @@ def _condition_choice(text: str) -> str | list[str]:
     return _items(text) if "," in text and not names_a_file(text) else text
 
 
+def _exclusion_choice(text: str) -> str | list:
+    """Split names, paths and intervals like ``10s..12s`` at commas."""
+    from pdif_neuro.base.times import parse_time
+
+    if os.path.exists(text):  # noqa: PTH110 (no error if too long)
+        return text
+    parts = [
+        [parse_time(time, "--exclude") for time in item.split("..", 1)]
+        if re.fullmatch(r"-?\d[^/\\]*\.\.-?\d[^/\\]*", item)
+        else item
+        for item in _items(text)
+    ]
+    return parts[0] if len(parts) == 1 else parts
+
+
 def _items(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]
 
 
 def _hertz(text: str) -> float:
-    from pdif_neuro.base.errors import PdifValueError
-
     match = re.fullmatch(r"\s*(\d+\.?\d*(?:e\+?\d+)?)\s*(?:(k?)hz)?\s*", text, re.I)
     if not match:
         raise PdifValueError(f"--sampling-rate '{text}' is no rate; write it like 30000 or 30kHz")

@@ -6,7 +6,6 @@ import inspect
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -15,7 +14,12 @@ from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.cli.inputs import unit_choice
 
 InputFile = Annotated[
-    Path, typer.Argument(metavar="FILE", help="An NWB file, a Phy folder, a table of spikes, ...")
+    list[str],  # not Path, which would change a URL
+    typer.Argument(
+        metavar="FILE...",
+        help="An NWB file or its URL, a sorter's folder, a table of spikes, ... "
+        "Several are read as probes on one clock.",
+    ),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace existing results.")]
 Progress = Annotated[bool, typer.Option(help="Show progress bars, if stderr is a terminal.")]

@@ -15,7 +15,7 @@ from pdif_neuro.io.source import IntervalTable, Source
 from pdif_neuro.recording import WHOLE_RECORDING
 
 BOUNDS = ("start_time", "stop_time")
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".gz", ".bz2", ".xz", ".zip")
 # The Allen files write "null" for a stimulus property that does not apply.
 _NO_VALUE = ("", "null")
 
@@ -33,6 +33,14 @@ def names_a_file(conditions: Any) -> bool:
 def bounds_of(table: IntervalTable) -> np.ndarray:
     """Return a table's ``(n, 2)`` starts and stops as they stand."""
     return np.column_stack([np.asarray(table[name], dtype=np.float64) for name in BOUNDS])
+
+
+def named_tables(source: Source) -> dict[str, IntervalTable]:
+    """Return the tables that ``events`` and ``exclude`` may name."""
+    return {
+        **source.tables,
+        **{k: v for k, v in source.extra_tables.items() if k not in source.tables},
+    }
 
 
 def group_columns(table: IntervalTable) -> list[str]:
@@ -118,14 +126,18 @@ def _usable(intervals: np.ndarray) -> np.ndarray:
 
 
 def _checked(name: str, intervals: np.ndarray) -> np.ndarray:
-    """Merge intervals from a file, where an aborted trial may have no stop time."""
+    return iv.merge(usable_intervals(intervals, f"condition '{name}'"))
+
+
+def usable_intervals(intervals: np.ndarray, name: str) -> np.ndarray:
+    """Return the whole intervals from a file, where an aborted trial may have no stop time."""
     usable = _usable(intervals)
     if not usable.all():
         warn(
-            f"{np.sum(~usable)} of the {len(usable)} intervals of condition '{name}' lack a time "
+            f"{np.sum(~usable)} of the {len(usable)} intervals of {name} lack a time "
             "or stop before they start, and are left out"
         )
-    return iv.merge(intervals[usable])
+    return intervals[usable]
 
 
 def _groups(

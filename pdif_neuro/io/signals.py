@@ -13,7 +13,7 @@ from pdif_neuro.io.time_units import hertz
 from pdif_neuro.recording import Recording, assemble, trains_of
 
 # A step between timestamps this many times the usual one is a pause in the recording.
-_PAUSE = 2.5
+PAUSE = 2.5
 
 
 class ScaledTraces:
@@ -70,7 +70,7 @@ def threshold_crossings(
     )
     trains, segments = list(trains_of(regular)), regular.segments
     if timestamps is not None:
-        grid, pause = np.arange(len(timestamps)) * sampling_period, steps > _PAUSE * sampling_period
+        grid, pause = np.arange(len(timestamps)) * sampling_period, steps > PAUSE * sampling_period
         # A crossing between the samples on either side of a pause has no known time.
         trains = [t[~pause[np.searchsorted(grid[1:-1], t - TOUCHING)]] for t in trains]
         trains = [np.interp(train, grid, timestamps) for train in trains]

@@ -62,7 +62,7 @@ def trials_source(
             for trial, shift, margin in zip(trials, shifts, margins, strict=True):
                 if unit in trial.trains:
                     stored = trial.trains[unit]()
-                    times = clean_train(stored, unit)
+                    times = clean_train(stored, unit, sort=False)
                     resolutions.append(storage_resolution(stored, times))
                     inside = (times >= trial.start - iv.TOUCHING) & (times <= trial.stop + margin)
                     parts.append(times[inside] + shift)

@@ -22,8 +22,8 @@ def test_sessions_written_by_allensdk(data_dir, name):
     assert set(map(str, pn.read(path, units="sdk").unit_ids)) == set(everything.index) - hidden
 
     recording = pn.read(path)
-    assert sorted(recording.unit_ids) == truth["units_snr_gt_4_rate_gt_0p05"]
-    assert "kept 20 of 24 units" in recording.notes[-1]
+    assert sorted(recording.unit_ids) == sorted(truth["paper_units"])
+    assert f"kept {len(truth['paper_units'])} of 24 units" in recording.notes[-1]
     assert list(recording.conditions) == list(truth["conditions"])
     for condition, expected in truth["conditions"].items():
         np.testing.assert_allclose(recording.conditions[condition], expected["blocks"])

@@ -135,7 +135,7 @@ def test_choices_of_conditions(path, intervals, options, expected):
         ({"units": "snrr > 1"}, "did you mean 'snr'"),
         ({"units": [99]}, "do not exist"),
         ({"presentations": True}, "does not apply to NWB"),
-        ({"sampling_rate": 1000}, "does not apply to NWB"),
+        ({"decimal": ","}, "does not apply to NWB"),
         ({"threshold": 1.0}, "several signals"),
         ({"series": "raw"}, "threshold"),
     ],

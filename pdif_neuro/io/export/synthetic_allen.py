@@ -17,7 +17,7 @@ from pdif_neuro.base.atomic import atomic_output
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.base.file_kinds import Kind
 from pdif_neuro.io.export.hdf5_output import hdf5_stream
-from pdif_neuro.io.nwb.allen import TABLE_SUFFIX
+from pdif_neuro.io.nwb.allen_stimuli import TABLE_SUFFIX
 from pdif_neuro.io.nwb.content import SYNTHETIC
 from pdif_neuro.recording import Recording, trains_of
 

@@ -21,6 +21,8 @@ from pdif_neuro.recording import assemble
 
 # The annotation in which to_neo keeps when a unit was observed.
 OBSERVED = "obs_intervals"
+# The Event in which it keeps the onsets. Its segments are then no trials.
+OWN_EVENTS = "stimulus onsets"
 _TRAINS, _SIGNALS = ("SpikeTrain", "SpikeTrainProxy"), ("AnalogSignal", "AnalogSignalProxy")
 _NO_COLUMNS = ["unit_id", "n_spikes", "rate", "nix_name", "neo_name"]
 
@@ -32,6 +34,7 @@ class _Part(NamedTuple):
     signals: Sequence = ()
     epochs: Sequence = ()
     annotations: dict | None = None
+    events: Sequence = ()
 
 
 def open_neo(data: Any, options: Options) -> Source:
@@ -49,6 +52,8 @@ def open_neo(data: Any, options: Options) -> Source:
             trains_by_unit.setdefault(unit, []).append(train)
     offsets = clock_offsets(trials)
     tables = _interval_tables(parts, trials, offsets)
+    events = _event_tables(parts, offsets)
+    onsets = [name for name in (OWN_EVENTS, "segments") if name in events | tables]
     observed = {
         unit: iv.merge(iv.as_intervals(trains[0].annotations[OBSERVED], OBSERVED))
         for unit, trains in trains_by_unit.items()
@@ -61,6 +66,8 @@ def open_neo(data: Any, options: Options) -> Source:
         observed,
         conditions=group_intervals(tables["epochs"], "label") if "epochs" in tables else {},
         tables=tables,
+        extra_tables=events,
+        default_events=tuple(onsets[:1]),
         notes=tuple(dict.fromkeys(notes)),
     )
 
@@ -70,7 +77,8 @@ def _parts(data: Any) -> list[_Part]:
         return [part for segment in data.segments for part in _parts(segment)]
     if isinstance(data, neo.Segment):
         about = {"name": data.name, **data.annotations}
-        return [_Part(list(data.spiketrains), list(data.analogsignals), data.epochs, about)]
+        signals = list(data.analogsignals)
+        return [_Part(list(data.spiketrains), signals, data.epochs, about, data.events)]
     if isinstance(data, neo.Group):
         return [_Part(list(data.spiketrains), list(data.analogsignals), data.epochs)]
     if is_instance(data, "elephant", "Trials"):
@@ -215,6 +223,25 @@ def epoch_table(epoch: Any) -> pd.DataFrame:
     columns = {name: np.asarray(values) for name, values in epoch.array_annotations.items()}
     columns["label"] = np.where(labels == "", epoch.name or "epoch", labels)
     return pd.DataFrame(columns | dict(zip(BOUNDS, (starts, stops), strict=True)))
+
+
+def event_table(event: Any) -> pd.DataFrame:
+    """Return an Event's times with their labels."""
+    event = _loaded(event)
+    times = seconds_array(event.times, "an event's times").ravel()
+    labels = np.asarray(event.labels).astype(str) if len(event.labels) else ""
+    return pd.DataFrame({"start_time": times, "label": labels})
+
+
+def _event_tables(parts: list[_Part], offsets: np.ndarray | None) -> dict[str, pd.DataFrame]:
+    """Return the Events of all segments by name, on the recording's clock."""
+    found: dict[str, list] = {}
+    for number, part in enumerate(parts):
+        for event in part.events:
+            table = event_table(event)
+            table["start_time"] += 0.0 if offsets is None else offsets[number]
+            found.setdefault(str(event.name or "events"), []).append(table)
+    return {name: pd.concat(tables, ignore_index=True) for name, tables in found.items()}
 
 
 def _interval_tables(

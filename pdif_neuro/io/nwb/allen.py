@@ -1,47 +1,42 @@
-"""Allen Neuropixels sessions: the paper's units and conditions, and the invalid times."""
+"""Allen Neuropixels sessions: the paper's units, and the times in which they were observed."""
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.errors import listing
+from pdif_neuro.io.behaviour import locomotion
 from pdif_neuro.io.conditions import BOUNDS, bounds_of
+from pdif_neuro.io.nwb.allen_stimuli import (
+    BEHAVIOR,
+    OTHER,
+    TABLE_SUFFIX,
+    onset_tables,
+    stimulus_conditions,
+)
 from pdif_neuro.io.nwb.content import NwbContent, NwbTable
-from pdif_neuro.io.nwb.units import spike_ends, train_reader, unit_columns
+from pdif_neuro.io.nwb.units import observed_times, spike_ends, train_reader, unit_columns
 from pdif_neuro.io.source import IntervalTable, Options, Source, rates_over
 from pdif_neuro.recording import Recording, assemble, trains_of, with_trains
 
-TABLE_SUFFIX = "_presentations"
 _PAPER_UNITS = "snr > 4 and firing_rate > 0.05"
-_SDK_UNITS = {
-    "quality": "quality == 'good'",
+# allensdk hides the units that fail these in Visual Coding. The authors turn off only the metrics.
+_VALIDITY = {"quality": "quality == 'good'", "area": "area != ''", "valid_data": "valid_data"}
+_METRICS = {
     "amplitude_cutoff": "amplitude_cutoff <= 0.1",
     "presence_ratio": "presence_ratio >= 0.95",
     "isi_violations": "isi_violations <= 0.5",
-    "area": "area != ''",
-    "valid_data": "valid_data",
 }
-# For each session type of Visual Coding, the conditions and the stimuli that make them up.
-_BRAIN_OBSERVATORY = {
-    "drifting_gratings": ["drifting_gratings"],
-    "static_gratings": ["static_gratings"],
-    "natural_scenes": ["natural_scenes"],
-    "natural_movie": ["natural_movie_one", "natural_movie_three"],
-}
-_FUNCTIONAL_CONNECTIVITY = {
-    name: [name]
-    for name in (
-        "drifting_gratings_75_repeats",
-        "natural_movie_one_more_repeats",
-        "dot_motion",
-        "spontaneous",
-    )
-}
-_BEHAVIOR_BLOCKS = {"active": 0, "passive": 5}
+_FAST_SPIKING = 0.4  # ms from the waveform's trough to its peak, at most
+# An area of the isocortex with its layer, as in VISp2/3. CA1 is no layer of CA.
+_LAYERED = re.compile(
+    r"^((?:VIS|AUD|SS|MO|ACA|RSP|ORB|AI|PL|ILA|FRP|TEa|ECT|PERI|GU)[A-Za-z-]*)(1|2/3|4|5|6[ab])$"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +49,9 @@ class AllenSession:
     spike_ends: Callable[[], np.ndarray]
     tables: dict[str, IntervalTable]  # a stimulus's has the name <stimulus>_presentations
     invalid_times: list[tuple[float, float, list[str]]]  # start, stop, tags
+    running: tuple[np.ndarray, np.ndarray] | None = None  # times, and speed in cm/s
+    session_type: str = ""
+    observed: dict[Any, np.ndarray] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
 
@@ -66,19 +64,25 @@ def is_session(content: NwbContent) -> bool:
     )
 
 
-def open_session_file(content: NwbContent, table: NwbTable, options: Options) -> Source:
-    """Open the content of a session's NWB file."""
+def session_of_file(content: NwbContent, table: NwbTable) -> AllenSession:
+    """Gather a session's parts from the content of its NWB file."""
     tables = dict(content.intervals)
     invalid = tables.pop("invalid_times", None)
-    session = AllenSession(
+    if (pulses := content.processed("optotagging", "optogenetic_stimulation")) is not None:
+        tables.setdefault("optotagging", pulses)
+    units = unit_columns(table, content)
+    speed = content.processed("running", "running_speed") or content.processed("running", "speed")
+    return AllenSession(
         content.facts["session_id"] or content.facts["identifier"],
-        unit_columns(table, content),
+        units,
         train_reader(table),
         lambda: spike_ends(table),
         dict(tables),
         tagged_times(invalid),
+        None if speed is None else speed.samples(),
+        content.facts["stimulus"],
+        observed_times(table, units.index),
     )
-    return open_session(session, options)
 
 
 def tagged_times(table: IntervalTable | None) -> list[tuple[float, float, list[str]]]:
@@ -94,58 +98,95 @@ def tagged_times(table: IntervalTable | None) -> list[tuple[float, float, list[s
 
 def open_session(session: AllenSession, options: Options) -> Source:
     """Apply the paper's choices to a session."""
-    units = _with_sound_positions(session.units)
-    shown = _presentations(session.tables)
+    units = _with_cell_types(_with_layers(_with_sound_positions(session.units)))
     single = bool(options.pop("presentations", False))
-    stimuli = {str(name): _intervals(rows, single) for name, rows in shown.groupby("stimulus")}
-    kind, conditions = _default_conditions(shown, stimuli, single)
+    kind, conditions, stimuli = stimulus_conditions(session.tables, session.session_type, single)
     everywhere, by_probe = _split_invalid(session.invalid_times, units)
+    probes = dict(units["probe"].items()) if "probe" in units else {}
+
+    def watched(unit: Any, recorded: np.ndarray) -> np.ndarray:
+        if unit in session.observed:
+            recorded = iv.intersect(recorded, session.observed[unit])
+        return iv.subtract(recorded, by_probe.get(probes.get(unit, ""), np.empty((0, 2))))
 
     def load(rows: np.ndarray, t_start: Any, t_stop: Any) -> Recording:
+        ids = units.index[rows]
+        stated = [session.observed[unit] for unit in ids if unit in session.observed]
         recording = assemble(
             # -1 marks a spike that could not be put on the session's clock.
-            (train[~(train < 0)] for train in map(session.read_train, rows)),
-            units.index[rows],
+            (train[~(np.asarray(train) < 0)] for train in map(session.read_train, rows)),
+            ids,
             t_start=t_start,
             t_stop=t_stop,
+            segments=iv.merge(np.concatenate(stated)) if len(stated) == len(ids) else None,
             invalid_times=everywhere,
             units=units.iloc[rows],
         )
         observed = {
-            unit: iv.subtract(recording.segments, by_probe[probe])
-            for unit, probe in recording.units.get("probe", {}).items()
-            if probe in by_probe
+            unit: when
+            for unit in recording.units.index
+            if not np.array_equal(when := watched(unit, recording.segments), recording.segments)
         }
         return with_trains(replace(recording, observed=observed), trains_of(recording))
 
     def rates() -> np.ndarray:
         ends = session.spike_ends()
         valid = iv.subtract(np.array([[ends[ends >= 0].min(), ends.max()]]), everywhere)
-        probes = units.get("probe", [""] * len(units))
-        when = [iv.subtract(valid, by_probe[p]) if p in by_probe else valid for p in probes]
-        return rates_over(units["n_spikes"], when)
+        return rates_over(units["n_spikes"], [watched(unit, valid) for unit in units.index])
 
-    sdk_filter = " and ".join(test for column, test in _SDK_UNITS.items() if column in units)
+    unknown = (
+        "this is no session of Visual Coding or Visual Behavior, so the paper's conditions do not "
+        f"apply; by default each stimulus is a condition: {listing(stimuli)}"
+    )
+    invalid = np.reshape([row[:2] for row in session.invalid_times], (-1, 2))
     return Source(
         f"Allen {kind}",
         units,
         load,
         rates,
         conditions=conditions,
-        other_conditions=stimuli,
+        other_conditions=stimuli | (locomotion(*session.running) if session.running else {}),
         tables={name.removesuffix(TABLE_SUFFIX): table for name, table in session.tables.items()},
-        unit_filters={
-            "paper": (_PAPER_UNITS, "the paper's filter"),
-            "sdk": (sdk_filter, "allensdk's filter for Visual Coding"),
-        },
+        # A presentation table also answers to its name in the file.
+        extra_tables=session.tables | {"invalid_times": pd.DataFrame(invalid, columns=BOUNDS)},
+        default_events=tuple(n.removesuffix(TABLE_SUFFIX) for n in onset_tables(session.tables)),
+        unit_filters=_unit_filters(units, kind),
         default_filter="paper",
         origin={"session_id": session.session_id},
         notes=(
             *session.notes,
+            *[unknown] * (kind == OTHER),
             f"stimuli count as {'single presentations' if single else 'whole blocks'}",
             *_invalid_notes({"all units": everywhere} | by_probe),
         ),
     )
+
+
+def _unit_filters(units: pd.DataFrame, kind: str) -> dict[str, tuple[str, str]]:
+    valid = [test for column, test in _VALIDITY.items() if column in units]
+    metrics = [test for column, test in _METRICS.items() if column in units]
+    paper = [_PAPER_UNITS] if kind == BEHAVIOR else [_PAPER_UNITS, *valid]
+    return {
+        "paper": (" and ".join(paper), "the paper's filter"),
+        "sdk": (" and ".join(valid + metrics), "allensdk's filter for Visual Coding"),
+    }
+
+
+def _with_layers(units: pd.DataFrame) -> pd.DataFrame:
+    if "area" not in units:
+        return units
+    area, layer = (part for _, part in units["area"].astype(str).str.extract(_LAYERED).items())
+    if layer.isna().all():
+        return units
+    return units.assign(area=area.where(layer.notna(), units["area"]), layer=layer.fillna(""))
+
+
+def _with_cell_types(units: pd.DataFrame) -> pd.DataFrame:
+    if "waveform_duration" not in units or "cell_type" in units:
+        return units
+    duration = pd.to_numeric(units["waveform_duration"], errors="coerce").to_numpy(np.float64)
+    kinds = [duration > _FAST_SPIKING, duration > 0]
+    return units.assign(cell_type=np.select(kinds, ["regular_spiking", "fast_spiking"], ""))
 
 
 def _with_sound_positions(units: pd.DataFrame) -> pd.DataFrame:
@@ -158,51 +199,6 @@ def _with_sound_positions(units: pd.DataFrame) -> pd.DataFrame:
     if place["y"].equals(place["z"]):
         return units.drop(columns=axes)
     return units.assign(**place)
-
-
-def _presentations(tables: dict[str, IntervalTable]) -> pd.DataFrame:
-    """Return every presentation's times, stimulus, block and whether the mouse was in the task."""
-    parts = [
-        pd.DataFrame(bounds_of(table), columns=BOUNDS).assign(
-            stimulus=name.removesuffix(TABLE_SUFFIX),
-            block=pd.to_numeric(_column(table, "stimulus_block", np.nan), errors="coerce"),
-            has_task="active" in table,
-            active=np.asarray(_column(table, "active", False)) == np.True_,
-        )
-        for name, table in tables.items()
-        if name.endswith(TABLE_SUFFIX)
-    ]
-    return pd.concat(parts, ignore_index=True)
-
-
-def _column(table: IntervalTable, name: str, default: Any) -> np.ndarray:
-    return np.asarray(table[name]) if name in table else np.full(len(table["start_time"]), default)
-
-
-def _intervals(shown: pd.DataFrame, single: bool) -> np.ndarray:
-    """Return presentations one by one, or each block from its first to its last."""
-    if single:
-        # An omitted image has no stop time in some releases, and nothing was shown.
-        return bounds_of(shown.dropna(subset=list(BOUNDS)))
-    blocks = shown.groupby("block").agg({"start_time": "min", "stop_time": "max"})
-    return np.concatenate([bounds_of(blocks), bounds_of(shown[shown["block"].isna()])])
-
-
-def _default_conditions(
-    shown: pd.DataFrame, stimuli: dict[str, np.ndarray], single: bool
-) -> tuple[str, dict[str, np.ndarray]]:
-    """Return the kind of session and its conditions, as far as it has their stimuli."""
-    if shown["has_task"].any():
-        # Gabors and flashes are not active either, so the replay is told by its images.
-        images = shown[shown["stimulus"].isin(shown["stimulus"][shown["active"]])]
-        blocks = {name: images[images["block"] == n] for name, n in _BEHAVIOR_BLOCKS.items()}
-        return "Visual Behavior", {
-            name: _intervals(rows, single) for name, rows in blocks.items() if len(rows)
-        }
-    own_stimuli = _FUNCTIONAL_CONNECTIVITY.keys() - {"spontaneous"}
-    plan = _FUNCTIONAL_CONNECTIVITY if own_stimuli & stimuli.keys() else _BRAIN_OBSERVATORY
-    found = {name: [stimuli[p] for p in parts if p in stimuli] for name, parts in plan.items()}
-    return "Visual Coding", {name: np.concatenate(when) for name, when in found.items() if when}
 
 
 def _split_invalid(

@@ -1,23 +1,30 @@
-"""The parts of an NWB 2 file that matter here, alike for h5py and for pynwb's objects.
+"""The parts of an NWB 2 file that matter here, alike for HDF5, Zarr and pynwb's objects.
 
 Paths are read with h5py, which is about a hundred times quicker to open a file than pynwb and
-needs no extensions.
+needs no extensions. A Zarr store is wrapped to look like an HDF5 file.
 """
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import h5py
 import numpy as np
 import pandas as pd
 
-from pdif_neuro.base.errors import PdifValueError, listing
+from pdif_neuro.base.errors import PdifValueError, listing, warn
+from pdif_neuro.io.conditions import BOUNDS
+from pdif_neuro.io.nwb.hdf5 import missing_link_error, missing_links
 
 # The processing module in which write_nwb keeps what NWB has no place for.
 OWN_MODULE = "pdif_neuro"
 TEXT_ID = "text_id"
 SYNTHETIC = "SYNTHETIC data, not a recording."
+SUBJECT_FACTS = ("subject_id", "sex", "age", "genotype")
+_ELECTRODES = "general/extracellular_ephys/electrodes"
+# Without these, the spikes or the time in which they count would be wrong.
+_NEEDED = ("/units", "/units/id", "/units/spike_times", "/units/obs_intervals")
 
 
 class NwbTable(Mapping):
@@ -87,7 +94,7 @@ class NwbTable(Mapping):
         """Return the name and the location of the electrode group that each row refers to."""
         column = self.data[name]
         if not isinstance(column, h5py.Dataset):
-            found = [(group.name, group.location) for group in column[:]]
+            found = [(getattr(g, "name", ""), getattr(g, "location", "")) for g in column[:]]
         else:
             groups = (column.file[ref] if ref else None for ref in column[:])
             found = [
@@ -123,10 +130,14 @@ def _text(value: Any) -> Any:
     return value.decode(errors="replace") if isinstance(value, bytes) else value
 
 
-def attribute(node: h5py.HLObject, name: str) -> str:
+def _is_dataset(node: Any) -> bool:
+    return hasattr(node, "shape")
+
+
+def attribute(node: Any, name: str) -> str:
     """Return an attribute, or a group's small dataset, as text; empty if there is none."""
     value = node.attrs.get(name)
-    if value is None and isinstance(node, h5py.Group) and isinstance(node.get(name), h5py.Dataset):
+    if value is None and isinstance(node, Mapping) and _is_dataset(node.get(name)):
         value = node[name][()]
     return "" if value is None or np.size(value) == 0 else str(_text(np.ravel(value).tolist()[0]))
 
@@ -143,6 +154,13 @@ class Series:
     rate: float
     electrodes: Any  # rows of the electrodes table, or None
 
+    def samples(self) -> tuple[np.ndarray, np.ndarray]:
+        """Read all times and values."""
+        values = np.asarray(self.data[:], dtype=np.float64) * self.gain + self.offset
+        if self.timestamps is None:
+            return self.start + np.arange(len(values)) / self.rate, values
+        return np.asarray(self.timestamps[:], dtype=np.float64), values
+
 
 @dataclass(frozen=True, eq=False)
 class NwbContent:
@@ -152,8 +170,10 @@ class NwbContent:
     electrodes: NwbTable | None
     intervals: dict[str, NwbTable]
     own_tables: dict[str, NwbTable]
-    facts: dict[str, str]  # identifier, session_id, institution, stimulus, notes
-    series: Callable[[], dict[str, Series]]
+    facts: dict[str, str]  # identifier, session_id, institution, stimulus, notes, SUBJECT_FACTS
+    series: Callable[[], dict[str, Callable[[], Series]]]  # by path, each opened when called
+    processed: Callable[[str, str], Any]  # the Series or NwbTable in a processing module, or None
+    notes: tuple[str, ...] = ()
 
     @property
     def is_synthetic(self) -> bool:
@@ -161,60 +181,97 @@ class NwbContent:
         return self.facts["notes"].startswith("SYNTHETIC")
 
 
-def content_of_file(file: h5py.File) -> NwbContent:
-    """Find the tables in an open HDF5 file."""
+def content_of_file(file: Any) -> NwbContent:
+    """Find the tables in an open HDF5 file, or in a Zarr store that looks like one."""
+    _check_links(file)
     facts = {"identifier": attribute(file, "identifier")} | {
         name: attribute(file, f"general/{name}")
         for name in ("session_id", "institution", "stimulus", "notes")
     }
+    facts |= {name: attribute(file, f"general/subject/{name}") for name in SUBJECT_FACTS}
     intervals = _tables_in(file, "intervals") or {
         # NWB 2.0b kept them at the top.
         name: _table(file[name])
         for name in ("epochs", "trials")
         if f"{name}/start_time" in file
     }
-    electrodes = file.get("general/extracellular_ephys/electrodes")
+    electrodes = file.get(_ELECTRODES)
     return NwbContent(
         _find_units(file),
-        _table(electrodes) if isinstance(electrodes, h5py.Group) else None,
-        {name: table for name, table in intervals.items() if "stop_time" in table},
+        _table(electrodes) if isinstance(electrodes, Mapping) else None,
+        {name: table for name, table in intervals.items() if {*BOUNDS} <= {*table}},
         _tables_in(file, f"processing/{OWN_MODULE}"),
         facts,
-        lambda: {name: _series(group) for name, group in _groups_with(file, "data").items()},
+        lambda: {name: partial(_series, g) for name, g in _groups_with(file, "data").items()},
+        lambda module, name: _series_or_table(file.get(f"processing/{module}/{name}")),
     )
 
 
-def _table(group: h5py.Group) -> NwbTable:
-    datasets = {name: node for name, node in group.items() if isinstance(node, h5py.Dataset)}
+def _check_links(file: Any) -> None:
+    """Refuse a file whose spikes lie in a missing file, and warn of other tables that do."""
+    paths = ["units", "intervals", _ELECTRODES, _ELECTRODES.rpartition("/")[0]]
+    groups = [file, *map(file.get, paths), *file.get("intervals", {}).values()]
+    missing = {path: name for group in groups for path, name in missing_links(group).items()}
+    for path, filename in missing.items():
+        if path.removesuffix("_index") in _NEEDED or path.startswith("/intervals/invalid_times"):
+            raise missing_link_error(path, filename)
+    if missing:
+        parts = listing(f"{path} (in {filename})" for path, filename in missing.items())
+        warn(f"these parts are links to missing files, and are left out: {parts}")
+
+
+def _series_or_table(group: Any) -> Series | NwbTable | None:
+    if not isinstance(group, Mapping) or missing_links(group):
+        return None
+    return _series(group) if "data" in group else _table(group) if "id" in group else None
+
+
+def _table(group: Any) -> NwbTable:
+    datasets = {name: node for name, node in group.items() if _is_dataset(node)}
+    # An index without its values would pass for a column.
+    for name in [n for n in group if n not in datasets]:
+        datasets.pop(f"{name}_index", None)
     order = [name for name in map(_text, group.attrs.get("colnames", ())) if name in datasets]
     return NwbTable(group.name, dict.fromkeys(order) | datasets)
 
 
-def _tables_in(file: h5py.File, path: str) -> dict[str, NwbTable]:
+def _tables_in(file: Any, path: str) -> dict[str, NwbTable]:
     return {
         name: _table(node)
         for name, node in file.get(path, {}).items()
-        if isinstance(node, h5py.Group) and "id" in node
+        if isinstance(node, Mapping) and node.get("id") is not None
     }
 
 
-def _groups_with(file: h5py.File, dataset: str) -> dict[str, h5py.Group]:
+def _groups_with(file: Any, dataset: str) -> dict[str, Any]:
     found = {}
 
-    def visit(_: str, node: h5py.HLObject) -> None:
-        if isinstance(node, h5py.Group) and isinstance(node.get(dataset), h5py.Dataset):
+    def visit(_: str, node: Any) -> None:
+        if (
+            isinstance(node, Mapping)
+            and dataset in node
+            and not isinstance(node.get(dataset), Mapping)
+        ):
             found[node.name.lstrip("/")] = node
 
     for top in ("acquisition", "processing", "analysis"):
-        if top in file:
+        if file.get(top) is not None:
             file[top].visititems(visit)
     return found
 
 
-def _find_units(file: h5py.File) -> NwbTable | None:
+def _find_units(file: Any) -> NwbTable | None:
     if "units/spike_times" in file:
         return _table(file["units"])
-    return _only_table({name: _table(g) for name, g in _groups_with(file, "spike_times").items()})
+    groups = _groups_with(file, "spike_times")
+    return _only_table({name: _table(_whole(group)) for name, group in groups.items()})
+
+
+def _whole(group: Any) -> Any:
+    """Return a group if none of its members lies in a missing file."""
+    for path, filename in missing_links(group).items():
+        raise missing_link_error(path, filename)
+    return group
 
 
 def _only_table(tables: dict[str, NwbTable]) -> NwbTable | None:
@@ -226,15 +283,15 @@ def _only_table(tables: dict[str, NwbTable]) -> NwbTable | None:
     return next(iter(tables.values()), None)
 
 
-def _series(group: h5py.Group) -> Series:
-    data, start = group["data"], group.get("starting_time")
+def _series(group: Any) -> Series:
+    data, start = _whole(group)["data"], group.get("starting_time")
     channel_gain = group["channel_conversion"][:] if "channel_conversion" in group else 1.0
     return Series(
         data,
         float(data.attrs.get("conversion", 1.0)) * channel_gain,
         float(data.attrs.get("offset", 0.0)),
         group.get("timestamps"),
-        0.0 if start is None else float(start[()]),
+        0.0 if start is None else float(np.ravel(start[()])[0]),
         np.nan if start is None else float(start.attrs["rate"]),
         group.get("electrodes"),
     )
@@ -256,19 +313,30 @@ def content_of_object(nwb: Any) -> NwbContent:
         for name in ("epochs", "trials", "invalid_times")
         if (table := getattr(nwb, name, None)) is not None
     }
-    own = getattr(nwb, "processing", {}).get(OWN_MODULE)
+    modules = getattr(nwb, "processing", {})
+    own = modules.get(OWN_MODULE)
     electrodes = getattr(nwb, "electrodes", None) if isinstance(nwb, pynwb.NWBFile) else None
-    facts = {name: name for name in ("identifier", "session_id", "institution", "notes")}
+    fields = {name: name for name in ("identifier", "session_id", "institution", "notes")}
+    fields["stimulus"] = "stimulus_notes"
+    facts = {name: getattr(nwb, field, None) for name, field in fields.items()}
+    facts |= {name: getattr(getattr(nwb, "subject", None), name, None) for name in SUBJECT_FACTS}
+
+    def processed(module: str, name: str) -> Series | NwbTable | None:
+        found = modules[module].data_interfaces.get(name) if module in modules else None
+        if isinstance(found, pynwb.TimeSeries):
+            return _object_series(found)
+        return _object_table(found) if isinstance(found, pynwb.core.DynamicTable) else None
+
     return NwbContent(
         _only_table({name: _object_table(table) for name, table in units.items()}),
         None if electrodes is None else _object_table(electrodes),
         {name: _object_table(table) for name, table in intervals.items()},
         {} if own is None else {t.name: _object_table(t) for t in own.data_interfaces.values()},
-        {
-            name: str(getattr(nwb, field, None) or "")
-            for name, field in (facts | {"stimulus": "stimulus_notes"}).items()
+        {name: str(value or "") for name, value in facts.items()},
+        lambda: {
+            o.name: partial(_object_series, o) for o in objects if isinstance(o, pynwb.TimeSeries)
         },
-        lambda: {o.name: _object_series(o) for o in objects if isinstance(o, pynwb.TimeSeries)},
+        processed,
     )
 
 

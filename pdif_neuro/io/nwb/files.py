@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import h5py
 import numpy as np
@@ -12,20 +12,35 @@ from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import PdifValueError, listing, unknown_name
 from pdif_neuro.io.conditions import bounds_of, group_intervals
 from pdif_neuro.io.nwb import allen
-from pdif_neuro.io.nwb.content import NwbContent, NwbTable, attribute, content_of_file
+from pdif_neuro.io.nwb.allen_stimuli import onset_tables
+from pdif_neuro.io.nwb.content import (
+    SUBJECT_FACTS,
+    NwbContent,
+    NwbTable,
+    Series,
+    attribute,
+    content_of_file,
+)
+from pdif_neuro.io.nwb.hdf5 import open_hdf5
+from pdif_neuro.io.nwb.time_units import content_in_seconds
 from pdif_neuro.io.nwb.units import (
     electrode_columns,
     known_areas,
+    observed_times,
     spike_ends,
     train_reader,
     unit_columns,
     unit_ids,
+    unit_notes,
 )
 from pdif_neuro.io.signals import ScaledTraces, threshold_crossings
 from pdif_neuro.io.source import Options, Source, loaded_source, rates_over, take_span
+from pdif_neuro.io.time_units import in_seconds, ticks_per_second
 from pdif_neuro.recording import Recording, assemble
 
 _FORMAT = "NWB"
+# The table in the module of write_nwb that holds a recording's events.
+OWN_EVENTS = "events"
 
 
 def nwb_version(file: h5py.File) -> str:
@@ -43,14 +58,24 @@ def open_nwb_file(file: h5py.File, options: Options) -> Source:
 def open_nwb(content: NwbContent, options: Options) -> Source:
     """Open the units of an NWB 2 file or, with a threshold, one of its time series."""
     if "threshold" in options or "series" in options:
-        source = _with_intervals(_open_series(content, options), content)
-    elif content.units is None or content.units.n_rows == 0:
+        return with_facts(_with_intervals(_open_series(content, options), content), content)
+    if content.units is None or content.units.n_rows == 0:
         raise PdifValueError(_no_units(content))
-    elif allen.is_session(content):
-        source = allen.open_session_file(content, content.units, options)
+    if (ticks := ticks_per_second(options)) != 1:
+        content = content_in_seconds(content, content.units, ticks)
+    units = cast(NwbTable, content.units)
+    if allen.is_session(content):
+        source = allen.open_session(allen.session_of_file(content, units), options)
     else:
-        source = _with_intervals(_open_units(content, content.units), content)
-    origin, notes = {**source.origin, "identifier": content.facts["identifier"]}, source.notes
+        source = _with_intervals(_open_units(content, units), content)
+    return with_facts(source, content)
+
+
+def with_facts(source: Source, content: NwbContent) -> Source:
+    """Add what the file says of itself and of its subject."""
+    subject = {name: content.facts[name] for name in SUBJECT_FACTS if content.facts[name]}
+    origin = {**source.origin, "identifier": content.facts["identifier"], **subject}
+    notes = (*content.notes, *unit_notes(source.units), *source.notes)
     if content.is_synthetic:
         origin["synthetic"] = True
         notes = ("the file says that its data are synthetic, not a recording", *notes)
@@ -58,7 +83,11 @@ def open_nwb(content: NwbContent, options: Options) -> Source:
 
 
 def _with_intervals(source: Source, content: NwbContent) -> Source:
-    tables = {name: table for name, table in content.intervals.items() if name != "invalid_times"}
+    tables = dict(content.intervals)
+    extra = {"invalid_times": tables.pop("invalid_times")} if "invalid_times" in tables else {}
+    events = onset_tables(tables) or ("trials",) * ("trials" in tables)
+    if OWN_EVENTS in content.own_tables:
+        extra[OWN_EVENTS], events = content.own_tables[OWN_EVENTS], (OWN_EVENTS,)
     tagged = "tags" in tables.get("epochs", ())
     invalid = iv.total_length(iv.merge(_invalid_times(content)))
     left_out = (f"left out {invalid:,.6g} s of invalid_times",) if invalid else ()
@@ -66,6 +95,8 @@ def _with_intervals(source: Source, content: NwbContent) -> Source:
         source,
         conditions=group_intervals(tables["epochs"], "tags") if tagged else {},
         tables=tables,
+        extra_tables=extra,
+        default_events=events,
         notes=source.notes + left_out,
     )
 
@@ -89,7 +120,7 @@ def _invalid_times(content: NwbContent) -> np.ndarray:
 
 def _open_units(content: NwbContent, table: NwbTable) -> Source:
     units, read_train = unit_columns(table, content), train_reader(table)
-    watched = _observed_times(table, units.index)
+    watched = observed_times(table, units.index)
     invalid = _invalid_times(content)
     own: Any = content.own_tables.get("segments", {})
 
@@ -128,7 +159,6 @@ def _open_units(content: NwbContent, table: NwbTable) -> Source:
         return rates_over(units["n_spikes"], when)
 
     segments = stated_segments(units.index)
-    repeated = "nwb_id" in units
     return Source(
         _FORMAT,
         units,
@@ -136,25 +166,11 @@ def _open_units(content: NwbContent, table: NwbTable) -> Source:
         rates,
         span=None if segments is None or not len(segments) else (segments.min(), segments.max()),
         origin={"bin_size": float(own["bin_size"][0])} if "bin_size" in own else {},
-        notes=("the file repeats unit ids (see nwb_id), so rows number the units",) * repeated,
     )
 
 
-def _observed_times(table: NwbTable, ids: pd.Index) -> dict[Any, np.ndarray]:
-    """Return the merged ``obs_intervals`` of the units that state any."""
-    if "obs_intervals" not in table:
-        return {}
-    return {
-        unit: iv.merge(iv.as_intervals(when, f"obs_intervals of unit {unit}"))
-        for unit, when in zip(ids, table["obs_intervals"], strict=True)
-        if len(when)
-    }
-
-
 def _open_series(content: NwbContent, options: Options) -> Source:
-    found = content.series()
-    name = _series_name(list(found), options.pop("series", None))
-    series = found[name]
+    name, series = choose_series(content, options.pop("series", None))
     traces = ScaledTraces(series.data, series.gain, series.offset)
     units = None
     if series.electrodes is not None and content.electrodes is not None:
@@ -174,11 +190,12 @@ def _open_series(content: NwbContent, options: Options) -> Source:
     return loaded_source(recording, f"{_FORMAT} time series", origin={"series": name})
 
 
-def _series_name(paths: list[str], wanted: str | None) -> str:
-    """Find a series by its path, or by the end of its path."""
+def choose_series(content: NwbContent, wanted: str | None) -> tuple[str, Series]:
+    """Find a series by its path or by the end of its path, and return it with its path."""
+    paths = content.series()
     fitting = [p for p in paths if wanted is None or f"/{p}".endswith(f"/{wanted.lstrip('/')}")]
     if len(fitting) == 1:
-        return fitting[0]
+        return fitting[0], paths[fitting[0]]()
     if fitting:
         raise PdifValueError(
             f"the file has several signals: {listing(fitting)}; choose one with series= (--series)"
@@ -199,8 +216,9 @@ def _open_nwb1(file: h5py.File, options: Options) -> Source:
     if not found:
         raise PdifValueError("the file is NWB 1 and has no UnitTimes; convert it to NWB 2")
     several = len({module for module, _, _ in found}) > 1
+    ticks = ticks_per_second(options)
     recording = assemble(
-        (times[()] for _, _, times in found),
+        (in_seconds(times[()], ticks) for _, _, times in found),
         [f"{module}/{name}" if several else name for module, name, _ in found],
         **take_span(options),
     )
@@ -214,7 +232,7 @@ def _open_nwb1(file: h5py.File, options: Options) -> Source:
 
 def stored_weights(path: Path) -> tuple[np.ndarray, np.ndarray] | None:
     """Return the unit ids and the true ``(source, target)`` weights that write_nwb stored."""
-    with h5py.File(path, "r") as file:
+    with open_hdf5(path) as file:
         content = content_of_file(file)
         edges = content.own_tables.get("true_edges")
         if edges is None or content.units is None:

@@ -1,14 +1,20 @@
 """An NWB units table as unit columns, with what the electrodes say of each unit's place."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.times import seconds_array
 from pdif_neuro.io.nwb.content import TEXT_ID, NwbContent, NwbTable
 
-_AREA_COLUMNS = ("area", "brain_area", "brain_region", "location", "region")
-_NO_AREA = ("", "none", "unknown", "n/a", "nan")
+_AREA_COLUMNS = ("area", "brain_area", "brain_region", "location", "region", "structure")
+_NO_AREA = ("", "none", "unknown", "n/a", "nan", "root", "void", "out of brain")
+# The columns in which IBL and Dynamic Routing files name a unit's main electrode.
+_MAIN_ELECTRODE = ("max_electrode", "peak_electrode")
+_ATLAS_AXES = {"ccf_ap": "x", "ccf_dv": "y", "ccf_ml": "z"}
 _ELECTRODE_COLUMNS = {
     "location": "area",
     "group_name": "probe",
@@ -50,9 +56,42 @@ def unit_columns(table: NwbTable, content: NwbContent) -> pd.DataFrame:
         if (area != "").any():
             placed.insert(0, "area", area)
             break
-    placed = placed.drop(columns=own.columns, errors="ignore")
+    placed = placed.assign(**_atlas_position(own)).drop(columns=own.columns, errors="ignore")
     counts = pd.DataFrame({"n_spikes": np.diff(spike_extents(table)).ravel()})
     return pd.concat([counts, placed, own], axis=1).set_axis(unit_ids(table))
+
+
+def _atlas_position(table: pd.DataFrame) -> dict[str, pd.Series]:
+    """Return ``x``, ``y`` and ``z`` from the atlas coordinates, if the table has any."""
+    place = table.reindex(columns=list(_ATLAS_AXES)).apply(pd.to_numeric, errors="coerce")
+    return dict(place.rename(columns=_ATLAS_AXES)) if place.notna().all(axis=1).any() else {}
+
+
+def unit_notes(units: pd.DataFrame) -> list[str]:
+    """Say where the ids are not the ones that the user may expect."""
+    notes = ["the file repeats unit ids (see nwb_id), so rows number the units"] * (
+        "nwb_id" in units
+    )
+    names = units.get("unit_name", units.index.to_series())
+    differing = names[names.astype(str).to_numpy() != units.index.astype(str)]
+    if len(differing):
+        unit, name = differing.index[0], differing.tolist()[0]
+        notes.append(
+            f"units go by the file's ids, which differ from the sorter's names in unit_name: unit "
+            f'{unit} is named {name}. To choose by name, write units="unit_name in [{name!r}]"'
+        )
+    return notes
+
+
+def observed_times(table: NwbTable, ids: pd.Index) -> dict[Any, np.ndarray]:
+    """Return the merged ``obs_intervals`` of the units that state any."""
+    if "obs_intervals" not in table:
+        return {}
+    return {
+        unit: iv.merge(iv.as_intervals(when, f"obs_intervals of unit {unit}"))
+        for unit, when in zip(ids, table["obs_intervals"], strict=True)
+        if len(when)
+    }
 
 
 def known_areas(areas: pd.Series) -> pd.Series:
@@ -73,20 +112,21 @@ def spike_extents(table: NwbTable) -> np.ndarray:
 def train_reader(table: NwbTable) -> Callable[[int], np.ndarray]:
     """Return the function that reads one row's spike times, and no others."""
     times, extents = table.data["spike_times"], spike_extents(table)
-    return lambda row: np.asarray(times[slice(*extents[row])])
+    return lambda row: np.asanyarray(times[slice(*extents[row])])
 
 
 def spike_ends(table: NwbTable) -> np.ndarray:
     """Return the first and last stored spike time of each unit that has any."""
     times, extents = table.data["spike_times"], spike_extents(table)
     ends = extents[extents[:, 1] > extents[:, 0]] - [0, 1]
-    return np.array([times[position] for position in ends.ravel()], dtype=np.float64).ravel()
+    stored = [times[position : position + 1] for position in ends.ravel()]
+    return seconds_array(stored, "spike_times").ravel()
 
 
 def electrode_columns(electrodes: NwbTable) -> pd.DataFrame:
     """Return the standard unit columns for each row of the electrodes table."""
-    table = electrodes.scalars()
-    table = table[[name for name in _ELECTRODE_COLUMNS if name in table]]
+    stored = electrodes.scalars()
+    table = stored[[name for name in _ELECTRODE_COLUMNS if name in stored]]
     table = table.rename(columns=_ELECTRODE_COLUMNS)
     table = table.loc[:, ~table.columns.duplicated()]
     if table["channel"].duplicated().any():
@@ -95,7 +135,9 @@ def electrode_columns(electrodes: NwbTable) -> pd.DataFrame:
         place = table.reindex(columns=axes).apply(pd.to_numeric, errors="coerce")
         if not (place.max() - place.min()).max() >= least:
             table = table.drop(columns=axes, errors="ignore")
-    return table
+    if "structure" in stored and not ("area" in table and any(known_areas(table["area"]))):
+        table = table.assign(area=stored["structure"])
+    return table.assign(**_atlas_position(stored))
 
 
 def _electrode_of_each(table: NwbTable, electrodes: NwbTable | None) -> pd.DataFrame:
@@ -104,6 +146,8 @@ def _electrode_of_each(table: NwbTable, electrodes: NwbTable | None) -> pd.DataF
     columns = electrode_columns(electrodes)
     if "peak_channel_id" in table:  # an electrode's id, where `electrodes` holds its row
         rows = pd.Index(columns["channel"]).get_indexer(table["peak_channel_id"])
+    elif main := [name for name in _MAIN_ELECTRODE if name in table and not table.is_ragged(name)]:
+        rows = _main_rows(table, main[0], columns["channel"])
     elif "electrodes" not in table:
         return pd.DataFrame(index=range(table.n_rows))
     elif table.is_ragged("electrodes"):
@@ -111,7 +155,22 @@ def _electrode_of_each(table: NwbTable, electrodes: NwbTable | None) -> pd.DataF
         return pd.DataFrame(shared, index=range(table.n_rows)).infer_objects()
     else:
         rows = table["electrodes"]
-    return columns.reindex(rows).reset_index(drop=True)
+    placed = columns.reindex(rows).reset_index(drop=True)
+    if "valid_data" in placed:  # not a column of booleans where a unit has no electrode
+        placed["valid_data"] = placed["valid_data"].eq(True)
+    return placed
+
+
+def _main_rows(table: NwbTable, name: str, electrode_ids: pd.Series) -> np.ndarray:
+    """Return the rows of the main electrodes, which a file may give as rows or as ids."""
+    given = pd.to_numeric(pd.Series(table[name]), errors="coerce").fillna(-1).to_numpy(np.int64)
+    readings = given, pd.Index(electrode_ids).get_indexer(given)
+    if table.is_ragged("electrodes"):
+        linked = table["electrodes"]
+        return max(
+            readings, key=lambda rows: sum(r in own for r, own in zip(rows, linked, strict=True))
+        )
+    return max(readings, key=lambda rows: np.sum((rows >= 0) & (rows < len(electrode_ids))))
 
 
 def _shared(electrodes: pd.DataFrame) -> dict:

@@ -1,0 +1,150 @@
+"""NWB in a Zarr store, as hdmf-zarr writes it, made to look like an HDF5 file.
+
+hdmf-zarr itself is not used: it unpickles a store's references, which can run code.
+"""
+
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdif_neuro.base.errors import PdifError, PdifValueError, warn
+from pdif_neuro.io.nwb.content import content_of_file
+from pdif_neuro.io.nwb.files import nwb_version, open_nwb
+from pdif_neuro.io.source import Options, Source
+
+# A missing chunk reads as zeros, which these arrays never hold throughout.
+_NEVER_EMPTY = ("spike_times", "stop_time", "timestamps")
+
+
+def is_zarr(path: Path) -> bool:
+    """Tell the folder of a Zarr store, of format 2 or 3."""
+    return (path / ".zgroup").is_file() or (path / "zarr.json").is_file()
+
+
+def is_nwb_zarr(path: Path) -> bool:
+    """Tell a Zarr store that holds an NWB file."""
+    return is_zarr(path) and bool(nwb_version(ZarrGroup(path)))
+
+
+def open_nwb_zarr(path: Path, options: Options) -> Source:
+    """Open an NWB file that is a Zarr store."""
+    return open_nwb(content_of_file(ZarrGroup(path)), options)
+
+
+def _json(path: Path) -> dict[str, Any]:
+    return json.loads(path.read_bytes()) if path.is_file() else {}
+
+
+def _attributes(folder: Path) -> dict[str, Any]:
+    return _json(folder / ".zattrs") or _json(folder / "zarr.json").get("attributes", {})
+
+
+class ZarrGroup(Mapping):
+    """A group whose members are opened one by one, so that a pickled one never is."""
+
+    def __init__(self, folder: Path, name: str = "/", root: "ZarrGroup | None" = None) -> None:
+        self.folder, self.name, self.root = folder, name, self if root is None else root
+        self.attrs = _attributes(folder)
+        links = self.attrs.get("zarr_link") or self.attrs.get("_LINKS") or ()
+        self._links = {link["name"]: link for link in links}
+
+    @cached_property
+    def _members(self) -> dict[str, Any]:
+        folders = sorted(child for child in self.folder.iterdir() if child.is_dir())
+        members = {child.name: self._open(child) for child in folders}
+        return {name: node for name, node in members.items() if node is not None}
+
+    def _open(self, folder: Path) -> "ZarrGroup | ZarrArray | None":
+        name = f"{self.name.rstrip('/')}/{folder.name}"
+        formats = _json(folder / ".zarray"), _json(folder / "zarr.json")
+        layout = {k: v for meta in formats for k, v in meta.items() if k != "attributes"}
+        if "shape" not in layout:
+            if not is_zarr(folder):
+                raise _incomplete(name)
+            return ZarrGroup(folder, name, self.root)
+        attrs = _attributes(folder)
+        holds = attrs.get("zarr_dtype", attrs.get("_DTYPE"))
+        if isinstance(holds, list) or holds in ("object", "object_reference", "region"):
+            return None  # references, alone or in records
+        codecs = json.dumps([layout.get(key) for key in ("filters", "compressor", "codecs")])
+        if "pickle" in codecs.lower() or (layout.get("dtype") == "|O" and "vlen-" not in codecs):
+            if name.startswith(("/units/", "/intervals/", "/general/extracellular_ephys/")):
+                warn(f"{name} is stored as Python objects, which can run code, and is left out")
+            return None
+        return ZarrArray(folder, name, tuple(layout["shape"]), attrs)
+
+    @property
+    def external_links(self) -> dict[str, str]:
+        """The members that lie in other stores, which are not followed, with those stores."""
+        return {n: link["source"] for n, link in self._links.items() if link["source"] != "."}
+
+    def __getitem__(self, path: str) -> Any:
+        name, _, rest = path.strip("/").partition("/")
+        if name in self._links and name not in self.external_links:
+            node = self.root[self._links[name]["path"]]
+        else:
+            node = self._members[name]
+        if rest and not isinstance(node, ZarrGroup):
+            raise KeyError(path)
+        return node[rest] if rest else node
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*self._members, *(n for n in self._links if n not in self.external_links)])
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def visititems(self, visit: Callable[[str, Any], None]) -> None:
+        """Call a function with every member at any depth. Like h5py's, it follows no links."""
+        for name, node in self._members.items():
+            visit(name, node)
+            if isinstance(node, ZarrGroup):
+                node.visititems(visit)
+
+
+class ZarrArray:
+    """An array that is opened when first read."""
+
+    def __init__(self, folder: Path, name: str, shape: tuple, attrs: dict[str, Any]) -> None:
+        self.folder, self.name, self.shape, self.attrs = folder, name, shape, attrs
+
+    @cached_property
+    def _stored(self) -> Any:
+        try:
+            import zarr
+        except ImportError:
+            raise PdifError("a Zarr store needs zarr; run pip install 'pdif-neuro[zarr]'") from None
+        if (self.folder / "zarr.json").exists() and zarr.__version__.startswith("2"):
+            raise PdifError("this store has Zarr's format 3; run pip install 'zarr>=3'")
+        array = zarr.open_array(str(self.folder), mode="r")
+        if self.folder.name in _NEVER_EMPTY:
+            sizes = getattr(array, "shards", None) or array.chunks
+            n_chunks = math.prod(
+                -(-n // max(size, 1)) for n, size in zip(self.shape, sizes, strict=True)
+            )
+            files = (f for f in self.folder.rglob("*") if f.name[0].isdigit() and f.is_file())
+            if sum(1 for _ in files) < n_chunks:
+                raise _incomplete(self.name)
+        return array
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The type of the stored values."""
+        return self._stored.dtype
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, rows: Any) -> np.ndarray:
+        values = np.asarray(self._stored[rows])
+        # "T" is NumPy 2's text of any length.
+        return values.astype(object) if values.dtype.kind == "T" else values
+
+
+def _incomplete(name: str) -> PdifValueError:
+    return PdifValueError(f"the store is incomplete: files of {name} are missing; get it again")
