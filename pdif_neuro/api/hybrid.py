@@ -1,6 +1,6 @@
 """``pn.sim.hybrid``: the one model that starts from the user's own data."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -107,7 +107,7 @@ def nuisance_kinds(nuisances: str | Sequence[str] | None) -> list[str]:
     """Check the ``nuisances`` option, and return the kinds that it names."""
     if nuisances is None:
         return []
-    if not isinstance(nuisances, Iterable):
+    if not isinstance(nuisances, Iterable) or isinstance(nuisances, Mapping):
         raise PdifTypeError(
             f"nuisances must be 'all' or names like ['duplicate', 'split'], not {nuisances!r}"
         )

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from pdif_neuro.api.reading import read
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name
 from pdif_neuro.base.progress import progress
 from pdif_neuro.base.threads import thread_count
+from pdif_neuro.base.types import SpikeData
 from pdif_neuro.baselines.judging import judge
 from pdif_neuro.baselines.methods import METHODS, PAPER_METHODS, run_method
 from pdif_neuro.baselines.traces import as_traces, has_labels, labelled_values
@@ -24,10 +26,10 @@ _SCOPE_OPTIONS = {"conditions", "units", "sources", "targets"}
 
 
 def compare(
-    data: Any = None,
+    data: SpikeData = None,
     *,
-    traces: Any = None,
-    weights: Any = None,
+    traces: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
     methods: str | Iterable[str] | None = None,
     options: Mapping[str, Mapping[str, Any]] | None = None,
     n_jobs: int | None = None,
@@ -64,8 +66,18 @@ def compare(
         (seconds, with any compilation), and ``settings`` (JSON). With weights, also ``auc``,
         ``average_precision``, ``best_accuracy``, ``accuracy``, ``mcc``, ``precision``,
         ``recall`` and the counts of true and false calls.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> s = pn.sim.logistic(n_nodes=6, duration=20.0, sampling_period=1e-3, random_state=0)
+    >>> scores = pn.baselines.compare(s, methods=["pdif", "ddc"])
+    >>> scores["auc"].dims, scores["connected"].shape
+    (('estimator',), (2, 6, 6))
     """
     n_threads, options = thread_count(n_jobs), _checked_options(options)
+    if isinstance(data, xr.DataArray):
+        raise PdifTypeError("the first argument is for spikes; give traces as compare(traces=...)")
     if isinstance(data, Simulation):
         traces = data.traces if traces is None else traces
         weights = data.weights if weights is None else weights

@@ -11,6 +11,8 @@ from pdif_neuro.base.checks import real_number
 from pdif_neuro.base.errors import PdifValueError, unknown_name
 from pdif_neuro.base.threads import map_threads, thread_count
 from pdif_neuro.base.times import format_time, positive_seconds, whole_bins
+from pdif_neuro.base.types import SpikeData, Time, Times
+from pdif_neuro.base.unit_slips import warn_if_milliseconds
 from pdif_neuro.baselines.traces import pair_matrix
 from pdif_neuro.core.correlograms import correlograms, index_spikes
 from pdif_neuro.core.pair_blocks import PairBlock, pair_blocks
@@ -42,12 +44,12 @@ class Fit(NamedTuple):
 
 
 def glmcc(
-    data: Any,
+    data: SpikeData,
     *,
-    bin_size: Any = 1e-3,
-    window: Any = None,
-    decay: Any = None,
-    delay: Any = None,
+    bin_size: Time = 1e-3,
+    window: Time | None = None,
+    decay: Time | None = None,
+    delay: Time | Times | None = None,
     stiffness: float = 4000.0,
     measure: str = "coupling",
     n_jobs: int | None = None,
@@ -82,10 +84,18 @@ def glmcc(
     xarray.DataArray
         ``(source, target)``, negative for inhibition. It is NaN on the diagonal and for pairs
         that never fire within ``window`` of each other.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> s = pn.sim.point_process(n_units=5, duration=60.0, random_state=0)
+    >>> pn.baselines.glmcc(s.recording, measure="z").shape
+    (5, 5)
     """
-    if measure not in _MEASURES:
+    if not isinstance(measure, str) or measure not in _MEASURES:
         raise unknown_name("measure", measure, _MEASURES)
     bin_size, n_threads = positive_seconds(bin_size, "bin_size"), thread_count(n_jobs)
+    warn_if_milliseconds(bin_size, "bin_size", implausible=0.1)
     model, settings = _model(bin_size, window, decay, delay, stiffness)
     recording = read(data)
     units, reach = np.arange(len(recording.unit_ids)), model.kernels.shape[2] // 2

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
 from pdif_neuro.base.checks import whole_number
 from pdif_neuro.base.threads import map_threads, thread_count
@@ -26,7 +26,7 @@ _FLAT = 1e-10
 
 
 def ccm(
-    traces: Any,
+    traces: ArrayLike,
     *,
     dimension: int = 5,
     lag: int = 1,
@@ -68,6 +68,14 @@ def ccm(
     xarray.DataArray
         ``(source, target)``: Pearson's r of the source and its estimate from the target, with
         NaN on the diagonal. A negative value is no skill, not inhibition.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> wiring = [[0, 0.05], [0, 0]]  # node 0 drives node 1
+    >>> s = pn.sim.logistic(weights=wiring, duration=5.0, sampling_period=1e-3, random_state=0)
+    >>> pn.baselines.ccm(s.traces, dimension=2).dims
+    ('source', 'target')
     """
     dimension, lag = whole_number(dimension, "dimension"), whole_number(lag, "lag")
     delay, reach = whole_number(delay, "delay", minimum=0), (dimension - 1) * lag
@@ -85,7 +93,7 @@ def ccm(
 
 
 def fdccm(
-    traces: Any,
+    traces: ArrayLike,
     *,
     window: int = 4,
     n_frequencies: int = 5,
@@ -125,6 +133,14 @@ def fdccm(
     xarray.DataArray
         ``(source, target)``: Pearson's r of the source's magnitudes and their estimates,
         averaged over frequencies, with NaN on the diagonal.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> wiring = [[0, 0.05], [0, 0]]  # node 0 drives node 1
+    >>> s = pn.sim.logistic(weights=wiring, duration=5.0, sampling_period=1e-3, random_state=0)
+    >>> pn.baselines.fdccm(s.traces).dims
+    ('source', 'target')
     """
     window, stride = whole_number(window, "window", minimum=2), whole_number(stride, "stride")
     n_frequencies = min(whole_number(n_frequencies, "n_frequencies"), window * stride // 2 + 1)
@@ -145,7 +161,7 @@ def fdccm(
 
 
 def sccm(
-    traces: Any,
+    traces: ArrayLike,
     *,
     dimension: int = 5,
     lag: int = 1,
@@ -176,6 +192,14 @@ def sccm(
     xarray.DataArray
         ``(source, target)``: the adjusted mutual information of true and estimated patterns
         (0 by chance, 1 if they agree), with NaN on the diagonal.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> wiring = [[0, 0.05], [0, 0]]  # node 0 drives node 1
+    >>> s = pn.sim.logistic(weights=wiring, duration=5.0, sampling_period=1e-3, random_state=0)
+    >>> pn.baselines.sccm(s.traces, dimension=3).dims
+    ('source', 'target')
     """
     dimension, lag = pattern_length(dimension, "dimension"), whole_number(lag, "lag")
     delay, reach = whole_number(delay, "delay", minimum=0), (dimension - 1) * lag

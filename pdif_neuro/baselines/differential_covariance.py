@@ -1,13 +1,13 @@
 """Dynamical differential covariance (DDC)."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from pdif_neuro.base.errors import PdifValueError, listing, unknown_name
 from pdif_neuro.base.times import positive_seconds
-from pdif_neuro.baselines.traces import Traces, as_traces, pair_matrix
+from pdif_neuro.base.types import Time
+from pdif_neuro.baselines.traces import Traces, as_traces, pair_matrix, sampling_period_of
 
 # How many samples a difference spans.
 _DIFFERENCES = {"forward": 1, "central": 2}
@@ -16,7 +16,11 @@ _SINGULAR = 1e-11
 
 
 def ddc(
-    traces: Any, *, sampling_period: Any = None, difference: str = "forward", stride: int = 1
+    traces: ArrayLike,
+    *,
+    sampling_period: Time | None = None,
+    difference: str = "forward",
+    stride: int = 1,
 ) -> xr.DataArray:
     """Compute dynamical differential covariance (Chen, Rosen and Sejnowski, 2022).
 
@@ -29,8 +33,8 @@ def ddc(
         ``(time, node)``, evenly sampled and in comparable units: an entry scales with the
         target's unit over the source's. A DataArray or DataFrame gives its labels.
     sampling_period : float, optional
-        Seconds between samples. By default the DataArray's attribute of that name; without
-        either, the result is per sample.
+        Seconds between samples. By default from a DataArray's ``time``, if its ``units`` are
+        "s", or else its attribute ``sampling_period``. Without any, the result is per sample.
     difference : {"forward", "central"}
         The estimate of dx/dt. Forward differences recover W of a noise-driven linear system.
         Central ones recover about (W − Wᵀ) / 2, so that only the sign holds the direction.
@@ -41,16 +45,24 @@ def ddc(
     -------
     xarray.DataArray
         ``(source, target)``, signed, per second, with NaN on the diagonal.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> wiring = [[0, 0.05], [0, 0]]  # node 0 drives node 1
+    >>> s = pn.sim.logistic(weights=wiring, duration=5.0, sampling_period=1e-3, random_state=0)
+    >>> pn.baselines.ddc(s.traces).dims
+    ('source', 'target')
     """
     if not isinstance(difference, str) or difference not in _DIFFERENCES:
         raise unknown_name("difference", difference, _DIFFERENCES)
-    if sampling_period is None and isinstance(traces, xr.DataArray):
-        sampling_period = traces.attrs.get("sampling_period")
+    reach = _DIFFERENCES[difference]
+    checked = as_traces(traces, "ddc", span=reach + 1, stride=stride)
+    if sampling_period is None:
+        sampling_period = sampling_period_of(traces)
     period, units = 1.0, "1/sample"
     if sampling_period is not None:
         period, units = positive_seconds(sampling_period, "sampling_period"), "1/s"
-    reach = _DIFFERENCES[difference]
-    checked = as_traces(traces, "ddc", span=reach + 1, stride=stride)
     covariance, with_change = _covariances(checked.values, reach)
     coupling = _regress(covariance, with_change, checked) / (reach * stride * period)
     settings = {"difference": difference, "stride": stride, "units": units}

@@ -1,13 +1,13 @@
 """Elephant's total spiking probability edges (TSPE), with our labels and orientation."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from pdif_neuro.api.reading import read
 from pdif_neuro.base.errors import PdifValueError, warn
 from pdif_neuro.base.times import format_time, positive_seconds, whole_bins
+from pdif_neuro.base.types import SpikeData, Time
+from pdif_neuro.base.unit_slips import warn_if_milliseconds
 from pdif_neuro.baselines.traces import pair_matrix
 from pdif_neuro.core.binning import make_grid
 from pdif_neuro.recording import Recording, trains_of
@@ -20,7 +20,7 @@ _OBSERVED, _SURROUND = 6, 8
 _BYTES_PER_BIN = 16
 
 
-def tspe(data: Any, *, bin_size: Any = 1e-3, max_delay: Any = None) -> xr.DataArray:
+def tspe(data: SpikeData, *, bin_size: Time = 1e-3, max_delay: Time | None = None) -> xr.DataArray:
     """Run Elephant's TSPE (De Blasi et al., 2019), with its default filters.
 
     It needs 16 bytes for each unit and bin: 6 GB for an hour of 100 units.
@@ -39,6 +39,13 @@ def tspe(data: Any, *, bin_size: Any = 1e-3, max_delay: Any = None) -> xr.DataAr
     xarray.DataArray
         ``(source, target)``, the transpose of Elephant's matrix, negative for inhibition. It is
         NaN on the diagonal and for silent units.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> s = pn.sim.point_process(n_units=5, duration=60.0, random_state=0)
+    >>> pn.baselines.tspe(s.recording).shape
+    (5, 5)
     """
     bin_size, n_delays = positive_seconds(bin_size, "bin_size"), _MAX_DELAY
     if max_delay is not None:
@@ -57,6 +64,9 @@ def tspe(data: Any, *, bin_size: Any = 1e-3, max_delay: Any = None) -> xr.DataAr
         "Elephant's TSPE",
         "give fewer units, a shorter recording or wider bins",
     )
+    warn_if_milliseconds(bin_size, "bin_size", implausible=0.1)
+    if max_delay is not None:
+        warn_if_milliseconds(n_delays * bin_size, "max_delay", implausible=1.0)
     if recording.observed:
         warn("tspe takes a unit as silent while it was not observed, which rescales its values")
     values = np.full((len(bins), len(bins)), np.nan)

@@ -1,10 +1,10 @@
 """Symbolic transfer entropy (STE)."""
 
 import math
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from pdif_neuro.base.checks import whole_number
 from pdif_neuro.base.errors import PdifValueError
@@ -22,7 +22,7 @@ _MAX_CELLS = 2**26
 
 
 def ste(
-    traces: Any,
+    traces: ArrayLike,
     *,
     order: int = 5,
     lag: int = 1,
@@ -55,6 +55,14 @@ def ste(
     -------
     xarray.DataArray
         ``(source, target)`` in nats, with NaN on the diagonal.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> wiring = [[0, 0.05], [0, 0]]  # node 0 drives node 1
+    >>> s = pn.sim.logistic(weights=wiring, duration=5.0, sampling_period=1e-3, random_state=0)
+    >>> pn.baselines.ste(s.traces, order=3).dims
+    ('source', 'target')
     """
     order, lag = pattern_length(order, "order"), whole_number(lag, "lag")
     horizon, n_threads = whole_number(horizon, "horizon"), thread_count(n_jobs)

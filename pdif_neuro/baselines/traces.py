@@ -17,6 +17,7 @@ from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing
 # Fewer usable samples than this give a number, but none that says anything.
 MIN_SAMPLES = 50
 _FIRST_LOOK = 1000
+_TIME_NAMES = ("t", "time", "times", "timestamps", "time_s")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +70,43 @@ def labelled_values(traces: Any) -> tuple[np.ndarray, np.ndarray]:
             f"the traces have the shape {values.shape}; "
             "give a (time, node) array with at least two nodes"
         )
+    _check_time_axis(traces)
     if not has_labels(traces):
         return values, np.arange(values.shape[1])
     nodes = traces.columns if isinstance(traces, pd.DataFrame) else traces.indexes[traces.dims[1]]
     if nodes.has_duplicates:
         raise PdifValueError("two nodes of the traces have the same label; give each its own")
     return values, nodes.to_numpy()
+
+
+def sampling_period_of(traces: Any) -> float | None:
+    """Return the seconds between a DataArray's samples, if it states them."""
+    if not isinstance(traces, xr.DataArray):
+        return None
+    # Slicing keeps the attribute as it was, so the time axis is the better witness.
+    time = traces.coords.get("time")
+    if time is not None and time.size > 1 and time.attrs.get("units") == "s":
+        return float(time[-1] - time[0]) / (time.size - 1)
+    return traces.attrs.get("sampling_period")
+
+
+def _check_time_axis(traces: Any) -> None:
+    """Refuse a column of times among the nodes, and times that jump or run backwards."""
+    if isinstance(traces, pd.DataFrame):
+        for name, column in traces.items():
+            if str(name).lower() in _TIME_NAMES and column.is_monotonic_increasing:
+                raise PdifValueError(
+                    f"the column '{name}' of the traces holds times, not a node; "
+                    f"give traces.set_index('{name}')"
+                )
+    elif isinstance(traces, xr.DataArray) and "time" in traces.indexes:
+        times = traces["time"].values
+        steps = np.diff(times).astype(np.float64) if times.dtype.kind in "fiMm" else np.empty(0)
+        if len(steps) and not 0 < steps.max() < 2 * steps.min():
+            raise PdifValueError(
+                "the times of the traces jump or run backwards, and the methods take each sample "
+                "to follow the last; give one evenly sampled stretch"
+            )
 
 
 def has_labels(traces: Any) -> bool:
@@ -97,7 +129,7 @@ def _real_numbers(traces: Any) -> np.ndarray:
             values = np.asarray(traces)
         if values.dtype.kind in "fiub":
             return values
-    except ValueError:  # rows of different lengths
+    except (TypeError, ValueError):  # a Dataset, or rows of different lengths
         pass
     raise PdifTypeError(
         f"traces must be a (time, node) array of real numbers, not this {type(traces).__name__}. "

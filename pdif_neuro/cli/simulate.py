@@ -93,12 +93,13 @@ def simulate(
     """
     import pdif_neuro as pn
     from pdif_neuro.base.atomic import check_output
+    from pdif_neuro.base.file_kinds import Kind
 
     name = model.lower().replace("_", "-")
     name = _OTHER_SPELLINGS.get(name, name)
     if name not in MODELS:
         raise unknown_name("model", model, MODELS)
-    out = check_output(out, overwrite=overwrite)
+    out = check_output(out, overwrite=overwrite, kind=Kind.OWN_NWB)
     if out.suffix.lower() != ".nwb":
         raise PdifValueError(f"--out {out} is to be an NWB file; end its name with .nwb")
     function = getattr(pn.sim, MODELS[name][0])

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.base.errors import PdifValueError, warn
 from pdif_neuro.base.progress import progress
 from pdif_neuro.base.selection import select_rows
 from pdif_neuro.base.times import format_time, positive_seconds
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 MS = 1e-3  # a model's unit of time, in seconds
 _NODE_STEPS_PER_CHUNK = 1_000_000
+_MANY_NODE_STEPS = 1e12
 _NEVER = np.iinfo(np.int64).max
 
 
@@ -172,6 +173,11 @@ def run(
         stride=stride,
         next_sample=np.array([0 if len(nodes) else _NEVER, 0]),
     )
+    if len(steps) * n_nodes > _MANY_NODE_STEPS:
+        warn(
+            f"duration is {duration:,.0f} seconds, which will take hours to simulate; "
+            f"for as many units of the model's time, give {duration * MS:g}"
+        )
     pieces: list[list[np.ndarray]] = [[] for _ in range(n_nodes)]
     for start, stop in chunks(model.name, steps, chunk_steps, state, step, progress_bar):
         advance(log, start, stop)

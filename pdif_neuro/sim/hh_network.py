@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pdif_neuro.base.checks import random_generator, real_number, whole_number
-from pdif_neuro.base.errors import PdifValueError, unknown_name
+from pdif_neuro.base.errors import PdifValueError, unknown_name, warn
 from pdif_neuro.base.times import format_time, positive_seconds
+from pdif_neuro.base.types import RandomState, Time, Units
 from pdif_neuro.sim import hh_kernel
 from pdif_neuro.sim.driver import MS, Log, Model, paper_settings, run, step_length
 from pdif_neuro.sim.poisson_input import PoissonInput
@@ -41,17 +43,17 @@ def hodgkin_huxley(
     strength: float | None = None,
     inhibitory_strength: float | None = None,
     weight_spread: float | None = None,
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     coupling: str = "pulse",
-    inhibitory_decay: Any = 7e-3,
+    inhibitory_decay: Time = 7e-3,
     input_rate: float = 150.0,
     input_strength: float = 0.08,
     input_correlation: float = 0.0,
-    duration: Any = 1000.0,
-    time_step: Any = None,
-    sampling_period: Any = None,
-    trace_nodes: Any = None,
-    random_state: Any = None,
+    duration: Time = 1000.0,
+    time_step: Time | None = None,
+    sampling_period: Time | None = None,
+    trace_nodes: Units | None = None,
+    random_state: RandomState = None,
     progress_bar: bool = False,
 ) -> Simulation:
     """Simulate Hodgkin-Huxley neurons with conductance synapses and Poisson input.
@@ -101,6 +103,13 @@ def hodgkin_huxley(
     Returns
     -------
     Simulation
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> s = pn.sim.hodgkin_huxley(n_exc=8, n_inh=2, duration=2.0, random_state=0)
+    >>> s.weights.shape, s.settings["bin_size"]
+    ((10, 10), 0.0005)
     """
     if not isinstance(coupling, str) or coupling not in MODELS:
         raise unknown_name("coupling", coupling, MODELS)
@@ -120,9 +129,12 @@ def hodgkin_huxley(
     excitatory = hh_kernel.synapses(weights, hh_kernel.EXCITATORY_DECAY)
     inhibitory = hh_kernel.synapses(-weights, _decay_in_ms(inhibitory_decay))
     input_strength = real_number(input_strength, "input_strength", minimum=0)
+    input_rate = real_number(input_rate, "input_rate", minimum=0, maximum=_HIGHEST_INPUT_RATE)
+    if 0 < input_rate < 1:
+        warn(f"input_rate is {input_rate:g} Hz; for as many per ms, give {input_rate * 1e3:g}")
     poisson = PoissonInput(
         len(weights),
-        real_number(input_rate, "input_rate", minimum=0, maximum=_HIGHEST_INPUT_RATE),
+        input_rate,
         real_number(input_correlation, "input_correlation", minimum=0, maximum=1),
         -model.warm_up,
         rng,

@@ -1,11 +1,13 @@
 """Logistic maps coupled by pulses."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pdif_neuro.base.checks import random_generator
+from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.base.types import RandomState, Time, Units
 from pdif_neuro.sim.driver import (
     MS,
     Log,
@@ -44,11 +46,11 @@ def logistic(
     n_nodes: int | None = None,
     density: float | None = None,
     strength: float | None = None,
-    weights: Any = None,
-    duration: Any = 1000.0,
-    sampling_period: Any = None,
-    trace_nodes: Any = None,
-    random_state: Any = None,
+    weights: ArrayLike | None = None,
+    duration: Time = 1000.0,
+    sampling_period: Time | None = None,
+    trace_nodes: Units | None = None,
+    random_state: RandomState = None,
     progress_bar: bool = False,
 ) -> Simulation:
     """Simulate logistic maps that send a pulse when x rises through 0.9.
@@ -82,9 +84,21 @@ def logistic(
     Returns
     -------
     Simulation
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> s = pn.sim.logistic(n_nodes=5, duration=2.0, sampling_period=1e-3, random_state=0)
+    >>> s.weights.shape, s.traces.shape
+    ((5, 5), (2000, 5))
     """
     rng = random_generator(random_state)
     weights = uniform_weights(n_nodes, density, strength, weights, STRENGTH, rng)
+    if np.abs(weights).max() >= 1:
+        raise PdifValueError(
+            f"a weight of {np.abs(weights).max():g} would always take x out of (0, 1), and so "
+            f"never act; give weights under 1, like {STRENGTH}"
+        )
     # In single precision the map falls into short cycles.
     state = padded(np.zeros((PULSE + 1, len(weights))), np.float64)
     state[X, : len(weights)] = rng.uniform(0.01, 0.99, len(weights))

@@ -1,17 +1,19 @@
 """A quick network of point processes that looks like a recording session."""
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.checks import random_generator, real_number, whole_number
-from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.base.errors import PdifTypeError, PdifValueError
 from pdif_neuro.base.jit import kernel
 from pdif_neuro.base.times import positive_seconds
+from pdif_neuro.base.types import RandomState, Time
 from pdif_neuro.recording import assemble
+from pdif_neuro.sim.driver import check_memory
 from pdif_neuro.sim.simulation import Simulation
 
 EXCITATORY_RATE, INHIBITORY_RATE = 6.0, 14.0  # Hz, medians
@@ -23,17 +25,18 @@ LATENCY_RANGE, LATENCY_JITTER = (2e-3, 5e-3), 0.8e-3  # s; the jitter is triangu
 REFRACTORY = 2e-3  # s
 BLOCKS_PER_CONDITION = 2
 AREAS = ("A", "B", "C")
+_BYTES_PER_PAIR, _BYTES_PER_SPIKE = 25, 64
 _MAX_OUT_DEGREE = 20.0  # well under 1 / EFFICACY, where the activity would explode
 
 
 def point_process(
     *,
     n_units: int = 30,
-    duration: Any = 1800.0,
+    duration: Time = 1800.0,
     out_degree: float = 2.0,
     inhibitory_share: float = 0.2,
     conditions: Sequence[str] = ("gratings", "scenes", "movie"),
-    random_state: Any = None,
+    random_state: RandomState = None,
 ) -> Simulation:
     """Simulate a session with known wiring, shared slow rates and several conditions.
 
@@ -59,14 +62,24 @@ def point_process(
     Simulation
         Its ``weights``, ``(source, target)``, are the probability of adding a spike or, if
         negative, of removing one.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> s = pn.sim.point_process(n_units=10, duration=60.0, random_state=0)
+    >>> s.weights.shape, list(s.recording.conditions)
+    ((10, 10), ['gratings', 'scenes', 'movie'])
     """
     n_units = whole_number(n_units, "n_units", minimum=2)
     duration = positive_seconds(duration, "duration")
     out_degree = real_number(out_degree, "out_degree", minimum=0, maximum=_MAX_OUT_DEGREE)
     share = real_number(inhibitory_share, "inhibitory_share", minimum=0, maximum=1)
-    names = [conditions] if isinstance(conditions, str) else list(conditions)
-    if len(set(names)) < len(names):
-        raise PdifValueError("conditions has a name twice; give each once")
+    names = _condition_names(conditions)
+    check_memory(
+        n_units * (_BYTES_PER_PAIR * n_units + _BYTES_PER_SPIKE * EXCITATORY_RATE * duration),
+        f"{n_units:,} units for {duration:,g} s",
+        "use fewer units or a shorter duration, in seconds",
+    )
     rng = random_generator(random_state)
 
     inhibitory = rng.permutation(n_units) < round(share * n_units)
@@ -106,6 +119,23 @@ def point_process(
         check_seconds=False,
     )
     return Simulation(recording, weights, {})
+
+
+def _condition_names(conditions: Any) -> list[Any]:
+    if conditions is None:
+        return []
+    if isinstance(conditions, str):
+        return [conditions]
+    is_list = isinstance(conditions, Iterable) and not isinstance(conditions, Mapping)
+    names = list(conditions) if is_list else []
+    if not is_list or any(np.ndim(name) for name in names):
+        raise PdifTypeError(
+            f"conditions must be names, like ['rest', 'run'], not {conditions!r:.60}; "
+            "the model chooses their times"
+        )
+    if len(set(names)) < len(names):
+        raise PdifValueError("conditions has a name twice; give each once")
+    return names
 
 
 def _spontaneous_spikes(

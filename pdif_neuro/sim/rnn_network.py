@@ -1,10 +1,10 @@
 """A recurrent network of rate units, driven by noise."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pdif_neuro.base.checks import random_generator
+from pdif_neuro.base.types import RandomState, Time, Units
 from pdif_neuro.sim.driver import MS, Log, Model, find_spikes, paper_settings, run, take_sample
 from pdif_neuro.sim.lanes import (
     WIDTH,
@@ -42,11 +42,11 @@ def rnn(
     n_nodes: int | None = None,
     density: float | None = None,
     strength: float | None = None,
-    weights: Any = None,
-    duration: Any = 1000.0,
-    sampling_period: Any = None,
-    trace_nodes: Any = None,
-    random_state: Any = None,
+    weights: ArrayLike | None = None,
+    duration: Time = 1000.0,
+    sampling_period: Time | None = None,
+    trace_nodes: Units | None = None,
+    random_state: RandomState = None,
     progress_bar: bool = False,
 ) -> Simulation:
     """Simulate a noisy recurrent network of rate units; x rising through 0.2 counts as a spike.
@@ -79,6 +79,13 @@ def rnn(
     Returns
     -------
     Simulation
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> s = pn.sim.rnn(n_nodes=5, duration=2.0, sampling_period=1e-3, random_state=0)
+    >>> s.weights.shape, s.traces.shape
+    ((5, 5), (2000, 5))
     """
     rng = random_generator(random_state)
     weights = uniform_weights(n_nodes, density, strength, weights, STRENGTH, rng)

@@ -1,11 +1,12 @@
 """Rössler oscillators with diffusive coupling."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pdif_neuro.base.checks import random_generator
+from pdif_neuro.base.types import RandomState, Time, Units
 from pdif_neuro.sim.driver import (
     MS,
     Log,
@@ -49,12 +50,12 @@ def rossler(
     n_nodes: int | None = None,
     density: float | None = None,
     strength: float | None = None,
-    weights: Any = None,
-    duration: Any = 1000.0,
-    time_step: Any = None,
-    sampling_period: Any = None,
-    trace_nodes: Any = None,
-    random_state: Any = None,
+    weights: ArrayLike | None = None,
+    duration: Time = 1000.0,
+    time_step: Time | None = None,
+    sampling_period: Time | None = None,
+    trace_nodes: Units | None = None,
+    random_state: RandomState = None,
     progress_bar: bool = False,
 ) -> Simulation:
     """Simulate diffusively coupled Rössler oscillators; x rising through 8 counts as a spike.
@@ -89,6 +90,13 @@ def rossler(
     Returns
     -------
     Simulation
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> s = pn.sim.rossler(n_nodes=5, duration=2.0, sampling_period=1e-3, random_state=0)
+    >>> s.weights.shape, s.traces.shape
+    ((5, 5), (2000, 5))
     """
     rng = random_generator(random_state)
     weights = uniform_weights(n_nodes, density, strength, weights, STRENGTH, rng)

@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pdif_neuro.base.checks import real_number, whole_number
-from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing
+from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, warn
 from pdif_neuro.sim.driver import check_memory
 
 DEFAULT_NODES = 100
@@ -33,11 +34,14 @@ def given_weights(weights: Any, n_nodes: int | None, **graph_options: Any) -> np
             "leave out one or the other"
         )
     if set(getattr(weights, "dims", ())) == {"source", "target"}:
-        weights = weights.transpose("source", "target")
+        weights = weights.transpose("source", "target").to_pandas()
+    if isinstance(weights, pd.DataFrame) and set(weights.index) == set(weights.columns):
+        weights = weights[weights.index]
     try:
         matrix = np.asarray(weights.toarray() if hasattr(weights, "toarray") else weights)
         if matrix.dtype.kind not in "biufO":
             raise TypeError
+        is_mask = matrix.dtype.kind == "b"
         matrix = matrix.astype(np.float64, order="C")
     except (TypeError, ValueError):
         raise PdifTypeError(
@@ -58,6 +62,11 @@ def given_weights(weights: Any, n_nodes: int | None, **graph_options: Any) -> np
         raise PdifValueError(
             f"weights connects node {np.flatnonzero(matrix.diagonal())[0]} to itself; "
             "set the diagonal to 0"
+        )
+    if is_mask:
+        warn(
+            "weights holds True and False, so each connection has the weight 1, far above the "
+            "paper's; multiply it by the strength that you want"
         )
     return matrix
 

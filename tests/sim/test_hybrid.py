@@ -130,6 +130,7 @@ def test_any_input_is_read_and_silent_units_get_no_edge(recording):
         ({"density": 6}, "density must be"),
         ({"efficacy": "0.01"}, "efficacy must be"),
         ({"nuisances": "duplicates"}, "did you mean 'duplicate'"),
+        ({"nuisances": {"split": False}}, "'all' or names"),
         ({"nuisances": True}, "'all' or names"),
     ],
 )

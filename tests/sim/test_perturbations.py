@@ -20,6 +20,7 @@ def test_jitter_is_uniform_seeded_and_leaves_its_input():
 
 
 @pytest.mark.parametrize("max_shift", [0.2, 50])
+@pytest.mark.filterwarnings("ignore:max_shift is 50 seconds")
 def test_jitter_keeps_each_spike_in_its_segment(max_shift):
     times = np.r_[np.linspace(0, 0.999, 300), np.linspace(5, 6, 200)]
     recording = assemble([times], [0], segments=[(0, 1), (5, 6)])

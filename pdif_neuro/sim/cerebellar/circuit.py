@@ -8,6 +8,7 @@ import numpy as np
 from pdif_neuro.base.checks import random_generator, real_number
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.base.selection import select_rows
+from pdif_neuro.base.types import RandomState, Time, Units
 from pdif_neuro.sim.cerebellar import transmission
 from pdif_neuro.sim.cerebellar.anatomy import Circuit, draw_circuit, scaled_tables, unit_ranges
 from pdif_neuro.sim.cerebellar.membrane import initial_state
@@ -38,11 +39,11 @@ Input = Callable[[float], tuple[np.ndarray, np.ndarray]]
 
 def cerebellum(
     *,
-    duration: Any = 1000.0,
+    duration: Time = 1000.0,
     scale: float = 1.0,
-    sampling_period: Any = None,
-    trace_nodes: Any = None,
-    random_state: Any = None,
+    sampling_period: Time | None = None,
+    trace_nodes: Units | None = None,
+    random_state: RandomState = None,
     progress_bar: bool = False,
 ) -> Simulation:
     """Simulate the paper's cerebellar circuit, with reduced cells.
@@ -81,9 +82,10 @@ def cerebellum(
 
     Examples
     --------
-    >>> s = pn.sim.cerebellum(duration=100.0, random_state=0)  # doctest: +SKIP
-    >>> block = {"sources": "population == 'IO'", "targets": "population == 'PC'"}
-    >>> result = pn.reconstruct(s.recording, **block, **s.settings)  # doctest: +SKIP
+    >>> import pdif_neuro as pn
+    >>> s = pn.sim.cerebellum(duration=1.0, scale=0.1, random_state=0)
+    >>> len(s.recording.select("population == 'PC'").units)
+    4
     """
     scale = real_number(scale, "scale", maximum=1e6)
     if scale <= 0:
