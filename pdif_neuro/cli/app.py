@@ -11,6 +11,8 @@ import typer
 from pdif_neuro.base.errors import PdifError
 from pdif_neuro.base.version import __version__
 from pdif_neuro.cli.batch import batch
+from pdif_neuro.cli.check import check
+from pdif_neuro.cli.curate import curate
 from pdif_neuro.cli.demo import demo
 from pdif_neuro.cli.info import info
 from pdif_neuro.cli.report import report
@@ -26,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo, info, run, report, simulate, batch):
+for _command in (demo, info, check, run, report, curate, simulate, batch):
     app.command()(_command)
 
 

@@ -46,11 +46,14 @@ def analyse_file(
     """Analyse a file into a folder, and print the summary."""
     import pdif_neuro as pn
     from pdif_neuro.cli.summary import print_summary
-    from pdif_neuro.study.outputs import OUTPUT_FILES, check_outputs, write_outputs
+    from pdif_neuro.study.outputs import FINDINGS_FILE, OUTPUT_FILES, check_outputs, write_outputs
 
     check_outputs(out, overwrite=overwrite)
     result = pn.reconstruct(pn.read(file, **reading), **analysis)
     write_outputs(result, out, overwrite=overwrite)
     print_summary(result)
-    typer.echo(f"\nWrote {', '.join(OUTPUT_FILES)} in {out}")
+    written = [
+        name for name in (*OUTPUT_FILES, FINDINGS_FILE) if (out / name).expanduser().exists()
+    ]
+    typer.echo(f"\nWrote {', '.join(written)} in {out}")
     return result

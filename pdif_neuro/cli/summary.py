@@ -7,9 +7,14 @@ from pdif_neuro.base.times import format_time
 from pdif_neuro.base.wording import counted, figure
 from pdif_neuro.cli.screen import say, show_table
 from pdif_neuro.results.concerns import concerns, explained_away
-from pdif_neuro.results.consistency import consistency
+from pdif_neuro.results.consistency import measure_consistency
+from pdif_neuro.results.curation import changes
+from pdif_neuro.results.findings import finding_lines, findings
+from pdif_neuro.study.outputs import FINDINGS_FILE
 
 _PAIR = ("source", "target")
+# Every pair has a verdict; these need no mention beside the table.
+_PLAIN_VERDICTS = ("untested", "edge")
 
 
 def print_summary(result: xr.Dataset) -> None:
@@ -19,6 +24,11 @@ def print_summary(result: xr.Dataset) -> None:
     _print_edges(result)
     say()
     _print_paper_figures(result)
+    if lines := finding_lines(findings(result)):
+        say()
+        say(f"Before you trust the edges (units and remedies are in {FINDINGS_FILE}):")
+        for line in lines.values():
+            say(f"  - {line}", hanging=4)
     for concern in concerns(result):
         say()
         say(f"Warning: {concern}", hanging=2)
@@ -46,29 +56,60 @@ def _print_input(result: xr.Dataset) -> None:
 
 
 def _print_edges(result: xr.Dataset) -> None:
-    called = result["connected"]
+    curated = changes(result)
+    if result.attrs["rule"] != "test":
+        say("Edges called by the paper's mixture rule:")
+    else:
+        rate = f", at a nominal false discovery rate of {result.attrs['fdr'] * 100:g}%"
+        say(
+            "Edges called by the calibrated test (our addition to the paper's method)"
+            f"{'' if curated.by_hand else rate}:"
+        )
     columns = {
         "condition": list(result["condition"].values),
         "time (s)": [f"{time:,.1f}" for time in result["duration"].values],
-        "pairs": _counts(result["pdif"].notnull()),
-        "edges": _counts(called),
+        **_edge_counts(result, ""),
     }
-    if result.attrs["rule"] == "test":
-        say(
-            "Edges called by the calibrated test (our addition to the paper's method), at a "
-            f"false discovery rate of {result.attrs['fdr'] * 100:g}%:"
-        )
-        columns |= {
-            "excitatory": _counts(called & (result["sign"] > 0)),
-            "inhibitory": _counts(called & (result["sign"] < 0)),
-            "artefact?": _counts(called & result["artefact"]),
-            "indirect?": _counts(called & result["indirect"]),
-        }
-    else:
-        say("Edges called by the paper's mixture rule:")
+    pooled = "pooled_connected" in result and result.sizes["condition"] > 1
+    if pooled:
+        first = {"condition": ["all pooled"], "time (s)": [""], **_edge_counts(result, "pooled_")}
+        columns = {name: first[name] + values for name, values in columns.items()}
     show_table(columns)
-    if note := explained_away(result):
-        say(note)
+    for note in (_other_verdicts(result, pooled=pooled), curated.describe()):
+        if note:
+            say(note, hanging=2)
+
+
+def _edge_counts(result: xr.Dataset, prefix: str) -> dict[str, list[str]]:
+    called = result[f"{prefix}connected"]
+    if "sign" not in result:
+        return {"pairs": _counts(result["pdif"].notnull()), "edges": _counts(called)}
+    return {
+        "pairs": _counts(result[f"{prefix}p_value"].notnull()),
+        "edges": _counts(called),
+        "excitatory": _counts(called & (result[f"{prefix}sign"] > 0)),
+        "inhibitory": _counts(called & (result[f"{prefix}sign"] < 0)),
+        "artefact?": _counts(called & result[f"{prefix}artefact"]),
+        "indirect?": _counts(called & result[f"{prefix}indirect"]),
+    }
+
+
+def _other_verdicts(result: xr.Dataset, *, pooled: bool) -> str:
+    """Say why the pairs that are no edges are not."""
+    if "verdict" not in result:
+        return explained_away(result)
+    verdict = result["pooled_verdict" if pooled else "verdict"]
+    meanings = zip(
+        verdict.attrs["flag_values"], verdict.attrs["flag_meanings"].split(), strict=True
+    )
+    counts = {name: int((verdict.values == code).sum()) for code, name in meanings}
+    listed = [
+        f"{count:,} {name.replace('_', ' ')}"
+        for name, count in sorted(counts.items(), key=lambda item: -item[1])
+        if count and name not in _PLAIN_VERDICTS
+    ]
+    where = " when pooled" if pooled else ""
+    return f"Verdicts on the other pairs{where}: {', '.join(listed)}." if listed else ""
 
 
 def _print_paper_figures(result: xr.Dataset) -> None:
@@ -83,13 +124,18 @@ def _print_paper_figures(result: xr.Dataset) -> None:
     columns["pairs over the mixture's threshold"] = _counts(result["connected_gmm"])
     show_table(columns)
     if result.sizes["condition"] > 1:
-        found = consistency(result)
+        found = measure_consistency(result)
         chance = f", by chance {figure(float(found['minimum_chance']))}" if has_chance else ""
         say(
             f"Consistency {figure(float(found['minimum']))}{chance} "
             "(the lowest correlation of log PDIF between two conditions)."
         )
+        if np.isfinite(agreement := float(found["minimum_efficacy"])):
+            say(
+                f"The edges' efficacies correlate by at least {agreement:.2f} between conditions; "
+                f"their errors allow {figure(float(found['minimum_efficacy_ceiling']))}."
+            )
 
 
 def _counts(pairs: xr.DataArray) -> list[str]:
-    return [f"{count:,}" for count in pairs.sum(_PAIR).values]
+    return [f"{count:,}" for count in np.atleast_1d(pairs.sum(_PAIR))]

@@ -5,7 +5,7 @@ import xarray as xr
 
 from pdif_neuro.base.errors import listing
 from pdif_neuro.base.wording import counted
-from pdif_neuro.results.consistency import consistency
+from pdif_neuro.results.consistency import measure_consistency
 from pdif_neuro.results.layout import as_result, named_conditions
 
 # By how much a figure must beat its chance level; the levels themselves are about this uncertain.
@@ -66,7 +66,9 @@ def _about_chance(result: xr.Dataset) -> list[str]:
             "GMM AUC is about as high with the millisecond timing destroyed, so it is no evidence "
             "for the mixture's calls. The calibrated test's calls do not depend on it"
         )
-    across = consistency(result)
+    across = measure_consistency(result)
+    if note := across.attrs["note"]:
+        found.append(note)
     minimum, chance = float(across["minimum"]), float(across["minimum_chance"])
     if minimum < chance + _CONSISTENCY_MARGIN:
         found.append(

@@ -20,13 +20,13 @@ from pdif_neuro.results.findings import Finding, finding_table, unit_label
 _PAIR_WORDS = {
     (SortingError.DUPLICATE, False): (
         "duplicate",
-        "share spikes that were counted twice: their correlogram's peak is too early or too "
-        "narrow for a synapse. Merge the two, or leave out the poorer one",
+        "share spikes: a peak too early or too narrow for a synapse. "
+        "Merge the two, or leave out the poorer one",
     ),
     (SortingError.DUPLICATE, True): (
         "duplicate",
-        "may share spikes that were counted twice, though synchrony or a fast synapse could give "
-        "the same peak. Compare their waveforms, and leave out one if they match",
+        "may share spikes, though synchrony or a fast synapse could give the same peak. "
+        "Compare their waveforms, and leave out one if they match",
     ),
     (SortingError.SPLIT, False): (
         "split",
@@ -103,10 +103,10 @@ def about_units(recording: Recording, intervals: np.ndarray) -> Iterator[Finding
             yield Finding(
                 "refractory",
                 (unit,),
-                f"unit {label} has no refractory period: within "
-                f"{format_time(single_units.SHORT_INTERVAL)} of a spike it fires {ratio:.1f} times "
-                "as often as a little later. It holds several neurons or noise; sort it again, "
-                "or leave it out",
+                f"unit {label} fires {ratio:.1f} times as often within "
+                f"{format_time(single_units.SHORT_INTERVAL)} of a spike as a little later. A unit "
+                "with no refractory period holds several neurons or noise: sort it again, or "
+                "leave it out",
             )
         watched = intervals
         if unit in recording.observed:
@@ -115,8 +115,8 @@ def about_units(recording: Recording, intervals: np.ndarray) -> Iterator[Finding
             yield Finding(
                 "presence",
                 (unit,),
-                f"unit {label} fires in only {share:.0%} of the time, as when it drifts out of "
-                "reach. Leave it out, or analyse only the time in which it fires",
+                f"unit {label} fires in only {share:.0%} of the time. It may have drifted out of "
+                "reach: leave it out, or analyse only the time in which it fires",
             )
 
 

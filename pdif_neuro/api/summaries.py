@@ -1,0 +1,175 @@
+"""Summaries of one result or of a study: by unit, by group of units and by distance."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pdif_neuro.api.study_results import Results, summarise
+from pdif_neuro.base.errors import PdifValueError, warn
+from pdif_neuro.results.summaries import areas, distances, units
+from pdif_neuro.results.summaries.estimates import across_sessions
+from pdif_neuro.results.summaries.networks import networks
+
+
+def area_summary(result: Results, *, by: str = "area") -> xr.Dataset:
+    """Count the connections from each brain area, or other group of units, to each.
+
+    Parameters
+    ----------
+    result : xarray.Dataset, or a study
+        From :func:`reconstruct`. A study is the table or the folder of :func:`batch`, or a list
+        or dict of results.
+    by : str, optional
+        The unit column that groups the units; it may have been added to the result, as in
+        ``result["unit_layer"] = ("unit", layers)``. Units without a value are "unknown".
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (condition, source_area, target_area):
+
+        - ``n_pairs`` that could be tested, ``n_connected``, and their ratio ``density``;
+        - ``excess``: the density less that of the opposite direction;
+        - ``median_pdif`` of the pairs, in nats per bin;
+        - with the test, ``n_excitatory``, ``n_inhibitory`` and the edges' ``median_latency`` (s).
+
+        The density, excess and latency have 95% intervals, as ``density_low``, ``density_high``
+        and so on. Where the result has a pooled call, ``pooled_density`` and the like are over
+        (source_area, target_area). For a study, counts are sums, and all else is the mean of
+        the ``n_sessions`` that have such pairs, with the interval of that mean.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> recording = pn.sim.point_process(n_units=10, duration=120.0, random_state=0).recording
+    >>> summary = pn.area_summary(pn.reconstruct(recording, chance=False))
+    >>> summary["density"].dims
+    ('condition', 'source_area', 'target_area')
+    """
+    table, is_study = summarise(result, lambda one: areas.area_table(one, by))
+    if is_study:
+        table = across_sessions(table.reset_index(drop=True), areas.KEYS)
+    return areas.area_dataset(table, by)
+
+
+def distance_summary(
+    result: Results, *, bins: ArrayLike | None = None, condition: str | None = None
+) -> pd.DataFrame:
+    """Give the chance of a connection against the distance between two units.
+
+    Positions come from the unit columns ``probe_x`` and ``probe_y`` within a probe, and else
+    from ``x``, ``y`` and ``z``. Pairs of unknown distance are left out.
+
+    Parameters
+    ----------
+    result : xarray.Dataset, or a study
+        As for :func:`area_summary`.
+    bins : array_like, optional
+        The bins' edges in µm; each bin includes its lower edge. By default 0, 25, 50, 100 and
+        so on, doubling, without the empty bins.
+    condition : str, optional
+        By default the pooled call, or each condition if the result has none.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each bin: ``condition``, ``distance_from``, ``distance_to``, the pairs' median
+        ``distance``, ``n_pairs`` that could be tested, ``n_connected``, with the test
+        ``n_excitatory`` and ``n_inhibitory``, and the chance of a connection, ``density``, with
+        its 95% interval ``density_low`` to ``density_high``. For a study, the density is the
+        mean of ``n_sessions``, with the interval of that mean.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pdif_neuro as pn
+    >>> recording = pn.sim.point_process(n_units=10, duration=120.0, random_state=0).recording
+    >>> result = pn.reconstruct(recording, chance=False)
+    >>> result["unit_x"] = ("unit", np.zeros(10))
+    >>> result["unit_y"] = ("unit", 40.0 * np.arange(10))
+    >>> pn.distance_summary(result, bins=[0, 100, 400])["distance_to"].tolist()
+    [100.0, 400.0]
+    """
+    edges = _bin_edges(distances.DEFAULT_BINS if bins is None else bins)
+
+    def summary(one: xr.Dataset) -> pd.DataFrame:
+        return pd.concat([distances.distance_table(net, edges) for net in networks(one, condition)])
+
+    table, is_study = summarise(result, summary)
+    table = table.reset_index(drop=True)
+    if is_study:
+        table = across_sessions(table, distances.KEYS)
+    return table[table["n_pairs"] > 0].reset_index(drop=True) if bins is None else table
+
+
+def unit_summary(
+    result: Results, *, by: str | None = None, condition: str | None = None
+) -> pd.DataFrame:
+    """Count each unit's inputs and outputs, and give the sign of its outputs.
+
+    Parameters
+    ----------
+    result : xarray.Dataset, or a study
+        As for :func:`area_summary`.
+    by : str, optional
+        A unit column, such as ``"cell_type"``, for a row for each of its values.
+    condition : str, optional
+        By default the pooled call, or each condition if the result has none.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each unit, indexed by its id: ``session`` in a study, ``condition``,
+
+        - ``n_inputs`` and ``n_outputs``;
+        - with the test, ``n_excitatory_outputs``, ``n_inhibitory_outputs``, the ``sign`` of most
+          outputs (0 for none or a tie), and ``breaks_dale`` if there are outputs of both signs;
+        - ``n_inputs_tested``, and ``input_density``, the share of those that are connected; the
+          same for outputs;
+
+        and the unit's own columns. With ``by``, a row for each ``group``: ``n_units``, their
+        mean densities and, among the ``n_sources`` that have outputs, ``share_excitatory``,
+        ``share_inhibitory`` and ``share_breaking_dale``. In a study these are means of
+        ``n_sessions``. Densities and shares have 95% intervals, as ``_low`` and ``_high``.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> recording = pn.sim.point_process(n_units=10, duration=120.0, random_state=0).recording
+    >>> table = pn.unit_summary(pn.reconstruct(recording, chance=False))
+    >>> bool(table["n_inputs"].sum() == table["n_outputs"].sum())
+    True
+    """
+    unsigned = []
+
+    def summary(one: xr.Dataset) -> pd.DataFrame:
+        found = networks(one, condition)
+        unsigned.append("sign" not in one)
+        return pd.concat(
+            [units.unit_rows(n) if by is None else units.group_rows(n, by) for n in found]
+        )
+
+    table, is_study = summarise(result, summary)
+    if any(unsigned):
+        warn(
+            "the mixture rule gives no signs, so the sign of outputs and Dale's law are left out; "
+            "for those, analyse with rule='test'"
+        )
+    if by is not None:
+        table = table.reset_index(drop=True)
+        table = across_sessions(table, units.KEYS) if is_study else table
+        table.attrs["by"] = by
+    return table
+
+
+def _bin_edges(bins: ArrayLike) -> np.ndarray:
+    try:
+        edges = np.asarray(bins.rescale("um") if hasattr(bins, "rescale") else bins, dtype=float)
+    except (TypeError, ValueError):
+        edges = np.empty(0)
+    if edges.ndim != 1 or len(edges) < 2 or not np.all(edges[1:] > edges[:-1]):
+        raise PdifValueError(
+            f"bins must be rising edges in µm, like [0, 50, 100, 200], not {bins!r}"
+        )
+    return edges

@@ -1,0 +1,88 @@
+"""Connectivity summed up by pair of brain areas, or of any other groups of units."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pdif_neuro.results.layout import as_result
+from pdif_neuro.results.summaries.estimates import (
+    Columns,
+    connection_counts,
+    medians,
+    with_interval,
+)
+from pdif_neuro.results.summaries.networks import (
+    Network,
+    condition_network,
+    group_labels,
+    pooled_network,
+)
+
+# The first tells the pooled network from a condition of any name.
+KEYS = ("pooled", "condition", "source_area", "target_area")
+
+
+def area_table(result: xr.Dataset, by: str) -> pd.DataFrame:
+    """Return a row for each pair of groups, in each condition and in the pooled network."""
+    result = as_result(result)
+    parts = [result.isel(condition=i) for i in range(result.sizes["condition"])]
+    ends = result["source"].values, result["target"].values
+    tables = [_summarise(condition_network(part), by, ends).assign(pooled=False) for part in parts]
+    if "pooled_connected" in result:
+        whole = pooled_network(result) if len(parts) > 1 else condition_network(parts[0])
+        tables.append(_summarise(whole, by, ends).assign(pooled=True, condition=""))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _summarise(network: Network, by: str, ends: tuple[np.ndarray, np.ndarray]) -> pd.DataFrame:
+    labels, pairs = group_labels(network.units, by), network.pairs
+    codes, names = pd.factorize(labels, sort=True)
+    group = codes[pairs["source"]] * len(names) + codes[pairs["target"]]
+    n_groups = len(names) ** 2
+    columns = connection_counts(pairs, group, n_groups)
+    columns |= _excess(columns, len(names))
+    if "latency" in pairs:
+        edge = pairs["connected"].to_numpy()
+        latency = pairs["latency"].to_numpy(np.float64)[edge]
+        columns |= medians("median_latency", latency, group[edge], n_groups)
+    if "pdif" in pairs:
+        columns["median_pdif"] = (
+            pairs["pdif"].groupby(group).median().reindex(range(n_groups)).values
+        )
+    table = pd.DataFrame(columns, pd.MultiIndex.from_product([names, names], names=KEYS[2:]))
+    table = table.reset_index().assign(condition=network.name)
+    sources, targets = (labels.loc[ids] for ids in ends)
+    return table[table["source_area"].isin(sources) & table["target_area"].isin(targets)]
+
+
+def _excess(columns: Columns, n_areas: int) -> Columns:
+    """Return the density less that of the opposite direction, with Newcombe's interval."""
+    share, low, high = (
+        columns[f"density{end}"].reshape(n_areas, n_areas) for end in ("", "_low", "_high")
+    )
+    excess = np.where(np.eye(n_areas, dtype=bool), np.nan, share - share.T)
+    below = np.hypot(share - low, (high - share).T)
+    return with_interval("excess", *(v.ravel() for v in (excess, excess - below, excess + below.T)))
+
+
+def area_dataset(table: pd.DataFrame, by: str) -> xr.Dataset:
+    """Turn the rows of :func:`area_table` into labelled matrices."""
+    own, pooled = table[~table["pooled"]], table[table["pooled"]]
+    coords = {"condition": own["condition"].unique()}
+    coords |= {dim: np.sort(table[dim].unique()) for dim in KEYS[2:]}
+    coords = {dim: np.asarray(labels, dtype=object) for dim, labels in coords.items()}
+    variables = _matrices(own, coords, "")
+    if len(pooled):
+        areas = {dim: coords[dim] for dim in KEYS[2:]}
+        variables |= _matrices(pooled.drop(columns="median_pdif"), areas, "pooled_")
+    return xr.Dataset(variables, coords, {"by": by})
+
+
+def _matrices(rows: pd.DataFrame, coords: dict[str, np.ndarray], prefix: str) -> dict[str, tuple]:
+    cells = pd.MultiIndex.from_product(list(coords.values()))
+    rows = rows.set_index(list(coords)).drop(columns=list(KEYS), errors="ignore").reindex(cells)
+    shape, variables = [len(labels) for labels in coords.values()], {}
+    for name, column in rows.items():
+        values = column.fillna(0).astype(np.int64) if str(name).startswith("n_") else column
+        variables[f"{prefix}{name}"] = (tuple(coords), values.to_numpy().reshape(shape))
+    return variables
