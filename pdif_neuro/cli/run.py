@@ -41,7 +41,12 @@ def run(
 
 
 def analyse_file(
-    file: Path, out: Path, reading: dict[str, Any], analysis: dict[str, Any], *, overwrite: bool
+    file: Path | list[str],
+    out: Path,
+    reading: dict[str, Any],
+    analysis: dict[str, Any],
+    *,
+    overwrite: bool,
 ) -> "xr.Dataset":
     """Analyse a file into a folder, and print the summary."""
     import pdif_neuro as pn

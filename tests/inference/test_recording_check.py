@@ -100,15 +100,23 @@ def test_latencies_that_are_differences_of_responses():
     assert not explained_by_responses(sources, targets + 7, np.full(49, 1.5e-3)).any()
 
 
-def test_the_command_lists_findings_and_the_sensitivity(pdif, tmp_path):
+@pytest.fixture
+def file(tmp_path):
     trains, file = faulty(), tmp_path / "spikes.npz"
     ids = np.repeat(range(len(trains)), [len(train) for train in trains])
     np.savez(file, times=np.concatenate(trains), ids=ids)
+    return file
+
+
+def test_the_command_lists_the_findings(pdif, file, tmp_path):
     done = pdif("check", file, "--out", tmp_path)
     assert done.code == 0 and "units 4 and 5 look like one neuron" in done.out
     assert pd.read_csv(tmp_path / "findings.csv")["units"].tolist() == ["0; 1", "4; 5", "2", "3"]
     assert "--overwrite" in pdif("check", file, "--out", tmp_path).err
 
+
+@pytest.mark.whole_product
+def test_the_command_measures_the_sensitivity(pdif, file, tmp_path):
     done = pdif("check", file, "--units", "6,7,8,9", "--sensitivity", "--out", tmp_path / "more")
     assert "Nothing to mend" in done.out and "excitatory, efficacy 0.05" in done.out
     assert pd.read_csv(tmp_path / "more/sensitivity.csv")["n_found"].sum() > 0
@@ -116,7 +124,7 @@ def test_the_command_lists_findings_and_the_sensitivity(pdif, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("file", "kinds"),
+    ("name", "kinds"),
     [
         ("cases/shifted_duplicates.npz", ["duplicate"]),
         ("cases/burst_split.npz", ["split"]),
@@ -125,5 +133,5 @@ def test_the_command_lists_findings_and_the_sensitivity(pdif, tmp_path):
         ("real/stark_ca1.npz", []),
     ],
 )
-def test_the_cases(data_dir, file, kinds):
-    assert check(data_dir / file)["kind"].tolist() == kinds
+def test_the_cases(data_dir, name, kinds):
+    assert check(data_dir / name)["kind"].tolist() == kinds

@@ -36,7 +36,7 @@ def annotate(
     ]
     result = store_findings(result, finding_table(grave + milder))
     lines = [each.message for each in grave] + [*finding_lines(finding_table(milder)).values()]
-    return with_warnings(result, lines + concerns(result))
+    return with_warnings(result, [*recording.warnings, *lines, *concerns(result)])
 
 
 def with_warnings(result: xr.Dataset, messages: Iterable[str]) -> xr.Dataset:
