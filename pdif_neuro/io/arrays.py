@@ -1,5 +1,6 @@
 """Plain arrays: one for each unit, a time and an id for each spike, or an ``.npz`` file."""
 
+import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,8 +11,12 @@ import pandas as pd
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing
 from pdif_neuro.io.conditions import group_intervals
-from pdif_neuro.io.source import Options, Source, loaded_source, take_span
+from pdif_neuro.io.layouts import trains_in_matrix, trains_source
+from pdif_neuro.io.signals import load_npy, open_traces
+from pdif_neuro.io.source import Options, Source, loaded_source, take_span, take_variables
 from pdif_neuro.io.time_units import in_seconds, ticks_per_second
+from pdif_neuro.io.unpacking import check_unpacked_size
+from pdif_neuro.io.variables import open_variables
 from pdif_neuro.recording import Recording, assemble
 
 # With a t_stop alone, a first spike within this share of it shows that the clock ran from 0.
@@ -52,15 +57,34 @@ def _is_times_and_ids(pair: Sequence) -> bool:
     return bool(np.all(ids == np.round(ids))) and len(np.unique(ids)) < len(ids)
 
 
+def open_npy(path: Path, options: Options) -> Source:
+    """Open an ``.npy`` file: a matrix of spike times or, with a threshold, continuous signals."""
+    values = load_npy(path)
+    if "threshold" not in options and (trains := trains_in_matrix(values)):
+        return trains_source(trains, "npy", options)
+    return open_traces(values, options)
+
+
 def open_npz(path: Path, options: Options) -> Source:
-    """Open an ``.npz`` file with ``times`` and ``ids``."""
+    """Open an ``.npz`` file with ``times`` and ``ids``, or with the arrays that are named."""
+    if not zipfile.is_zipfile(path):
+        raise PdifValueError(f"{path} is damaged, cut short or no NumPy file; save it again")
+    names = take_variables(options)
     with path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
-        if not {"times", "ids"} <= set(file):
+        wanted = names or ["times", "ids"]
+        sizes = {part.filename.removesuffix(".npy"): part.file_size for part in file.zip.infolist()}
+        size = sum(sizes.get(name, 0) for name in wanted)
+        check_unpacked_size(path, size, "if you trust it, save it again with np.savez")
+        if not set(wanted) <= set(file):
             raise PdifValueError(
                 f"{path} holds the arrays {listing(file) or 'none'}; it needs 'times' (seconds) "
-                "and 'ids', with one entry for each spike"
+                "and 'ids', with one entry for each spike, or their names as variables "
+                "(--variables)"
             )
         try:
+            if names:
+                named = {name: np.squeeze(file[name]) for name in names}
+                return open_variables(named, names, path, "npz", options, first_id=0)
             return replace(open_named_arrays(file, options), format="npz")
         except ValueError as error:
             if "allow_pickle" not in str(error):

@@ -1,47 +1,96 @@
-"""Which adapter opens what. Each is imported only when its input turns up."""
+"""The table of file formats: how each is recognised, and who opens it."""
 
 import difflib
 import os
-import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-import pandas as pd
+from pdif_neuro.base.errors import PdifError, PdifFileError, PdifFileNotFoundError, PdifValueError
+from pdif_neuro.io import recognition as seen
+from pdif_neuro.io.objects import open_object
+from pdif_neuro.io.recognition import Entry
+from pdif_neuro.io.source import Options, Source
+from pdif_neuro.io.tables.workbooks import is_workbook
 
-from pdif_neuro.base.errors import (
-    PdifError,
-    PdifFileError,
-    PdifFileNotFoundError,
-    PdifTypeError,
-    PdifValueError,
+
+class Format(NamedTuple):
+    """A row of the table.
+
+    ``opener`` names a function under ``pdif_neuro.io``, which is imported when its format turns
+    up. It takes a path and the options, and returns a source, or a context that holds one open.
+    """
+
+    name: str
+    fits: Callable[[Entry], object]
+    opener: str
+
+
+# The first row that fits opens the input, so the plainest formats come last.
+FORMATS = (
+    Format("NWB", seen.is_nwb, "hdf5_files.open_nwb_path"),
+    Format("NWB-Zarr", seen.is_nwb_zarr, "nwb.zarr_store.open_nwb_zarr"),
+    Format("Phy", seen.is_phy, "sorters.phy.open_phy"),
+    Format("ALF", lambda e: e.has(seen.ALF_SPIKES), "sorters.alf.open_alf"),
+    Format("SpikeInterface", seen.is_saved_sorting, "sorters.saved_sortings.open_saved_sorting"),
+    Format("Klusta", lambda e: e.has(r".+\.kwik"), "sorters.klusta.open_kwik"),
+    Format("Neuroscope", seen.is_neuroscope, "sorters.neuroscope.open_neuroscope"),
+    Format("MClust", seen.is_mclust, "sorters.mclust.open_mclust"),
+    Format("wave_clus", seen.is_wave_clus_folder, "sorters.wave_clus.open_wave_clus"),
+    Format(
+        "MountainSort", lambda e: e.has(r"firings.*\.mda"), "sorters.extractors.open_mountainsort"
+    ),
+    Format(
+        "SpyKING CIRCUS",
+        lambda e: e.has(r".*result(-merged)?\.hdf5"),
+        "sorters.extractors.open_spyking_circus",
+    ),
+    Format(
+        "HerdingSpikes",
+        lambda e: e.holds("cluster_id", "times", "centres"),
+        "sorters.extractors.open_herding_spikes",
+    ),
+    Format(
+        "Combinato", lambda e: e.has(r"sort_(neg|pos)_simple"), "sorters.extractors.open_combinato"
+    ),
+    Format(
+        "YASS",
+        lambda e: (e.path / "tmp/output/spike_train.npy").is_file(),
+        "sorters.extractors.open_yass",
+    ),
+    Format("XClust", lambda e: e.has(r".+~.+\.CEL"), "sorters.extractors.open_xclust"),
+    Format("MATLAB", seen.is_matlab, "matlab.files.open_matlab"),
+    Format("SONATA", seen.is_sonata, "hdf5_files.open_sonata"),
+    Format("NEST", seen.is_nest, "tables.nest.open_nest"),
+    Format(".npy", lambda e: e.head.startswith(b"\x93NUMPY"), "arrays.open_npy"),
+    Format(".npz", seen.is_npz, "arrays.open_npz"),
+    Format("workbooks", lambda e: e.head and is_workbook(e.path), "tables.spikes.open_workbook"),
+    Format("CSV", seen.is_table_by_name, "tables.spikes.open_spike_file"),
+    Format("Neo", seen.is_vendor_format, "neo.files.open_neo_file"),
+    Format("HDF5", lambda e: e.is_hdf5, "hdf5_files.open_datasets"),
+    Format("text", seen.is_table_by_content, "tables.spikes.open_spike_file"),
+    Format("a file for each unit", seen.is_unit_folder, "tables.unit_files.open_unit_files"),
 )
-from pdif_neuro.io import arrays, signals
-from pdif_neuro.io.source import Options, Source, is_instance, loaded_source
-from pdif_neuro.recording import Recording
-
-_KNOWN = "NWB, a Phy folder, .npz, .csv, .tsv, .npy, or a format that Neo reads (Plexon, NIX, ...)"
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
-_PHY_FILES = ("params.py", "spike_times.npy", "spike_clusters.npy")
-_REFUSED = {
-    (".pkl", ".pickle", ".p"): "is a pickle, which can run code and is never loaded; "
-    "save the spikes as NWB, NIX or .npz",
-    (".xlsx", ".xls", ".ods"): "is a workbook; save its sheet as CSV",
-}
+_READABLE = (
+    "NWB, MATLAB, .npz, text tables and workbooks, a folder with a file for each unit, a sorter's "
+    "output (Phy, ALF, Neuroscope, SpikeInterface and others), NEST, SONATA, and the formats that "
+    "Neo reads (Plexon, Blackrock, NIX and others)"
+)
 
 
 @contextmanager
 def open_source(data: Any, options: Options) -> Iterator[Source]:
     """Open any input. A file stays open, and its faults become one message, within the block."""
     if not isinstance(data, str | os.PathLike):
-        yield _open_object(data, options)
+        yield open_object(data, options)
         return
     path = existing_path(data)
     with reading(path), ExitStack() as stack:
-        source = _open_path(path, options, stack)
+        opened = _open_path(path, options)
+        source = opened if isinstance(opened, Source) else stack.enter_context(opened)
         yield replace(source, origin={**source.origin, "name": path.absolute().name})
 
 
@@ -84,137 +133,59 @@ def reading(path: Path) -> Iterator[None]:
         ) from error
 
 
-def _open_path(path: Path, options: Options, stack: ExitStack) -> Source:
-    import h5py
-
-    suffix = path.suffix.lower()
-    folder = path.parent if path.name in _PHY_FILES else path
-    if folder.is_dir() and (folder / "spike_times.npy").exists():
-        from pdif_neuro.io.sorters.phy import open_phy
-
-        return open_phy(folder, options)
-    if path.is_dir():
-        return _open_with_neo(path, options, stack)
-    if not path.is_file():
+def _open_path(path: Path, options: Options) -> Any:
+    if not (path.is_dir() or path.is_file()):
         raise PdifFileError(f"{path} is a pipe or a device; save the data to a file first")
-    refuse_by_suffix(path)
-    with path.open("rb") as stream:
-        magic = stream.read(6)
-    if h5py.is_hdf5(path):
-        from pdif_neuro.io.nwb.files import nwb_version, open_nwb_file
+    # SpikeInterface's run_sorter puts the sorter's own files here.
+    for inner in ("sorter_output/sorting", "sorter_output/firings.npz", "sorter_output"):
+        if (path / inner).exists():
+            return _open_path(path / inner, options)
+    entry = Entry(path)
+    _refuse_what_is_no_input(entry)
+    for format in FORMATS:
+        if format.fits(entry):
+            module, _, function = format.opener.rpartition(".")
+            return getattr(import_module(f"pdif_neuro.io.{module}"), function)(path, options)
+    raise _unknown(entry)
 
-        with h5py.File(path, "r") as file:
-            is_nwb, is_result = nwb_version(file), "pdif_neuro_version" in file.attrs
-        if is_nwb:
-            return open_nwb_file(stack.enter_context(h5py.File(path, "r")), options)
-        if is_result:
-            raise PdifValueError(f"{path} is a result; open it with pn.load or pdif report")
-        if suffix == ".nwb":
+
+def refuse_by_suffix(path: Path) -> None:
+    """Refuse pickles, which are never opened."""
+    if path.suffix.lower() in (".pkl", ".pickle", ".p"):
+        raise PdifValueError(
+            f"{path} is a pickle, which can run code and is never loaded; save the spikes as NWB, "
+            "NIX or .npz"
+        )
+
+
+def _refuse_what_is_no_input(entry: Entry) -> None:
+    path = entry.path
+    refuse_by_suffix(path)
+    if entry.holds("@pdif_neuro_version") and not seen.is_nwb(entry):
+        raise PdifValueError(f"{path} is a result; open it with pn.load or pdif report")
+    if entry.suffix == ".nwb" and entry.is_hdf5:
+        if not seen.is_nwb(entry):
             raise PdifValueError(f"{path} is HDF5 but not NWB: it states no nwb_version")
-    elif suffix == ".nwb":
+    elif path.suffix.lower() == ".nwb" and path.is_file():
         raise PdifValueError(
             f"{path} is no HDF5 file, as an NWB file must be; a failed download or a Git LFS "
             "pointer looks like this, so get it again"
         )
-    if magic == b"\x93NUMPY":
-        return signals.open_traces(signals.load_npy(path), options)
-    if suffix in (".npz", ".npy"):
-        if not zipfile.is_zipfile(path):
-            raise PdifValueError(f"{path} is damaged, cut short or no NumPy file; save it again")
-        return arrays.open_npz(path, options)
-    if suffix in _TABLE_SUFFIXES:
-        from pdif_neuro.io.tables.spikes import open_spike_file
-
-        return open_spike_file(path, options)
-    return _open_with_neo(path, options, stack)
+    if (
+        entry.text.lstrip()
+        .lower()
+        .startswith(("version https://git-lfs", "<!doctype html", "<html"))
+    ):
+        raise PdifValueError(
+            f"{path} is a web page or a Git LFS pointer, not the data; download the file itself"
+        )
 
 
-def refuse_by_suffix(path: Path) -> None:
-    """Refuse the kinds of file that are never opened."""
-    for suffixes, reason in _REFUSED.items():
-        if path.suffix.lower() in suffixes:
-            raise PdifValueError(f"{path} {reason}")
-
-
-def _open_with_neo(path: Path, options: Options, stack: ExitStack) -> Source:
-    if path.is_dir():
-        if any((path / name).exists() for name in (".zgroup", "zarr.json")):
-            raise PdifValueError(f"{path} is a Zarr store; open it and give pn.read the object")
-        inside = [*path.glob("*.nwb"), *(f.parent for f in path.glob("*/spike_times.npy"))]
-        if inside:
-            raise PdifValueError(f"{path} is a folder; name one input in it, like {min(inside)}")
-    from pdif_neuro.io.neo.files import open_neo_file, readers_for
-
-    if not readers_for(path):
-        what = "a folder without spike_times.npy" if path.is_dir() else "of no known format"
-        raise PdifValueError(f"{path} is {what}; give {_KNOWN}")
-    return open_neo_file(path, options, stack)
-
-
-def _open_object(data: Any, options: Options) -> Source:
-    if isinstance(data, Recording):
-        return loaded_source(data, data.origin.get("format", "Recording"))
-    if is_instance(data, "pdif_neuro", "Simulation"):
-        return _open_object(data.recording, options)
-    if is_instance(data, "allensdk", "EcephysSession", "BehaviorEcephysSession"):
-        from pdif_neuro.io.nwb.allen_sdk import open_sdk_session
-
-        return open_sdk_session(data, options)
-    if is_instance(data, "pynwb", "NWBFile", "Units", "TimeSeries"):
-        return _open_pynwb(data, options)
-    if is_instance(data, "pynapple", "TsGroup", "Tsd", "TsdFrame"):
-        from pdif_neuro.io.pynapple_objects import open_group, open_signal
-
-        opener = open_group if is_instance(data, "pynapple", "TsGroup") else open_signal
-        return opener(data, options)
-    if is_instance(data, "spikeinterface", "BaseSorting", "SortingAnalyzer"):
-        from pdif_neuro.io.sorters.spikeinterface import open_sorting
-
-        return open_sorting(data, options)
-    if is_instance(data, "elephant", "BinnedSpikeTrain"):
-        from pdif_neuro.io.neo.objects import open_binned
-
-        return open_binned(data, options)
-    if _holds_neo(data) or is_instance(data, "elephant", "Trials"):
-        from pdif_neuro.io.neo.objects import open_neo
-
-        return open_neo(data, options)
-    if isinstance(data, pd.DataFrame) and "threshold" not in options:
-        from pdif_neuro.io.tables.spikes import open_spike_frame
-
-        return open_spike_frame(data, options)
-    if is_instance(data, "xarray", "Dataset"):
-        raise PdifTypeError("this is a result or another Dataset, not spike data; give the input")
-    if isinstance(data, Mapping | list | tuple):
-        return arrays.open_trains(data, options)
-    if isinstance(data, np.ndarray | pd.Series) and data.dtype == object and data.ndim == 1:
-        return arrays.open_trains(dict(pd.Series(data).items()), options)
-    if isinstance(data, np.ndarray | pd.DataFrame) or is_instance(data, "xarray", "DataArray"):
-        return signals.open_traces(data, options)
-    raise PdifTypeError(
-        f"cannot read a {type(data).__name__}; give a path, a list or dict of spike-time arrays, "
-        "or an object of Neo, Elephant, pynwb, allensdk, pynapple or SpikeInterface"
+def _unknown(entry: Entry) -> PdifValueError:
+    path = entry.path
+    if inner := entry.inner_input:
+        return PdifValueError(f"{path} is a folder; name one input in it, like {inner}")
+    what = "a folder without spikes in any" if path.is_dir() else "of no"
+    return PdifValueError(
+        f"{path} is {what} known format: {entry.described()}. These can be read: {_READABLE}"
     )
-
-
-def _holds_neo(data: Any) -> bool:
-    if isinstance(data, list | tuple):
-        return len(data) > 0 and _holds_neo(data[0])
-    return is_instance(data, "neo", "BaseNeo", "ObjectList", "SpikeTrainList")
-
-
-def _open_pynwb(data: Any, options: Options) -> Source:
-    import h5py
-
-    from pdif_neuro.io.nwb.content import content_of_object
-    from pdif_neuro.io.nwb.files import open_nwb
-
-    table = getattr(data, "units", data)
-    stored = table.id.data if hasattr(table, "id") else getattr(data, "data", None)
-    if isinstance(stored, h5py.Dataset) and not stored.id.valid:
-        raise PdifValueError("the NWB file has been closed; read it while open, or give its path")
-    if is_instance(data, "pynwb", "TimeSeries"):
-        options.setdefault("series", data.name)
-    source = open_nwb(content_of_object(data), options)
-    name = Path(data.container_source).name if data.container_source else data.name
-    return replace(source, origin={**source.origin, "name": name})

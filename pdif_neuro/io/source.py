@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.base.errors import PdifTypeError, PdifValueError
 from pdif_neuro.base.selection import columns_used, select_rows
 from pdif_neuro.recording import Recording, assemble, time_resolution, trains_of
 
@@ -102,6 +102,15 @@ def _cut(recording: Recording, t_start: Any, t_stop: Any) -> Recording:
 def take_span(options: Options) -> dict[str, Any]:
     """Pop ``t_start`` and ``t_stop`` for an input that states no span, so that they set it."""
     return {name: options.pop(name) for name in ("t_start", "t_stop") if name in options}
+
+
+def take_variables(options: Options) -> list[str]:
+    """Pop the ``variables`` option as a list of names, which is empty if it was not given."""
+    names = options.pop("variables", [])
+    names = names.split(",") if isinstance(names, str) else names
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise PdifTypeError(f"variables must be a name or a list of names, not {names!r:.60}")
+    return list(dict.fromkeys(name.strip() for name in names))
 
 
 def choose_units(source: Source, units: Any) -> tuple[np.ndarray, list[str]]:

@@ -50,6 +50,27 @@ def ticks_per_second(options: Options, stated: str | None = None) -> float:
     return hertz(rate) if rate is not None else UNITS_PER_SECOND[unit or stated or "s"]
 
 
+def assumed_ticks(
+    options: Options, stated: str | None = None, usual: str | float | None = None
+) -> tuple[float, tuple[str, ...]]:
+    """Return :func:`ticks_per_second`, with a note where neither input nor options give it.
+
+    The times are then in the format's ``usual`` unit, or in samples at that rate, or in seconds.
+    """
+    if stated or "time_unit" in options or "sampling_rate" in options:
+        return ticks_per_second(options, stated), ()
+    if usual is None or isinstance(usual, str):
+        ticks = UNITS_PER_SECOND[usual or "s"]
+        unit = f"{usual}, as is usual for it" if usual else "seconds"
+    else:
+        ticks, unit = hertz(usual), f"samples at {usual:g} Hz, the rate that it holds"
+    note = (
+        f"the input states no unit of time, so times are read as {unit}; for another, give "
+        "time_unit (--time-unit) or sampling_rate (--sampling-rate)"
+    )
+    return ticks, (note,)
+
+
 def in_seconds(times: Any, ticks: float) -> Any:
     """Divide times by ``ticks``. Narrow floats keep their type, whose resolution is checked."""
     if ticks == 1:

@@ -64,7 +64,7 @@ def test_float32_milliseconds_keep_their_coarseness():
     [
         ({"a": [0.1, np.nan], "b": [0.2]}, {}, "unit a has 1 NaN"),
         ([0.1, 0.2], {}, "array of spike times for each unit"),
-        (["a.nwb", "b.nwb"], {}, "or one path"),
+        ([[0.1], "b.nwb"], {}, "or one path"),
         ([], {}, "no units"),
         (np.zeros((9, 2)), {}, "threshold and sampling_rate"),
         (3, {}, "cannot read a int"),

@@ -58,7 +58,7 @@ def test_details_of_public_files(data_dir):
         ("a.npy", b"\x93NUMPY\x01\x00", "damaged"),
         ("a.csv", bytes(range(1, 256)) + b"\0\0x", "not text"),
         ("a.plx", b"nonsense", "Neo cannot read"),
-        ("a.xlsx", b"PK", "save its sheet as CSV"),
+        ("a.xlsx", b"PK", "damaged"),
         ("a.docx", b"PK", "no known format"),
     ],
 )

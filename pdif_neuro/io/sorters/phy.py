@@ -1,18 +1,22 @@
 """Kilosort's and Phy's output folder. ``params.py`` is searched as text, and never run."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, warn
+from pdif_neuro.io.layouts import is_whole
+from pdif_neuro.io.recognition import folder_of
 from pdif_neuro.io.signals import load_npy
-from pdif_neuro.io.source import Options, Source, loaded_source, take_span
+from pdif_neuro.io.sorters import clusters
+from pdif_neuro.io.sorters.phy_places import cluster_places
+from pdif_neuro.io.source import Options, Source, take_span
 from pdif_neuro.io.tables import cell_values
-from pdif_neuro.io.tables.delimited import read_table, read_text
+from pdif_neuro.io.tables.delimited import read_table
 from pdif_neuro.io.tables.headers import columns_named
+from pdif_neuro.io.tables.text import read_text
 from pdif_neuro.io.time_units import hertz
 from pdif_neuro.recording import Recording
 
@@ -21,24 +25,22 @@ _CLUSTER_ID = ("clusterid", "id", "cluster")
 # Phy saves a curator's labels to the first; cluster_info repeats them, and may be older.
 _LABEL_FILES = ("cluster_group", "cluster_groups")
 _RENAMED = {"ch": "channel", "brain_area": "area"}
-_GIVE_RATE = "give it like sampling_rate=30000 (--sampling-rate 30000)"
 
 
-def open_phy(folder: Path, options: Options) -> Source:
+def open_phy(path: Path, options: Options) -> Source:
     """Open a folder with ``spike_times.npy``, in samples."""
+    folder = folder_of(path)
     rate, notes = _sampling_rate(folder, options)
-    samples, clusters = _spikes(folder)
-    recording = Recording.from_arrays(samples / rate, clusters, **take_span(options))
-    units = recording.units.join(_cluster_columns(folder, recording.units.index))
-    units = units.assign(**_places(folder, clusters, units.index))
-    has_noise = "group" in units and (units["group"] == "noise").any()
-    return loaded_source(
-        replace(recording, units=units),
+    stored, ids = _spikes(folder)
+    samples, restored = clusters.sample_numbers(stored, folder / "spike_times.npy")
+    recording = Recording.from_arrays(samples / rate, ids, **take_span(options))
+    columns = _cluster_columns(folder, recording.units.index)
+    return clusters.clusters_source(
+        recording,
         "Phy",
-        unit_filters={"sorted": ("group != 'noise'", "Phy's label")},
-        default_filter="sorted" if has_noise else None,
+        dict(columns.items()) | cluster_places(folder, ids, columns),
         origin={"sampling_rate": rate},
-        notes=notes,
+        notes=notes + restored,
     )
 
 
@@ -49,17 +51,11 @@ def _sampling_rate(folder: Path, options: Options) -> tuple[float, tuple[str, ..
         stated = hertz(float(written[-1].strip().strip("'\"")))
     except (IndexError, ValueError):
         stated = None
-    if "sampling_rate" in options:
-        rate = hertz(options.pop("sampling_rate"))
-        differs = stated not in (None, rate)
-        return rate, (f"read at {rate:g} Hz, although params.py says {stated} Hz",) * differs
-    if stated is not None:
-        return stated, ()
     if written:
         cause = f"{params} is never run, and its sample_rate is not a plain positive number"
     else:
         cause = f"{params} has no sample_rate" if params.is_file() else f"{params} is missing"
-    raise PdifValueError(f"{cause}, so the sampling rate is unknown; {_GIVE_RATE}")
+    return clusters.sampling_rate(options, stated, params.name, cause)
 
 
 def _spikes(folder: Path) -> tuple[np.ndarray, np.ndarray]:
@@ -67,18 +63,15 @@ def _spikes(folder: Path) -> tuple[np.ndarray, np.ndarray]:
     names = [n for n in ("spike_clusters.npy", "spike_templates.npy") if (folder / n).exists()]
     if not names:
         raise PdifValueError(f"{folder} has no spike_clusters.npy; copy the sorter's whole output")
-    samples, clusters = (np.ravel(load_npy(folder / n)) for n in ("spike_times.npy", names[0]))
-    if len(samples) != len(clusters):
-        raise PdifValueError(
-            f"{folder} has {len(samples):,} entries in spike_times.npy and {len(clusters):,} in "
-            f"{names[0]}; they are from different sortings, or one is damaged"
-        )
-    if samples.dtype.kind == "f" and np.any(samples != np.round(samples)):
+    spikes = {name: np.ravel(load_npy(folder / name)) for name in ("spike_times.npy", names[0])}
+    clusters.check_same_length(folder, spikes)
+    samples, ids = spikes.values()
+    if not is_whole(samples):
         raise PdifValueError(
             f"spike_times.npy in {folder} has fractions, so it holds no sample numbers; "
             "if they are seconds, use pn.read((times, clusters))"
         )
-    return samples.astype(np.float64), clusters
+    return samples, ids
 
 
 def _cluster_columns(folder: Path, ids: pd.Index) -> pd.DataFrame:
@@ -127,23 +120,3 @@ def _cluster_table(path: Path) -> pd.DataFrame:
         twice = cells.index[cells.index.duplicated()][0]
         raise PdifValueError(f"{path} has differing rows for cluster {twice}; keep one")
     return cells.drop(columns=keys).rename(columns=lambda n: "group" if n.lower() == "group" else n)
-
-
-def _places(folder: Path, clusters: np.ndarray, ids: pd.Index) -> dict[str, np.ndarray]:
-    """Return each cluster's peak channel and its position, by its most frequent template."""
-    paths = [folder / f"{n}.npy" for n in ("templates", "spike_templates", "channel_positions")]
-    if not all(path.exists() for path in paths):
-        return {}
-    templates, of_spike, positions = map(load_npy, paths)
-    # Sparse templates number their channels otherwise.
-    if templates.shape[2:] != (len(positions),) or of_spike.size != len(clusters):
-        return {}
-    pairs = pd.DataFrame({"cluster": clusters, "template": np.ravel(of_spike)}).value_counts()
-    main = pairs.reset_index(name="n").drop_duplicates("cluster").set_index("cluster")["template"]
-    peaks = np.array([np.ptp(templates[t], axis=0).argmax() for t in main.loc[ids].astype(int)])
-    mapping = folder / "channel_map.npy"
-    return {
-        "channel": np.ravel(load_npy(mapping))[peaks] if mapping.exists() else peaks,
-        "probe_x": np.asarray(positions[peaks, 0], dtype=np.float64),
-        "probe_y": np.asarray(positions[peaks, 1], dtype=np.float64),
-    }

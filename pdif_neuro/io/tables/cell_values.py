@@ -22,6 +22,11 @@ _WHOLE = re.compile(r"-?(0|[1-9]\d{0,17})([.,]0*)?|-?\d\.\d+e[-+]\d\d")
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none")
 
 
+def is_missing(cell: str) -> bool:
+    """Tell an empty cell, or one of the words that programs write for it."""
+    return cell.lower() in _MISSING
+
+
 def take_decimal(options: Options) -> str | None:
     """Pop and check the ``decimal`` option."""
     mark = options.pop("decimal", None)

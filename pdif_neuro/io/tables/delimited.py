@@ -1,26 +1,29 @@
 """Text tables as spreadsheets and scripts save them, split into cells."""
 
-import codecs
 import csv
 import io
 import re
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, warn
+from pdif_neuro.io.tables.text import read_text
 
 # A semicolon or a tab goes before the comma, which may then be a decimal mark. " " is any blanks.
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SCANNED_LINES = 200
 _SURE_ROWS = 3  # with numbers under a header, and it is no title
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt")
-# Characters that look like others, or like nothing: odd blanks, and full-width letters and digits.
-_LOOKALIKES = re.compile("[\u00a0\u2000-\u200a\u202f\u3000０-９Ａ-Ｚａ-ｚ．－]")
+_HEADER_CHARACTERS = 10_000  # a line of one unit's times can have millions
+_COMMENT_MARKS = "#%/ "
+# "#3" may be a unit's name, and "#N/A" is a spreadsheet's error.
+_COMMENT = re.compile(r'[ \t]*"?(?:%|//|#(?!\d|[A-Z/0]+[!?]|N/A))')
+_REMARK = re.compile(r"\s+[#%] .*")
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.I)
 
 
@@ -42,61 +45,82 @@ class TextTable:
         return PdifValueError(f"{self.name}, line {line}: {problem}")
 
 
+class TableStart(NamedTuple):
+    """Where a table starts, its names if it has any, and the filled cells of its widest row."""
+
+    line: int
+    delimiter: str
+    header: list[str]
+    width: int
+
+
 def is_number(cell: str) -> bool:
     """Tell a plain number, with either decimal mark."""
     return _NUMBER.fullmatch(cell) is not None
 
 
-def read_text(path: Path) -> str:
-    """Decode a file, in any of the encodings that spreadsheets write, with plain line ends."""
-    raw = path.read_bytes()
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    text = text.rstrip("\x1a")  # DOS's end of file
-    if "\0" in text:
-        raise PdifValueError(f"{path} is not text, or is damaged; save it as CSV")
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", text))
-        text = _LOOKALIKES.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
 def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> TextTable:
-    """Read the table that starts at the first line that ``is_header`` accepts.
+    """Read the table that :func:`find_table` finds in a text file or a workbook."""
+    return parse_table(read_text(path), str(path), is_header)
+
+
+def find_table(
+    text: str, is_header: Callable[[list[str]], bool], *, single_column: bool = False
+) -> TableStart | None:
+    """Find the table that starts at the first line that ``is_header`` accepts.
 
     If there is no such line, it starts at the first line with a number, under the line before
-    it if that one has as many cells.
+    it if that one has as many cells. Where a ``single_column`` is expected, a comma in it is
+    a decimal mark.
     """
-    text = read_text(path)
     lines = text.split("\n", _SCANNED_LINES)[:_SCANNED_LINES]
     found = _find_header(lines, is_header) or _find_numbers(lines)
     if found is None:
-        shown = next((line.strip() for line in lines if line.strip()), "")
-        raise PdifValueError(f"{path} holds no table with numbers; it starts with {shown[:60]!r}")
+        return None
     first, delimiter, has_header = found
-    width = max(len(_split(line, delimiter)) for line in lines[first:] if not _is_comment(line))
-    header = _split(lines[first].lstrip("#% "), delimiter) if has_header else []
-    body_start = first + has_header
-    body = "".join(text.split("\n", body_start)[body_start:])
-    cells = _cells(body, body_start, delimiter, max(width, len(header)), path)
-    table = TextTable(str(path), cells, delimiter)
-    if has_header:
-        table = _under_header(table, header)
+    header = _split(lines[first].lstrip(_COMMENT_MARKS), delimiter) if has_header else []
+    rows = [line for line in lines[first + has_header :] if line and not _is_comment(line)]
+    if single_column and len(header) < 2 and all(is_number(row.strip()) for row in rows):
+        delimiter = "\t"
+    cells = [_split(_REMARK.sub("", row), delimiter) for row in rows]
+    width = max((sum(map(bool, row)) for row in cells), default=0)
+    return TableStart(first, delimiter, header, width)
+
+
+def parse_table(
+    text: str, name: str, is_header: Callable[[list[str]], bool], start: TableStart | None = None
+) -> TextTable:
+    """Split a text's table into cells. ``name`` stands for the text in messages."""
+    start = start or find_table(text, is_header)
+    if start is None:
+        shown = text.strip().partition("\n")[0].strip()
+        raise PdifValueError(
+            f"{name} holds no table with numbers; it starts with {shown[:60]!r}. "
+            "Check that it is the right file"
+        )
+    first, delimiter = start.line + bool(start.header), start.delimiter
+    body = "".join(text.split("\n", first)[first:])
+    lines = body.split("\n", _SCANNED_LINES)[:_SCANNED_LINES]
+    widths = [len(_split(line, delimiter)) for line in lines if not _is_comment(line)]
+    cells = _cells(body, first, delimiter, max([len(start.header), *widths]), name)
+    table = TextTable(name, cells, delimiter)
+    if start.header:
+        table = _under_header(table, start.header)
     else:
-        table = TextTable(table.name, cells.loc[:, (cells != "").any()], delimiter)
+        table = TextTable(name, cells.loc[:, (cells != "").any()], delimiter)
     if table.cells.empty:
-        raise PdifValueError(f"{path} has a header but no rows; export it again")
+        raise PdifValueError(f"{name} has a header but no rows; export it again")
     return _without_summary(table)
+
+
+def data_lines(text: str, start: TableStart) -> dict[int, list[str]]:
+    """Return the cells of each filled line of a table, by line number, however many it has."""
+    first = start.line + bool(start.header)
+    return {
+        number: cells
+        for number, line in enumerate(text.split("\n")[first:], first + 1)
+        if not _is_comment(line) and any(cells := _split(_REMARK.sub("", line), start.delimiter))
+    }
 
 
 def _without_summary(table: TextTable) -> TextTable:
@@ -110,14 +134,17 @@ def _without_summary(table: TextTable) -> TextTable:
 
 
 def _is_comment(line: str) -> bool:
-    return line.startswith(("# ", "% "))
+    return _COMMENT.match(line) is not None
 
 
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         # "Time (ms)" is one name.
         line = re.sub(r"\s+(?=[(\[])", "", " ".join(line.split()))
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    else:
+        cells = line.split(delimiter) if line else []
     return [cell.strip() for cell in cells]
 
 
@@ -129,8 +156,8 @@ def _find_header(
         found, n_rows = None, 0
         for number, line in enumerate(lines):
             for delimiter in delimiters:
-                cells = _split(line.lstrip("#% "), delimiter)
-                if is_header(cells) and not any(map(is_number, cells)):
+                cells = _split(line[:_HEADER_CHARACTERS].lstrip(_COMMENT_MARKS), delimiter)
+                if not any(map(is_number, cells)) and is_header(cells):
                     # The same header again only repeats the first.
                     if found is None or line != lines[found[0]]:
                         found, n_rows = (number, delimiter, True), 0
@@ -148,7 +175,10 @@ def _find_numbers(lines: list[str]) -> tuple[int, str, bool] | None:
     filled = [n for n, line in enumerate(lines) if line.strip("\t ;,|") and not _is_comment(line)]
     if not filled:
         return None
+    lines = [_REMARK.sub("", line) for line in lines]
     last = lines[filled[-1]].strip()
+    if is_number(last.replace(",", "_")):  # a unit with one spike shows no delimiter
+        last = max((lines[number].strip() for number in filled[-_SURE_ROWS:]), key=len)
     # In "7 0,25" the blank separates, and in "7, 0.25" the comma does.
     blanks_first = re.fullmatch(r"[^\s,]+(,\d+)?( +[^\s,]+(,\d+)?)+", last)
     order = [d for d in _DELIMITERS if not (blanks_first and d == ",")]
@@ -164,9 +194,9 @@ def _find_numbers(lines: list[str]) -> tuple[int, str, bool] | None:
     return None
 
 
-def _cells(body: str, n_skipped: int, delimiter: str, width: int, path: Path) -> pd.DataFrame:
-    if "# " in body or "% " in body:
-        body = re.sub(r"(?m)^[#%] .*$", "", body)
+def _cells(body: str, n_skipped: int, delimiter: str, width: int, path: str) -> pd.DataFrame:
+    if "#" in body or "%" in body or "//" in body:
+        body = "\n".join(_without_comment(line, delimiter) for line in body.split("\n"))
     try:
         cells = pd.read_csv(
             # A first row of full width keeps pandas from taking a column for the index.
@@ -189,6 +219,16 @@ def _cells(body: str, n_skipped: int, delimiter: str, width: int, path: Path) ->
         dtype=object,
     ).iloc[1:]
     return cells[(cells.to_numpy() != "").any(axis=1)]
+
+
+def _without_comment(line: str, delimiter: str) -> str:
+    """Empty a comment line. Without a blank after its mark, one with several cells is a row."""
+    if mark := _COMMENT.match(line):
+        is_row = delimiter != " " and line[mark.end() :][:1].isalpha() and delimiter in line
+        return line if is_row and any(map(is_number, _split(line, delimiter))) else ""
+    remark = _REMARK.search(line)
+    before = _split(line[: remark.start()], delimiter)[-1:] if remark else []
+    return line[: remark.start()] if remark and before and is_number(before[0]) else line
 
 
 def _too_many_cells(name: object, line: int) -> PdifValueError:

@@ -42,6 +42,13 @@ def stated_unit(name: Any) -> str | None:
     return units[0] if units else None
 
 
+def unit_in_name(name: str) -> str | None:
+    """Return the unit of time that ends a variable's name, as in ``spikes_ms``."""
+    words = _words(name)
+    unit = _UNITS.get(words[-1]) if len(words) > 1 else None
+    return unit if unit in ("s", "ms", "us") else None
+
+
 def unit_in_cell(cell: Any) -> str | None:
     """Return the unit if a cell, such as one under the header, is nothing else."""
     return _UNITS.get(str(cell).strip("()[] ").lower())

@@ -1,185 +1,142 @@
-"""Tables of spikes: a row for each spike, or a column or a row of times for each unit."""
+"""Text files and workbooks of spikes: a row for each spike, or a line or column for each unit."""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdif_neuro.base.errors import PdifValueError, listing, warn
-from pdif_neuro.io.source import Options, Source, loaded_source, take_span
-from pdif_neuro.io.tables import cell_values
-from pdif_neuro.io.tables.delimited import TextTable, is_number, read_table
-from pdif_neuro.io.tables.headers import bare_name, columns_named, one_column, stated_unit
-from pdif_neuro.io.time_units import SAMPLES, in_seconds, ticks_per_second
-from pdif_neuro.recording import Recording
+from pdif_neuro.base.errors import PdifValueError, listing, unknown_name
+from pdif_neuro.io.layouts import (
+    Trains,
+    rises,
+    time_column,
+    trains_in_matrix,
+    trains_source,
+    without_padding,
+)
+from pdif_neuro.io.source import Options, Source, take_variables
+from pdif_neuro.io.tables import axion, cell_values, spike_rows
+from pdif_neuro.io.tables.delimited import TextTable, find_table, is_number, parse_table
+from pdif_neuro.io.tables.headers import columns_named, stated_unit
+from pdif_neuro.io.tables.spike_rows import EXPECTED, is_header
+from pdif_neuro.io.tables.text import plain_text, read_text
+from pdif_neuro.io.tables.unnamed import matrix_of, trains_in_lines
+from pdif_neuro.io.tables.workbooks import read_sheets
 
-
-def _with_suffixes(*stems: str) -> list[str]:
-    endings = ("id", "ids", "", "s", "name", "number", "no", "nr", "num", "index", "idx", "label")
-    return [stem + ending for stem in stems for ending in endings]
-
-
-_TIME = [
-    *(f"{start}{time}" for start in ("spike", "") for time in ("time", "timestamp", "times")),
-    *("spiketimestamps", "timestamps", "t", "ts", "spiket", "zeit", "temps", "tiempo"),
-    *("s", "sec", "seconds", "ms", "sample", "samples", "frame"),
-]
-_SAMPLE_INDEX = ("sampleindex", "sampleidx", "samplenumber", "spikesample", "spikeframe")
-_PLACES = _with_suffixes("channel", "chan", "ch", "electrode", "tetrode", "shank", "probe")
-_UNIT = [
-    *_with_suffixes("unit", "cluster", "spikecluster", "neuron", "cell", "sender"),
-    *("id", "ids", "gid"),
-]
-_TRIAL = _with_suffixes("trial", "sweep", "session", "segment")
-_AREA = ("area", "brainarea", "region", "brainregion", "location", "structure")
-_FEW_ROWS = 20
-_EXPECTED = "name one column 'time' (with its unit, like 'time (ms)') and one 'unit'"
-
-
-def _sample_columns(names: Any) -> list:
-    return [n for n in names if "".join(filter(str.isalnum, str(n))).lower() in _SAMPLE_INDEX]
-
-
-def _time_column(names: Any) -> Any:
-    return one_column(names, _TIME) or _sample_columns(names)[0]
-
-
-def _is_header(names: list[str]) -> bool:
-    has_times = columns_named(names, _TIME) or _sample_columns(names)
-    return bool(has_times and columns_named(names, _UNIT + _PLACES))
+_SONATA_COLUMNS = {"timestamps", "node_ids"}
 
 
 def open_spike_file(path: Path, options: Options) -> Source:
-    """Open a CSV or TSV file of spikes."""
-    table = read_table(path, _is_header)
+    """Open a text file of spikes, which may be compressed."""
+    return _open_text(read_text(path), str(path), options)
+
+
+def open_workbook(path: Path, options: Options) -> Source:
+    """Open the sheet that ``variables`` names, or else the only one with spikes."""
+    sheets = {name: plain_text(text) for name, text in read_sheets(path).items()}
+    names = take_variables(options)
+    if not names:
+        starts = {name: find_table(text, is_header) for name, text in sheets.items()}
+        names = [name for name, start in starts.items() if start and is_header(start.header)]
+        names = names or [name for name, start in starts.items() if start]
+    if len(names) != 1:
+        raise PdifValueError(
+            f"{path} has the sheets {listing(sheets)}; name the one with the spikes, like "
+            f"variables='{next(iter(sheets))}' (--variables)"
+        )
+    if names[0] not in sheets:
+        raise unknown_name("sheet", names[0], sheets)
+    source = _open_text(sheets[names[0]], f"{path}, sheet '{names[0]}'", options)
+    chosen = (f"read the sheet '{names[0]}' of {len(sheets)}",) * (len(sheets) > 1)
+    return replace(source, notes=chosen + source.notes)
+
+
+def _open_text(text: str, name: str, options: Options) -> Source:
     mark = cell_values.take_decimal(options)
-    notes = []
-    if table.has_header and _is_header(list(table.cells)):
-        time, unit = _time_column(table.cells), one_column(table.cells, _UNIT + _PLACES)
-    else:
-        table, layout = _as_row_per_spike(table, mark)
-        time, unit = table.cells.columns
-        notes.append(layout)
-    table, stated = cell_values.with_units_row(table, [time])
-    times, time_unit = cell_values.time_values(table, table.cells[time], mark, stated[time])
+    if axion.is_spike_list(text):
+        table = parse_table(axion.without_well_table(text), name, is_header)
+        table = axion.without_settings(table, *spike_rows.time_and_unit(table.cells))
+        return replace(_open_named(table, mark, options), format="Axion spike list")
+    start = find_table(text, is_header)
+    if start and not start.header and start.width > 2:
+        return _unnamed_source(trains_in_lines(text, name, start, mark), name, options)
+    table = parse_table(text, name, is_header)
+    if table.cells.shape[1] == 1:
+        raise PdifValueError(
+            f"{name} has a single column, so it holds one unit at most. Give the folder with a "
+            f"file for each unit; or in a table of all spikes, {EXPECTED}"
+        )
+    if not table.has_header:
+        return _open_two_columns(table, mark, options)
+    if is_header(list(table.cells)):
+        return _open_named(table, mark, options)
+    return _open_column_per_unit(table, mark, options)
+
+
+def _open_named(table: TextTable, mark: str | None, options: Options) -> Source:
+    time, unit = spike_rows.time_and_unit(table.cells)
+    table, units = cell_values.with_units_row(table, [time])
+    times, stated = cell_values.time_values(table, table.cells[time], mark, units[time])
     spikes = table.cells.assign(
         **{time: times, unit: cell_values.labels(table, table.cells[unit], "unit id")}
     )
-    source = _open(spikes, time, unit, time_unit, options, as_text=True)
-    return replace(source, notes=(*notes, *source.notes))
+    is_sonata = _SONATA_COLUMNS.issubset(name.lower() for name in spikes)
+    source = spike_rows.open_spike_rows(
+        spikes, time, unit, options, stated=stated, usual="ms" if is_sonata else None, as_text=True
+    )
+    return replace(source, format="SONATA") if is_sonata else source
 
 
-def open_spike_frame(spikes: pd.DataFrame, options: Options) -> Source:
-    """Open a DataFrame with a row for each spike."""
-    if not _is_header(list(spikes)):
-        raise PdifValueError(
-            f"the table has the columns {listing(spikes)}; for spikes, {_EXPECTED}. "
-            "Continuous signals need threshold and sampling_rate"
-        )
-    time, unit = _time_column(spikes), one_column(spikes, _UNIT + _PLACES)
-    return _open(spikes, time, unit, stated_unit(time), options, as_text=False)
-
-
-def _open(
-    spikes: pd.DataFrame, time: Any, unit: Any, stated: str | None, options: Options, as_text: bool
-) -> Source:
-    times = spikes[time].to_numpy()
-    _refuse_restarting_clocks(spikes, times)
-    ids, notes = _distinct_ids(spikes, unit)
-    if stated is None and "sampling_rate" in options:
-        stated = SAMPLES
-    seconds = in_seconds(times, ticks_per_second(options, stated))
-    recording = Recording.from_arrays(seconds, ids, **take_span(options))
-    if len(recording.units) == len(spikes) > _FEW_ROWS:
-        raise PdifValueError(f"'{unit}' differs in every row, so it is no unit id; {_EXPECTED}")
-    by_unit = spikes.drop(columns=[time, unit]).groupby(ids)
-    constant = [name for name in spikes if name not in (time, unit) and _is_constant(by_unit[name])]
-    columns = by_unit[constant].first().set_axis(recording.units.index) if constant else {}
-    if varying := [name for name in columns_named(spikes, _AREA) if name not in constant]:
-        warn(f"the column {listing(varying)} differs within a unit, and is left out")
-    units = recording.units.copy()
-    for name in constant:
-        values = cell_values.typed(columns[name]) if as_text else columns[name]
-        standard = "area" if bare_name(name) in _AREA else _identifier(name)
-        units[standard if standard not in units else f"table_{_identifier(name)}"] = values
-    return loaded_source(replace(recording, units=units), "table", notes=notes)
-
-
-def _is_constant(grouped: Any) -> bool:
-    return bool((grouped.nunique(dropna=False) == 1).all())
-
-
-def _identifier(name: Any) -> str:
-    """Spell a column's name so that a choice of units can refer to it."""
-    return "_".join("".join(c if c.isalnum() else " " for c in str(name).lower()).split())
-
-
-def _refuse_restarting_clocks(spikes: pd.DataFrame, times: np.ndarray) -> None:
-    for name in columns_named(spikes, _TRIAL):
-        trial = spikes[name].to_numpy()
-        spans = pd.Series(times).groupby(trial).agg(["min", "max"]).drop("", errors="ignore")
-        spans = spans.sort_values("min").to_numpy()
-        # One value, such as 0 or -1, may stand for the time between all trials.
-        if np.sum(spans[1:, 0] < spans[:-1, 1]) > (len(spans) > 2):
-            raise PdifValueError(
-                f"the times of different values of '{name}' overlap, so each seems to have its own "
-                "clock; add each one's start to its times, or remove the column if they share one"
-            )
-
-
-def _distinct_ids(spikes: pd.DataFrame, unit: Any) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Return each spike's unit id, joined with its channel's if units are numbered per channel."""
-    ids, notes = spikes[unit], []
-    for place in [name for name in spikes if name != unit and bare_name(name) in _PLACES]:
-        n_places = spikes[place].groupby(ids.to_numpy()).nunique()
-        # A unit's peak may wander over a few channels, but not over most of them.
-        if n_places.max() > max(1, spikes[place].nunique() / 2):
-            ids = spikes[place].astype(str) + "_" + ids.astype(str)
-            notes.append(f"unit numbers recur on each '{place}', so ids are <{place}>_<{unit}>")
-    return ids.to_numpy(), tuple(notes)
-
-
-def _as_row_per_spike(table: TextTable, mark: str | None) -> tuple[TextTable, str]:
-    """Rearrange a table that names no time and unit columns, if its layout leaves no doubt."""
+def _open_two_columns(table: TextTable, mark: str | None, options: Options) -> Source:
     cells = table.cells
-
-    def rearranged(time: pd.Series, unit: Any, layout: str, name: str = "time") -> tuple:
-        spikes = pd.DataFrame({name: time.to_numpy(), "unit": unit}, time.index, dtype=object)
-        return TextTable(table.name, spikes[spikes[name] != ""], table.delimiter), layout
-
-    def rises(values: pd.Series) -> bool:
-        filled = values.iloc[: (values != "").sum()]
-        if not all(map(is_number, filled)):
-            return False
-        times: Any = cell_values.time_values(table, filled, mark, None)[0] if len(filled) else []
-        return bool(np.all(np.diff(times) > 0))
-
-    if table.has_header:
-        named = columns_named(cells, _TIME + _UNIT + ["start", "starttime", "onset"])
-        if not named and cells.shape[1] > 1 and all(rises(cells[name]) for name in cells):
-            units = {stated_unit(name) if name[-1] in ")]" else None for name in cells}
-            if len(units) == 1:
-                ids = np.repeat(cells.columns.to_numpy(), len(cells))
-                times = pd.concat([cells[name] for name in cells])
-                layout = "each column is read as one unit's spike times"
-                return rearranged(times, ids, layout, f"time {units.pop() or ''}".strip())
-        raise PdifValueError(f"{table.name} has the columns {listing(cells)}; {_EXPECTED}")
-    if cells.shape[1] == 2:
-        fractional = [_has_fractions(cells[name]) for name in cells]
-        if sum(fractional) == 1:
-            time, unit = cells.columns if fractional[0] else cells.columns[::-1]
-            layout = f"there is no header; column {time + 1} is read as times, {unit + 1} as units"
-            return rearranged(cells[time], cells[unit].to_numpy(), layout)
-    elif cells.shape[1] > len(cells) > 1:
-        rows = [pd.Series(row.to_numpy(), [line] * len(row)) for line, row in cells.iterrows()]
-        if all(map(rises, rows)):
-            ids = np.repeat(np.arange(len(rows)), cells.shape[1]).astype(str)
-            return rearranged(pd.concat(rows), ids, "each line is read as one unit's spike times")
-    raise PdifValueError(f"{table.name} has no header that tells times from units; {_EXPECTED}")
+    if cells.shape[1] != 2:
+        return _unnamed_source(None, table.name, options)
+    fractional = [_has_fractions(cells[name]) for name in cells]
+    if sum(fractional) == 1:
+        time: int | None = fractional.index(True)
+    else:
+        matrix = matrix_of(table, cells.to_numpy().tolist(), cells.index, mark)
+        time = time_column(matrix)
+        if time is None:
+            return _unnamed_source(trains_in_matrix(matrix, row="line"), table.name, options)
+    assert time is not None
+    named = cells.iloc[:, [time, 1 - time]].set_axis(["time", "unit"], axis=1)
+    source = _open_named(TextTable(table.name, named, table.delimiter), mark, options)
+    layout = f"there is no header; column {time + 1} is read as times, {2 - time} as units"
+    return replace(source, notes=(layout, *source.notes))
 
 
 def _has_fractions(cells: pd.Series) -> bool:
     numbers = (float(cell.replace(",", ".")) for cell in cells if is_number(cell))
     return not all(number.is_integer() for number in numbers)
+
+
+def _unnamed_source(trains: Trains | None, name: str, options: Options) -> Source:
+    if trains is None:
+        raise PdifValueError(
+            f"{name} has no header that tells times from units, and neither its lines nor its "
+            f"columns are rising spike times; {EXPECTED}"
+        )
+    return trains_source(trains, "table", options)
+
+
+def _open_column_per_unit(table: TextTable, mark: str | None, options: Options) -> Source:
+    names = list(table.cells)
+    refusal = PdifValueError(f"{table.name} has the columns {listing(names)}; {EXPECTED}")
+    if columns_named(names, [*spike_rows.TIME, *spike_rows.UNIT, "start", "starttime", "onset"]):
+        raise refusal
+    if not all(is_number(cell) or cell_values.is_missing(cell) for cell in table.cells.iloc[0]):
+        raise refusal
+    matrix = matrix_of(table, table.cells.to_numpy().tolist(), table.cells.index, mark)
+    times = [without_padding(column) for column in matrix.T]
+    if not all(map(rises, times)):
+        raise refusal
+    units = {stated_unit(name) if name[-1] in ")]" else None for name in names}
+    if len(units) > 1:
+        raise refusal
+    ids = cell_values.labels(table, pd.Series(names, dtype=object), "unit id")
+    order = np.argsort(ids)
+    layout = "each column is read as one unit's spike times"
+    trains = Trains(list(ids[order]), [times[column] for column in order], layout)
+    return trains_source(trains, "table", options, stated=units.pop())

@@ -1,0 +1,110 @@
+"""The spike files of NEST 2 and 3, which writes one for each thread, and NEURON's ``out.dat``."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pdif_neuro.base.errors import PdifValueError, listing, warn
+from pdif_neuro.io.layouts import is_whole
+from pdif_neuro.io.recognition import NEST_NAME, nest_files
+from pdif_neuro.io.source import Options, Source
+from pdif_neuro.io.tables import cell_values
+from pdif_neuro.io.tables.delimited import TextTable, find_table, parse_table
+from pdif_neuro.io.tables.spike_rows import open_spike_rows
+from pdif_neuro.io.tables.text import read_text
+from pdif_neuro.io.time_units import SAMPLES, hertz
+
+_SPIKE_COLUMNS = ("sender", "time_ms", "time_step", "time_offset")
+_DECIMALS = re.compile(r"\.(\d*)$")
+
+
+def open_nest(path: Path, options: Options) -> Source:
+    """Open one file, or all the spike files in a folder."""
+    mark = cell_values.take_decimal(options)
+    tables = [table for file in _files(path) if (table := _table(file)) is not None]
+    signals = [t for t in tables if t.has_header and not set(t.cells).issubset(_SPIKE_COLUMNS)]
+    tables = [table for table in tables if table not in signals]
+    if not tables:
+        found = f"a multimeter's {listing(signals[0].cells)}" if signals else "no spikes"
+        raise PdifValueError(f"{path} holds {found}; give the files of a spike recorder")
+    parts = [_spikes(table, mark, options) for table in tables]
+    senders = pd.Series(np.concatenate([part["sender"].unique() for part, _ in parts]))
+    if senders.duplicated().any():
+        raise PdifValueError(
+            f"neuron {senders[senders.duplicated()].iloc[0]} is in several files of {path}, so "
+            "they come from different runs or recorders; give a folder with those of one"
+        )
+    spikes = pd.concat([part for part, _ in parts], ignore_index=True)
+    source = open_spike_rows(spikes, "time", "sender", options, stated=parts[0][1], usual="ms")
+    joined = (f"joined the spikes of {len(parts)} files",) * (len(parts) > 1)
+    return replace(source, format="NEST", notes=joined + source.notes)
+
+
+def _files(path: Path) -> list[Path]:
+    if path.is_dir():
+        return nest_files(path)
+    if name := NEST_NAME.fullmatch(path.name):
+        threads = [f for f in nest_files(path.parent) if f.name.startswith(name[1] + "-")]
+        if len(threads) > 1:
+            warn(
+                f"{path.name} holds the neurons of only one of {len(threads)} threads; give its "
+                "folder to read them all"
+            )
+    return [path]
+
+
+def _is_header(names: list[str]) -> bool:
+    return len(names) > 1 and names[0].lower() in ("sender", "senders")
+
+
+def _table(file: Path) -> TextTable | None:
+    text = read_text(file)
+    start = find_table(text, _is_header)
+    if start is None or (start.header and not text.split("\n", start.line + 1)[-1].strip()):
+        return None  # a thread whose neurons never fired
+    table = parse_table(text, str(file), _is_header)
+    if table.has_header:
+        table = replace(table, cells=table.cells.rename(columns=_column_name))
+    # NEST writes a fixed number of decimals.
+    decimals = [len(m[1]) if (m := _DECIMALS.search(c)) else 0 for c in table.cells.iloc[-20:, -1]]
+    if not text[-1].isspace() and len(set(decimals[:-1])) == 1 and decimals[-1] < decimals[0]:
+        raise table.fault(table.cells.index[-1], "the file is cut short here; copy it again")
+    return table
+
+
+def _column_name(name: str) -> str:
+    name = "_".join(re.findall(r"[a-z0-9]+", name.lower()))
+    return {"senders": "sender", "times": "time_ms", "time": "time_ms"}.get(name, name)
+
+
+def _spikes(
+    table: TextTable, mark: str | None, options: Options
+) -> tuple[pd.DataFrame, str | None]:
+    """Return senders and times, and the unit of time if the file states it."""
+    cells = table.cells
+
+    def numbers(column: str | int) -> np.ndarray:
+        return cell_values.time_values(table, cells[column], mark, None)[0]
+
+    stated = None
+    if "time_step" in cells:
+        sender, stated, times = "sender", SAMPLES, numbers("time_step")
+        if "sampling_rate" in options and "time_offset" in cells:
+            times = times - numbers("time_offset") * hertz(options["sampling_rate"]) / 1e3
+    elif table.has_header:
+        sender, stated, times = "sender", "ms", numbers("time_ms")
+    elif cells.shape[1] == 2:
+        sender, time = cells.columns
+        if not is_whole(numbers(sender)):  # NEURON writes the time first
+            sender, time = time, sender
+        times = numbers(time)
+    else:
+        raise PdifValueError(
+            f"{table.name} has {cells.shape[1]} columns and no header; a spike file of NEST 2 "
+            "has two, the neuron and the time"
+        )
+    senders = cell_values.labels(table, cells[sender], "neuron")
+    return pd.DataFrame({"sender": senders, "time": times}), stated
