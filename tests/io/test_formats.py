@@ -28,6 +28,28 @@ def test_public_files(data_dir, capsys, name, options, n_units, n_spikes):
 
 
 @pytest.mark.parametrize(
+    ("name", "options", "n_units", "n_spikes", "t_stop"),
+    [
+        ("session.cell_metrics.cellinfo.mat", {}, 2, 121_229, 18_402),
+        ("CA1_Data.mat", {}, 6, 534_302, 17_944),
+        ("allen_pair.mat", {}, 2, 310_520, 9_641),
+        ("file_per_unit", {"time_unit": "ms"}, 4, 35_779, 10_000),
+        ("line_per_unit.txt", {"time_unit": "ms"}, 40, 634, 4),
+        ("axion_spike_list.csv.gz", {}, 269, 100_957, 58),
+        ("sonata_spikes.h5", {}, 299, 13_010, 1),
+        ("nest2.gdf", {}, 46, 1_441, 1),
+        *((name, {}, 6, 5_880, 120) for name in ("alf", "neuroscope", "nest3.dat")),
+        ("phy_int32_wrap", {}, 6, 14_672, 71_700),
+        ("zero_padded.npy", {}, 6, 14_672, 300),
+    ],
+)
+def test_files_that_labs_keep(data_dir, name, options, n_units, n_spikes, t_stop):
+    recording = pn.read(data_dir / "cases" / name, **options)
+    assert (len(recording.units), recording.units["n_spikes"].sum()) == (n_units, n_spikes)
+    assert round(recording.t_stop) == t_stop
+
+
+@pytest.mark.parametrize(
     ("name", "message"),
     [
         ("allen_truncated.nwb", "damaged"),
@@ -59,6 +81,8 @@ def test_details_of_public_files(data_dir):
         ("a.csv", bytes(range(1, 256)) + b"\0\0x", "not text"),
         ("a.plx", b"nonsense", "Neo cannot read"),
         ("a.xlsx", b"PK", "damaged"),
+        ("a.mat", b"version https://git-lfs.github.com/spec/v1\nsize 12\n", "Git LFS pointer"),
+        ("a.mat", bytes(range(256)), "damaged"),
         ("a.docx", b"PK", "no known format"),
     ],
 )

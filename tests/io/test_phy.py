@@ -55,3 +55,44 @@ def test_files_of_different_sortings(folder):
     np.save(folder / "spike_clusters.npy", [0, 1])
     with pytest.raises(pn.PdifError, match="different sortings"):
         pn.read(folder)
+
+
+@pytest.mark.parametrize(
+    ("first", "dtype"),
+    [
+        (2**31 - 25, np.int32),
+        (2**31 + 25, np.int32),
+        (2**32 - 25_000, np.uint32),
+        (-3, np.uint64),
+        (-3, np.uint32),
+    ],
+)
+def test_sample_numbers_that_wrapped(folder, first, dtype):
+    samples = first + np.array([0, 10, 30_000, 40_000, 50_000])
+    np.save(folder / "spike_times.npy", samples.astype(dtype))
+    recording = pn.read(folder)
+    assert recording.spike_times(0).tolist() == (samples[[0, 3]] / 1000).tolist()
+    assert ("overflow 32 bits" in recording.notes[0]) == (dtype != np.uint64)
+
+
+def test_sample_numbers_that_matlab_clipped(folder):
+    np.save(folder / "spike_times.npy", np.minimum(2**31 + np.arange(-2, 3), 2**31 - 1))
+    with pytest.raises(pn.PdifError, match="overflow int32"):
+        pn.read(folder)
+
+
+def test_places_without_full_templates(folder):
+    def places(*columns):
+        return pn.read(folder).units[list(columns)].to_numpy().tolist()
+
+    np.save(folder / "spike_positions.npy", [[0, 10], [9, 9], [5, 50], [2, 20], [7, 70]])
+    assert places("probe_x", "probe_y") == [[1, 15], [6, 60]]
+    (folder / "cluster_info.tsv").write_text("cluster_id\tch\n0\t8\n4\t5\n9\t6\n")
+    np.save(folder / "channel_map.npy", [5, 6, 8])
+    np.save(folder / "channel_positions.npy", [[0, 0], [0, 20], [250, 40]])
+    np.save(folder / "channel_shanks.npy", [0, 0, 1])
+    assert places("channel", "probe_x", "probe_y", "shank") == [[8, 250, 40, 1], [6, 0, 20, 0]]
+    np.save(folder / "spike_templates.npy", [0, 1, 1, 0, 1])
+    np.save(folder / "templates.npy", [[[0, 0], [-1, 0]], [[0, 0], [0, -1]]])
+    np.save(folder / "template_ind.npy", [[0, 1], [1, 2]])
+    assert places("channel", "probe_y") == [[5, 0], [8, 40]]

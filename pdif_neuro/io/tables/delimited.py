@@ -22,7 +22,7 @@ _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "summe
 _HEADER_CHARACTERS = 10_000  # a line of one unit's times can have millions
 _COMMENT_MARKS = "#%/ "
 # "#3" may be a unit's name, and "#N/A" is a spreadsheet's error.
-_COMMENT = re.compile(r'[ \t]*"?(?:%|//|#(?!\d|[A-Z/0]+[!?]|N/A))')
+_COMMENT = re.compile(r' *"?(?:%|//|#(?!\d|[A-Z/0]+[!?]|N/A))')
 _REMARK = re.compile(r"\s+[#%] .*")
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.I)
 
