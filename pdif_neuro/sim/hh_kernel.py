@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from pdif_neuro.base.jit import kernel
 from pdif_neuro.sim.driver import Log, find_spikes, take_sample
 from pdif_neuro.sim.lanes import (
     WIDTH,
     Lanes,
     add_row,
     lane_function,
-    lane_kernel,
     less_bits,
     load,
     padded,
@@ -171,7 +171,7 @@ def _transmit(
         add_row(state, row + 1, kind.weights, source, amount * drive)
 
 
-@lane_kernel
+@kernel
 def advance(
     state: np.ndarray,
     excitatory: Synapses,

@@ -23,10 +23,7 @@ _CACHE_LINE = 64
 
 Lanes = Any  # exists only inside kernels
 
-# These kernels allocate nothing, so they can do without reference counts, which would cost
-# as much as the arithmetic.
-lane_kernel = kernel(_nrt=False)
-lane_function = kernel(_nrt=False, forceinline=True)
+lane_function = kernel(forceinline=True)  # a call would move the lanes out of their registers
 
 
 def padded(rows: Any, dtype: type = np.float32) -> np.ndarray:

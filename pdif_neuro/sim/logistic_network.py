@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from pdif_neuro.base.checks import random_generator
 from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.base.jit import kernel
 from pdif_neuro.base.types import RandomState, Time, Units
 from pdif_neuro.sim.driver import (
     MS,
@@ -20,7 +21,6 @@ from pdif_neuro.sim.driver import (
 from pdif_neuro.sim.lanes import (
     WIDTH,
     add_row,
-    lane_kernel,
     load,
     padded,
     store,
@@ -115,7 +115,7 @@ def logistic(
     )
 
 
-@lane_kernel
+@kernel
 def advance(state: np.ndarray, weights: np.ndarray, log: Log, start: int, stop: int) -> None:
     """Take the steps from ``start`` to ``stop``."""
     for step in range(start, stop):

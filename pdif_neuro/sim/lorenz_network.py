@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdif_neuro.base.checks import random_generator
+from pdif_neuro.base.jit import kernel
 from pdif_neuro.base.types import RandomState, Time, Units
 from pdif_neuro.sim.driver import (
     MS,
@@ -22,7 +23,6 @@ from pdif_neuro.sim.lanes import (
     Lanes,
     add_row,
     lane_function,
-    lane_kernel,
     load,
     padded,
     store,
@@ -127,7 +127,7 @@ def _slopes(x: Lanes, y: Lanes, z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     return SIGMA * (y - x), x * (RHO - z) - y, x * y - BETA * z
 
 
-@lane_kernel
+@kernel
 def advance(
     state: np.ndarray, weights: np.ndarray, dt: float, log: Log, start: int, stop: int
 ) -> None:

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdif_neuro.base.checks import random_generator
+from pdif_neuro.base.jit import kernel
 from pdif_neuro.base.types import RandomState, Time, Units
 from pdif_neuro.sim.driver import MS, Log, Model, find_spikes, paper_settings, run, take_sample
 from pdif_neuro.sim.lanes import (
     WIDTH,
     Lanes,
     lane_function,
-    lane_kernel,
     load,
     padded,
     store,
@@ -132,7 +132,7 @@ def _tanh(x: Lanes) -> Lanes:
     return odd / (135135.0 + square * (62370.0 + square * (3150.0 + square * 28.0)))
 
 
-@lane_kernel
+@kernel
 def advance(
     state: np.ndarray, weights: np.ndarray, noise: np.ndarray, log: Log, start: int, stop: int
 ) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdif_neuro.base.checks import random_generator
+from pdif_neuro.base.jit import kernel
 from pdif_neuro.base.types import RandomState, Time, Units
 from pdif_neuro.sim.driver import (
     MS,
@@ -21,7 +22,6 @@ from pdif_neuro.sim.lanes import (
     WIDTH,
     Lanes,
     lane_function,
-    lane_kernel,
     load,
     padded,
     store,
@@ -122,7 +122,7 @@ def _slopes(x: Lanes, y: Lanes, z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     return -1.0 * y - z, x + A * y, B + z * (x - C)
 
 
-@lane_kernel
+@kernel
 def advance(
     state: np.ndarray, diffusion: np.ndarray, dt: float, log: Log, start: int, stop: int
 ) -> None:

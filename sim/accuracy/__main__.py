@@ -22,8 +22,9 @@ from sim.accuracy import (
     _stimulus,
     _wiring,
 )
-from sim.accuracy._figures import Figure, Size, Study
 from sim.accuracy._methods import PEERS, Method, NotRunError, other_checkout, test
+from sim.accuracy._studies import Size, Study
+from sim.goals import Figure, figure_table, print_goals
 from sim.harness import checkout, parser, write_table
 
 
@@ -66,19 +67,12 @@ def figures_of(study: Study, method: Method, label: str) -> list[Figure]:
 
 def measure(studies: dict[str, Study], peers: dict[str, Method]) -> pd.DataFrame:
     """Return a row for each figure, with its goal and the peers' values."""
-    rows = []
+    tables = []
     for name, study in studies.items():
-        ours = figures_of(study, test, name)
-        theirs = {
-            peer: {f.measure: float(f.value) for f in figures_of(study, run, f"{peer} on {name}")}
-            for peer, run in (peers if ours else {}).items()
-        }
-        for what, value, goal in ours:
-            beside = {peer: values[what] for peer, values in theirs.items() if what in values}
-            met = {True: "yes", False: "NO", None: ""}[goal and goal.met(value, beside)]
-            rows.append([name, what, float(value), str(goal or ""), met, *map(beside.get, peers)])
-    table = pd.DataFrame(rows, columns=["set", "measure", "test", "goal", "met", *peers])
-    return table.astype(dict.fromkeys(peers, float))
+        if ours := figures_of(study, test, name):
+            theirs = {p: figures_of(study, run, f"{p} on {name}") for p, run in peers.items()}
+            tables.append(figure_table(name, ours, theirs, "test"))
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 
 def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
@@ -127,18 +121,11 @@ def main() -> None:
         beside = PARTS[part].beside
         table = measure(studies, {name: methods[name] for name in beside if name in methods})
         if len(table):
-            tables.append(table.assign(part=part))
+            tables.append(table.assign(set=f"{part}, " + table["set"]))
             shown = side_by_side(table) if PARTS[part].row_for_each_set else table
             write_table(shown, options.out, f"accuracy_{part}", markdown=options.markdown)
     if tables:
-        print_goals(pd.concat(tables))
-
-
-def print_goals(table: pd.DataFrame) -> None:
-    held = table[table["met"] != ""]
-    print(f"\n{(held['met'] == 'yes').sum()} of {len(held)} goals are met.")
-    for row in held[held["met"] == "NO"].itertuples():
-        print(f"Missed: {row.part}, {row.set}: {row.measure} is {row.test:.4g}, not {row.goal}")
+        print_goals(pd.concat(tables), "test")
 
 
 if __name__ == "__main__":

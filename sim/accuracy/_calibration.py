@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 import pdif_neuro as pn
-from sim.accuracy._figures import Figure, Goal, Size, Study, at_most, percent
 from sim.accuracy._methods import Method
 from sim.accuracy._scenarios import (
     FAST,
@@ -18,6 +17,8 @@ from sim.accuracy._scenarios import (
     halves,
     plant_edges,
 )
+from sim.accuracy._studies import Size, Study, percent
+from sim.goals import Figure, Goal, at_most
 
 MAX_UNCONNECTED_SEEDS = 3
 

@@ -7,8 +7,9 @@ import numpy as np
 
 import pdif_neuro as pn
 from sim.accuracy._data import at_pairs, data_file, recording_of
-from sim.accuracy._figures import Figure, Size, Study, at_least, at_most
 from sim.accuracy._methods import Calls, Method, NotRunError, test
+from sim.accuracy._studies import Size, Study
+from sim.goals import Figure, at_least, at_most
 
 TRUE_EDGES = [(0, 1), (2, 3), (4, 5)]
 SORTING_ERROR = [(6, 7), (7, 6)]

@@ -7,8 +7,9 @@ import numpy as np
 
 import pdif_neuro as pn
 from sim.accuracy._data import alternate_blocks, recording_of, weights_of
-from sim.accuracy._figures import Figure, Size, Study, at_least, at_most, percent
 from sim.accuracy._methods import Method
+from sim.accuracy._studies import Size, Study, percent
+from sim.goals import Figure, at_least, at_most
 
 N_CONDITIONS = 4
 

@@ -8,8 +8,9 @@ import numpy as np
 
 import pdif_neuro as pn
 from sim.accuracy._data import at_pairs, recording_of
-from sim.accuracy._figures import Figure, Size, Study, at_least, at_most, percent
 from sim.accuracy._methods import Method
+from sim.accuracy._studies import Size, Study, percent
+from sim.goals import Figure, at_least, at_most
 
 RECORDINGS = ("glmcc_sample", "mea_cortex", "phy_no_params", "linear_track")
 N_SEEDS = 2

@@ -8,8 +8,9 @@ import numpy as np
 import pdif_neuro as pn
 from pdif_neuro.recording import assemble, trains_of
 from sim.accuracy._data import recording_of, weights_of
-from sim.accuracy._figures import Figure, Size, Study, at_most, percent
 from sim.accuracy._methods import Method
+from sim.accuracy._studies import Size, Study, percent
+from sim.goals import Figure, at_most
 
 EARLIER = 0.4e-3  # s
 N_EXTRA_UNITS, EXTRA_SPIKES = 100, 5

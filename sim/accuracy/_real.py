@@ -8,8 +8,9 @@ import numpy as np
 import pdif_neuro as pn
 from pdif_neuro.recording import trains_of, with_trains
 from sim.accuracy._data import alternate_blocks, at_pairs, recording_of
-from sim.accuracy._figures import Figure, Goal, Size, Study, at_least, at_most, percent
 from sim.accuracy._methods import Method
+from sim.accuracy._studies import Size, Study, percent
+from sim.goals import Figure, Goal, at_least, at_most
 
 # 3 → 5 and 4 → 6 are its authors' examples. All other pairs here are model-labelled.
 STARK_SYNAPSES = [(3, 5), (4, 6), (2, 6), (3, 6), (4, 5)]

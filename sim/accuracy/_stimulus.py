@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 import pdif_neuro as pn
-from sim.accuracy._figures import Figure, Size, Study, at_most, percent
 from sim.accuracy._methods import Method
 from sim.accuracy._scenarios import (
     Scenario,
@@ -19,6 +18,8 @@ from sim.accuracy._scenarios import (
     plant_edges,
     steady,
 )
+from sim.accuracy._studies import Size, Study, percent
+from sim.goals import Figure, at_most
 
 RESPONSIVE_SHARE = 0.75
 RESPONSE_SIZES = (0.2, 1.0)  # spikes for each onset

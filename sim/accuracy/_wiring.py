@@ -8,8 +8,9 @@ import numpy as np
 
 from pdif_neuro.results.evaluation import call_scores, ranking_scores
 from sim.accuracy._data import recording_of, weights_of
-from sim.accuracy._figures import Figure, Size, Study, at_least
 from sim.accuracy._methods import Method
+from sim.accuracy._studies import Size, Study
+from sim.goals import Figure, at_least
 
 # The least average precision and MCC.
 FLOORS = {

@@ -8,7 +8,7 @@ ROOT = Path(__file__).parents[2]
 SCRIPTS = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__main__")
     for path in sorted(ROOT.glob("sim/**/*.py"))
-    if 'if __name__ == "__main__":' in path.read_text(encoding="utf-8")
+    if path.stem != "_worker" and "def main()" in path.read_text(encoding="utf-8")
 ]
 
 

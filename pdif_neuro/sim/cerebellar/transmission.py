@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdif_neuro.base.jit import kernel
 from pdif_neuro.sim.cerebellar.anatomy import Circuit
 from pdif_neuro.sim.cerebellar.membrane import (
     SYNAPSES,
@@ -14,7 +15,7 @@ from pdif_neuro.sim.cerebellar.membrane import (
     step_voltages,
 )
 from pdif_neuro.sim.driver import Log, find_spikes, take_sample
-from pdif_neuro.sim.lanes import WIDTH, lane_function, lane_kernel
+from pdif_neuro.sim.lanes import WIDTH, lane_function
 
 # Far more than a unit can fire within the longest delay.
 _QUEUED_SPIKES_PER_UNIT = 32
@@ -107,7 +108,7 @@ def _deliver(state: np.ndarray, axons: Axons, queue: Queue, projection: int, now
                 state[row + 1, target] += fast * axons.jump[synapse]
 
 
-@lane_kernel
+@kernel
 def advance(
     state: np.ndarray,
     axons: Axons,
