@@ -47,7 +47,7 @@ def _loaded(result: object) -> xr.Dataset:
     return load(result) if isinstance(result, str | os.PathLike) else result  # type: ignore[return-value]
 
 
-def _sessions(results: Results) -> Mapping[str, Result] | None:
+def _sessions(results: object) -> Mapping[str, object] | None:
     if isinstance(results, xr.Dataset | xr.DataArray) or not isinstance(
         results, Iterable | os.PathLike
     ):

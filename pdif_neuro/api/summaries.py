@@ -49,7 +49,7 @@ def area_summary(result: Results, *, by: str = "area") -> xr.Dataset:
     """
     table, is_study = summarise(result, lambda one: areas.area_table(one, by))
     if is_study:
-        table = across_sessions(table.reset_index(drop=True), areas.KEYS)
+        table = across_sessions(table, areas.KEYS)
     return areas.area_dataset(table, by)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import ArrayLike
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, unknown_name
 from pdif_neuro.recording import WHOLE_RECORDING
@@ -31,7 +32,8 @@ def plot_area_summary(
 ) -> Axes:
     """Draw an estimate and its 95% interval for each pair of areas or other groups.
 
-    Of more than 40 pairs of groups, those with the most edges are drawn.
+    Of more than 40 pairs of groups, those with the most edges are drawn. A hollow point rests
+    on too few edges or sessions for an interval.
 
     Parameters
     ----------
@@ -124,11 +126,11 @@ def plot_distance_summary(summary: pd.DataFrame, *, ax: Axes | None = None) -> A
             color=colour,
             label=style.literal(name),
         )
+        _mark_unknown(ax, part["distance"], 100 * part["density"], part["density_low"], colour)
     if rows["distance"].max() > 1000:  # within and between probes
         ax.set_xscale("symlog", linthresh=100, subs=range(2, 10))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
-    ax.set_xlim(left=0)
-    ax.set_ylim(bottom=0)
+    ax.set_xlim(left=-0.03 * min(rows["distance"].max() + 1, 300))
     if rows["condition"].nunique() > 1:
         ax.legend(**style.LEGEND)
     else:
@@ -207,9 +209,16 @@ def _interval_rows(
         places = np.arange(len(rows)) + 0.25 * (index - (len(series) - 1) / 2)
         errors, colour = factor * _errors(rows, column), style.PALETTE[index]
         ax.errorbar(factor * rows[column], places, xerr=errors, fmt="o", color=colour, label=name)
+        _mark_unknown(ax, factor * rows[column], places, rows[f"{column}_low"], colour)
     ax.set_yticks(range(len(rows)), list(map(style.literal, names)), fontsize="small")
     ax.set_ylim(len(rows) - 0.5, -0.5)
     return ax
+
+
+def _mark_unknown(ax: Axes, x: ArrayLike, y: ArrayLike, low: pd.Series, colour: str) -> None:
+    """Draw hollow the points that have no interval, lest they look exact."""
+    points = np.array([x, y])[:, low.isna().to_numpy()]
+    ax.plot(*points, "o", color=colour, markerfacecolor="white", zorder=3)
 
 
 def _errors(rows: pd.DataFrame, column: str) -> np.ndarray:

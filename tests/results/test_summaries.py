@@ -127,6 +127,8 @@ def test_a_study_takes_the_session_as_the_sample(tmp_path):
     assert cell["pooled_density"] == pytest.approx(np.mean(shares))
     high = stats.t.interval(0.95, 2, np.mean(shares), stats.sem(shares))[1]
     assert cell["pooled_density_high"] == pytest.approx(high)
+    none = area_summary([wired([])] * 4).sel(source_area="LGd", target_area="V1")
+    assert 0.05 < none["pooled_density_high"] < 0.2
     assert distance_summary(study.values())["n_sessions"].tolist()[:4] == [3, 3, 3, 1]
     assert unit_summary(study)["session"].value_counts()["large"] == 40
 

@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrik, ndtri, stdtrit
 
+from pdif_neuro.recording import WHOLE_RECORDING
+from pdif_neuro.results.summaries.networks import POOLED
+
 _TAIL = 0.025
 _Z = -ndtri(_TAIL)
 Columns = dict[str, np.ndarray]
@@ -77,12 +80,20 @@ def means(
     groups = table.groupby(list(keys), sort=False)[name]
     mean, n_values = groups.mean(), groups.count()
     half = stdtrit(np.maximum(n_values - 1, 1), 1 - _TAIL) * groups.std() / np.sqrt(n_values)
-    low, high = (np.clip(mean + side * half, *limits) for side in (-1, 1))
-    return pd.DataFrame(with_interval(name, mean, low, high))
+    bounds = []
+    for side, end in ((-1, "low"), (1, "high")):
+        # Equal values, such as no edge in any session, still have each row's own uncertainty.
+        squares = table.assign(square=(table[f"{name}_{end}"] - table[name]) ** 2)
+        own = np.sqrt(squares.groupby(list(keys), sort=False)["square"].mean() / n_values)
+        bounds.append(np.clip(mean + side * half.mask(half < 1e-12, own), *limits))
+    return pd.DataFrame(with_interval(name, mean, *bounds))
 
 
 def across_sessions(table: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     """Sum the sessions' counts, and average their estimates with the session as the sample."""
+    table = table.reset_index(drop=True)
+    if (table["condition"] == POOLED).any():  # a session without conditions is its own pool
+        table["condition"] = table["condition"].replace(WHOLE_RECORDING, POOLED)
     groups = table.groupby(list(keys), sort=False)
     rest = [name for name in table if name not in (*keys, "session")]
     counts = [name for name in rest if name.startswith("n_")]
