@@ -95,10 +95,15 @@ def _about_calls(result: xr.Dataset) -> list[str]:
     return found
 
 
-def _about_zero_lag(result: xr.Dataset) -> list[str]:
+def zero_lag_pairs(result: xr.Dataset) -> list[tuple]:
+    """Return the sorted, unordered pairs of unit ids that the flag ``artefact`` marks."""
     sources, targets = (result[end].values for end in ("source", "target"))
     flagged = np.argwhere(result["artefact"].any("condition").values)
-    pairs = sorted({tuple(sorted((sources[row], targets[column]))) for row, column in flagged})
+    return sorted({tuple(sorted((sources[row], targets[column]))) for row, column in flagged})
+
+
+def _about_zero_lag(result: xr.Dataset) -> list[str]:
+    pairs = zero_lag_pairs(result)
     if not pairs:
         return []
     n_edges = int((result["connected"] & result["artefact"]).any("condition").sum())

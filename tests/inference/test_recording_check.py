@@ -74,10 +74,27 @@ def test_artefacts_are_found_and_are_not_taken_for_duplicates():
     assert listed(trains) == [("artefact", tuple(range(12)))]
 
 
-@pytest.mark.parametrize("jitter", [5e-4, 1e-3, 1e-2])
+@pytest.mark.parametrize("jitter", [8e-4, 2e-3, 1e-2])
 def test_volleys_and_network_bursts_are_no_artefacts(jitter):
     trains = joined(poisson(20), np.arange(1.0, 299.0, 0.5), jitter)
     assert len(find_artefacts(pn.read(trains))) == 0
+
+
+def test_an_artefact_that_units_detect_over_a_millisecond():
+    pulses = np.arange(1.0, 299.0, 10)
+    found = find_artefacts(pn.read(joined(poisson(16), pulses, 2.2e-4, share=1.0)))
+    assert iv.count_within(pulses, found) == len(pulses)
+
+
+def test_one_units_clumps_are_no_artefacts():
+    clumps = (np.arange(1.0, 299.0)[:, None] + 5e-5 * np.arange(8)).ravel()
+    assert len(find_artefacts(pn.read([clumps, *poisson()]))) == 0
+
+
+def test_artefacts_are_found_among_network_bursts():
+    bursts, pulses = np.repeat(np.arange(1.0, 299.0, 2), 20), np.arange(2.0, 299.0, 10)
+    found = find_artefacts(pn.read(joined(joined(poisson(20), bursts, 1e-2), pulses, 5e-5)))
+    assert iv.count_within(pulses, found) == len(pulses) and len(found) < 2 * len(pulses)
 
 
 def test_a_sample_of_a_large_recording_shows_a_brief_train_of_pulses():

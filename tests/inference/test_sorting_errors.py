@@ -67,6 +67,28 @@ CASES = {
     "later spikes of a fast unit": (later_spikes_moved(), SPLIT, True),
     "split by amplitude": (split_at_random(), SPLIT, False),
     "dead time by a synapse": (blinded(*driven(0.05, 2e-3, 3e-4), -1e-3, 1e-3), DEAD_TIME, False),
+    "a few shared spikes by a synapse": (
+        (neuron(0), np.r_[driven(0.15, 3e-3, 2e-4)[1], neuron(0)[::12]]),
+        NONE,
+        False,
+    ),
+    "a narrow peak of ten spikes": (
+        (
+            neuron(0, 1.0),
+            np.r_[neuron(1, 1.0), neuron(0, 1.0)[:10] + np.r_[[1e-3] * 8, 7e-4, 13e-4]],
+        ),
+        DUPLICATE,
+        True,
+    ),
+    "a copy with loose timing": (driven(0.9, 6e-4, 1.5e-4, rate=0.1), DUPLICATE, True),
+    "long dead time": (blinded(*driven(0, 0, 0), -1.2e-3, 1.2e-3), DEAD_TIME, False),
+    "mutual inhibition": (
+        blinded(*blinded(*driven(0, 0, 0), 4e-4, 3e-3), -3e-3, -4e-4),
+        NONE,
+        False,
+    ),
+    "weak synchrony": (driven(0.004, 0, 3e-5, rate=10.0), NONE, False),
+    "excitation with feedback": (blinded(*driven(0.1, 2e-3, 3e-4), -8e-3, -0.8e-3), NONE, False),
     "complete inhibition": (blinded(*driven(0, 0, 0), 1e-3, 8e-3), NONE, False),
 }
 

@@ -1,7 +1,7 @@
 """Instants at which far more units fire together than their rates allow.
 
 An electrical or light artefact reaches all channels at once. Neurons that fire together, in a
-volley or a network burst, spread over a millisecond or more.
+volley or a network burst, spread over more than a millisecond.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,9 @@ from pdif_neuro.inference.quality.parameters import CLEAR_Z, EXPLAINED_SHARE
 from pdif_neuro.inference.quality.sorting_errors import spikes_within
 from pdif_neuro.recording import Recording, trains_of
 
-INSTANT = 0.5e-3  # s: units time one artefact by different parts of its waveform
+# s. Units time one artefact by different parts of its waveform. The narrower width shows
+# artefacts that reach fewer units.
+INSTANTS = (0.5e-3, 1e-3)
 MARGIN = 5e-3  # s left out on either side, for an artefact's ringing and a short pulse's other edge
 _SURROUNDINGS = 20e-3  # s on either side, whose rate follows a network burst
 _MIN_UNITS = 5  # fewer are explained by one neuron that was sorted several times
@@ -30,7 +32,7 @@ def find_artefacts(recording: Recording) -> np.ndarray:
     """Return ``(n, 2)`` sorted start and stop, in seconds, of the time around artefacts."""
     trains = trains_of(recording)
     instants = _instants(trains, clock_step(trains))
-    return iv.merge(instants[:, None] + np.array([-MARGIN, INSTANT + MARGIN]))
+    return iv.merge(instants[:, None] + np.array([-MARGIN, MARGIN]))
 
 
 def may_have_artefacts(recording: Recording) -> bool:
@@ -53,12 +55,21 @@ def _instants(
     trains: Sequence[np.ndarray], step: float, min_instants: int = _MIN_INSTANTS
 ) -> np.ndarray:
     """Return the times at which artefacts begin."""
-    width = max(INSTANT, step)
     # A unit counts once in an instant, though a noise unit may fire several times.
-    times = np.concatenate([train[np.diff(train, prepend=-np.inf) >= width] for train in trains])
+    times = np.concatenate(
+        [train[np.diff(train, prepend=-np.inf) >= INSTANTS[-1] - _ROUNDING] for train in trains]
+    )
     times.sort()
     if len(times) < _MIN_UNITS * min_instants:
         return np.empty(0)
+    for width in sorted({max(width, step) for width in INSTANTS}):
+        if len(found := _sharp_crowds(times, width, min_instants)):
+            break
+    return found
+
+
+def _sharp_crowds(times: np.ndarray, width: float, min_instants: int) -> np.ndarray:
+    """Return the starts of the windows of this width that hold too many of the pooled spikes."""
     run = min(100, len(times) - 1)
     usual = run * width / max(np.median(np.diff(times[::run])), width)
     first, n_units = _crowds(times, width, max(3, int(usual + 3 * np.sqrt(usual)) + 2))

@@ -125,7 +125,7 @@ def _classify(lags: NearLags, shared_channel: np.ndarray) -> tuple[np.ndarray, n
     duplicate, clear_duplicate = _duplicate(lags)
     gap, clear_gap = _shared_gap(lags)
     burst = _only_follows(lags) | _never_leads(lags)
-    clear_split = clear_gap | (gap & (burst | shared_channel))
+    clear_split = clear_gap | (gap & shared_channel)
     kind = np.select(
         [duplicate, gap | burst, _dead_time(lags)],
         [SortingError.DUPLICATE, SortingError.SPLIT, SortingError.DEAD_TIME],
