@@ -163,5 +163,5 @@ def _check_clock(times: np.ndarray, inside: np.ndarray, recording: Recording, is
         raise PdifValueError(f"the onsets are typically {format_time(spacing)} apart: {where}")
     if inside.mean() < 0.5 and not is_cut:
         warn(few)
-    elif times[-1] - times[0] < _MIN_SHARE * (recording.t_stop - recording.t_start):
+    elif spacing < 1 and np.ptp(times) < _MIN_SHARE * (recording.t_stop - recording.t_start):
         warn(f"the onsets cover very little of the recording: {where}")

@@ -1,5 +1,6 @@
 from datetime import UTC, datetime
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,3 +39,34 @@ def new_nwb():
     from pynwb import NWBFile
 
     return lambda: NWBFile("a test", "test", datetime(2020, 1, 1, tzinfo=UTC))
+
+
+@pytest.fixture
+def bare_nwb(tmp_path):
+    """Write trains and tables (columns by path) with h5py, which allows what pynwb refuses."""
+
+    def write(trains, tables=(), name="bare.nwb", **datasets):
+        units = {
+            "id": list(trains),
+            "spike_times": np.concatenate(list(trains.values())),
+            "spike_times_index": np.cumsum([len(train) for train in trains.values()]),
+        }
+        tables = dict(tables)
+        tables["units"] = units | tables.get("units", {})
+        with h5py.File(tmp_path / name, "w") as file:
+            file.attrs["nwb_version"] = "2.7.0"
+            for path, columns in tables.items():
+                n_rows = len(next(iter(columns.values())))
+                for column, values in ({"id": np.arange(n_rows)} | columns).items():
+                    values = np.asarray(values)
+                    is_text = values.dtype.kind in "OU"
+                    file[f"{path}/{column}"] = values.astype("S") if is_text else values
+            file.update(datasets)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def trains(small):
+    return {unit: small.spike_times(unit) for unit in small.unit_ids.tolist()}

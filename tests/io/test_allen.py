@@ -8,6 +8,7 @@ import pytest
 
 import pdif_neuro as pn
 from pdif_neuro.io.export.synthetic_allen import write_synthetic_session
+from pdif_neuro.io.nwb import allen_cache
 
 
 @pytest.mark.parametrize("name", ["visual_coding", "visual_behavior"])
@@ -108,3 +109,101 @@ def test_no_unit_passes_the_default_filter(small, tmp_path):
     poor = replace(small, units=small.units.assign(snr=pd.Series(1.0, small.unit_ids)))
     with pytest.raises(pn.PdifError, match=r"paper's filter.*--units all"):
         pn.read(write_synthetic_session(poor, tmp_path / "poor.nwb"))
+
+
+def edited(path, **datasets):
+    with h5py.File(path, "r+") as file:
+        for name, values in datasets.items():
+            file.pop(name, None)
+            file[name] = values
+    return path
+
+
+ELECTRODES = "general/extracellular_ephys/electrodes"  # in the reverse order of the units
+
+
+@pytest.mark.parametrize(
+    "flaw",
+    [
+        {"units/quality": [b"good", b"noise", b"good"]},
+        {f"{ELECTRODES}/valid_data": [True, False, True]},
+        {f"{ELECTRODES}/location": [b"VISp", b"root", b"CA1"]},
+    ],
+)
+def test_visual_coding_leaves_out_invalid_units(session, flaw):
+    assert pn.read(edited(session(STIMULI), **flaw)).unit_ids.tolist() == [12]
+
+
+@pytest.mark.parametrize("stated", ["OpenScopeIllusion", "brain_observatory_1.1"])
+def test_openscope_is_not_taken_for_visual_coding(session, stated):
+    stimuli = {"illusions": (0, 9), "natural_scenes" if "Scope" in stated else "mapping": (9, 20)}
+    areas = {f"{ELECTRODES}/location": [b"VISp2/3", b"CA1", b"SSp-bfd6a"]}
+    recording = pn.read(
+        edited(session(stimuli), **areas, **{"general/stimulus": stated}), units="all"
+    )
+    assert recording.origin["format"] == "Allen Neuropixels"
+    assert list(recording.conditions) == list(stimuli)
+    assert "each stimulus is a condition" in recording.notes[1]
+    assert recording.units["area"].tolist() == ["SSp-bfd", "CA1", "VISp"]
+    assert recording.units["layer"].tolist() == ["6a", "", "2/3"]
+
+
+def test_observed_intervals_join_the_invalid_times(session):
+    when = {
+        "units/obs_intervals": [[0, 20], [0, 20], [0, 8.0]],
+        "units/obs_intervals_index": [1, 2, 3],
+    }
+    recording = pn.read(edited(session(STIMULI, invalid_times=[(1, 2, "probeB")]), **when))
+    assert recording.segments.tolist() == [[0, 20]]
+    assert {u: w.tolist() for u, w in recording.observed.items()} == {12: [[0, 1], [2, 8]]}
+
+
+def test_cell_types_from_the_waveform(session):
+    path = edited(session(STIMULI), **{"units/waveform_duration": [0.25, 0.6, np.nan]})
+    kinds = pn.read(path, units="all").units["cell_type"]
+    assert kinds.tolist() == ["fast_spiking", "regular_spiking", ""]
+
+
+@pytest.mark.parametrize("name", ["running_speed", "speed"])
+def test_running_and_still_despite_a_noisy_wheel(session, name):
+    times = np.arange(0, 20, 1 / 60)
+    speed = 10.0 * ((times > 5) & (times < 12)) + np.random.default_rng(0).normal(0, 1, len(times))
+    series = {
+        f"processing/running/{name}/{k}": v for k, v in {"data": speed, "timestamps": times}.items()
+    }
+    path = edited(session(STIMULI), **series)
+    found = pn.read(path).with_conditions(["running", "still"]).conditions
+    np.testing.assert_allclose(found["running"], [[5, 12]], atol=0.3)
+    np.testing.assert_allclose(found["still"], [[0, 5], [12, 20]], atol=0.3)
+    fast = pn.intervals_where(path, series=name, above=5)
+    np.testing.assert_allclose(fast, [[5, 12]], atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("project", "name"),
+    [
+        ("visual_coding", "session_1/session_1.nwb"),
+        (
+            "visual_behavior",
+            "visual-behavior-neuropixels-0.5.0/behavior_ecephys_sessions/1/ecephys_session_1.nwb",
+        ),
+    ],
+)
+def test_a_file_in_the_cache_is_read_without_the_sdk(small, tmp_path, monkeypatch, project, name):
+    for fetch in "_fetch_coding", "_fetch_behavior":
+        monkeypatch.setattr(allen_cache, fetch, lambda *_: pytest.fail("the SDK was asked"))
+    path = pn.write_synthetic_session(small, tmp_path / name)
+    assert pn.read_allen_session(1, tmp_path, project=project).unit_ids.tolist() == [7, 12]
+    path.write_bytes(half := path.read_bytes()[:9000])
+    with pytest.raises(pn.PdifError, match="damaged"):
+        pn.read_allen_session(1, tmp_path, project=project)
+    assert path.read_bytes() == half
+
+
+def test_the_caches_tables_still_reach_the_units(small, tmp_path):
+    path = pn.write_synthetic_session(small, tmp_path / "session_1/session_1.nwb")
+    channels = pd.DataFrame({"ecephys_structure_acronym": ["LP", None, "LGd"]})
+    channels.set_axis(pn.read(path, units="all").units["channel"]).to_csv(tmp_path / "channels.csv")
+    path.with_name("session_1_analysis_metrics.csv").write_text("ecephys_unit_id,g_osi_dg\n12,0.5")
+    units = pn.read_allen_session(1, tmp_path, offline=True).units
+    assert units[["area", "g_osi_dg"]].to_numpy().tolist() == [["LGd", 0.5]]

@@ -40,7 +40,25 @@ def assert_same(through_sdk, path, **options):
     by_path = pn.read(path, units=through_sdk.unit_ids, **options)
     assert fingerprint(through_sdk) == fingerprint(by_path)
     np.testing.assert_equal(through_sdk.conditions, by_path.conditions)
-    columns = ["area", "probe", "channel", "probe_x", "probe_y", "x", "y", "z", "snr", "rate"]
+    np.testing.assert_equal(
+        through_sdk.other_conditions["running"], by_path.other_conditions["running"]
+    )
+    assert [through_sdk.origin[key] for key in ("sex", "age", "genotype")] == [
+        by_path.origin[key] for key in ("sex", "age", "genotype")
+    ]
+    columns = [
+        "cell_type",
+        "area",
+        "probe",
+        "channel",
+        "probe_x",
+        "probe_y",
+        "x",
+        "y",
+        "z",
+        "snr",
+        "rate",
+    ]
     pd.testing.assert_frame_equal(through_sdk.units[columns], by_path.units[columns])
 
 
@@ -81,18 +99,17 @@ def coding_cache(path, folder):
         table.to_csv(folder / f"{name}.csv", index_label="id")
 
 
-def test_a_visual_coding_session_by_id(files, tmp_path, monkeypatch):
-    from allensdk.brain_observatory.ecephys.ecephys_project_cache import EcephysProjectCache
-
+def test_a_visual_coding_session_by_id(files, tmp_path):
     path = files / "visual_coding.nwb"
     coding_cache(path, tmp_path)
     with pytest.raises(pn.PdifError, match="could not get the visual_coding session 5"):
         pn.read_allen_session(5, tmp_path, offline=True)
-    # The cache that may download finds everything in its folder.
-    monkeypatch.delattr(EcephysProjectCache, "fixed")
-    recording = pn.read_allen_session(CODING, tmp_path)
+    # Without this table, the SDK's cache would delete the session.
+    (tmp_path / "probes.csv").unlink()
+    recording = pn.read_allen_session(CODING, tmp_path, offline=True)
     assert set(recording.unit_ids) == set(pn.read(path).unit_ids)
     assert_same(recording, path)
+    assert (tmp_path / f"session_{CODING}" / f"session_{CODING}.nwb").exists()
 
 
 def behavior_cache(path, folder):
