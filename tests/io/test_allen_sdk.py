@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import pdif_neuro as pn
+from pdif_neuro.io.nwb.content import SUBJECT_FACTS
 from pdif_neuro.recording import fingerprint
 
 pytestmark = [
@@ -43,8 +44,8 @@ def assert_same(through_sdk, path, **options):
     np.testing.assert_equal(
         through_sdk.other_conditions["running"], by_path.other_conditions["running"]
     )
-    assert [through_sdk.origin[key] for key in ("sex", "age", "genotype")] == [
-        by_path.origin[key] for key in ("sex", "age", "genotype")
+    assert [through_sdk.origin[key] for key in SUBJECT_FACTS] == [
+        by_path.origin[key] for key in SUBJECT_FACTS
     ]
     columns = [
         "cell_type",

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pdif_neuro.io.nwb.allen import AllenSession, open_session, tagged_times
 from pdif_neuro.io.nwb.allen_stimuli import TABLE_SUFFIX
+from pdif_neuro.io.nwb.content import SUBJECT_FACTS
 from pdif_neuro.io.nwb.units import known_areas
 from pdif_neuro.io.source import Options, Source, is_instance
 
@@ -34,7 +35,7 @@ def open_sdk_session(session: Any, options: Options) -> Source:
         behavior = is_instance(session, "allensdk", "BehaviorEcephysSession")
         session_id, units, shown, others = (_behavior_parts if behavior else _coding_parts)(session)
         spike_times = session.spike_times
-        running, subject = _running(session), _subject(session)
+        running, subject = _running(session), _subject(session, behavior)
     units = units.rename(columns=SDK_COLUMNS).rename_axis("unit_id")
     units = units.loc[:, ~units.columns.duplicated()].infer_objects()
     trains = [np.asarray(spike_times[unit]) for unit in units.index]
@@ -69,18 +70,16 @@ def _running(session: Any) -> tuple[np.ndarray, np.ndarray] | None:
     return None
 
 
-def _subject(session: Any) -> dict[str, str]:
-    stated = {}
-    with suppress(AttributeError, KeyError):  # a session without a subject
+def _subject(session: Any, behavior: bool) -> dict[str, str]:
+    if behavior:
         stated = session.metadata
-    days = stated.get("age_in_days")
-    facts = {
-        "subject_id": stated.get("mouse_id") or stated.get("specimen_name"),
-        "sex": stated.get("sex"),
-        "age": None if pd.isna(days) else f"P{days:g}D",
-        "genotype": stated.get("full_genotype"),
-    }
-    return {name: str(value) for name, value in facts.items() if value}
+        days = stated.get("age_in_days")
+        age = None if days is None else f"P{days}D"
+        values = [stated.get("mouse_id"), stated.get("sex"), age, stated.get("full_genotype")]
+    else:
+        subject = getattr(getattr(session.api, "nwbfile", None), "subject", None)
+        values = [getattr(subject, name, None) for name in SUBJECT_FACTS]
+    return {name: str(value) for name, value in zip(SUBJECT_FACTS, values, strict=True) if value}
 
 
 def _coding_parts(session: Any) -> tuple[Any, pd.DataFrame, pd.DataFrame, dict]:

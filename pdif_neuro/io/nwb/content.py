@@ -130,6 +130,10 @@ def _text(value: Any) -> Any:
     return value.decode(errors="replace") if isinstance(value, bytes) else value
 
 
+def _is_group(node: Any) -> bool:
+    return isinstance(node, Mapping)
+
+
 def _is_dataset(node: Any) -> bool:
     return hasattr(node, "shape")
 
@@ -137,7 +141,7 @@ def _is_dataset(node: Any) -> bool:
 def attribute(node: Any, name: str) -> str:
     """Return an attribute, or a group's small dataset, as text; empty if there is none."""
     value = node.attrs.get(name)
-    if value is None and isinstance(node, Mapping) and _is_dataset(node.get(name)):
+    if value is None and _is_group(node) and _is_dataset(node.get(name)):
         value = node[name][()]
     return "" if value is None or np.size(value) == 0 else str(_text(np.ravel(value).tolist()[0]))
 
@@ -198,7 +202,7 @@ def content_of_file(file: Any) -> NwbContent:
     electrodes = file.get(_ELECTRODES)
     return NwbContent(
         _find_units(file),
-        _table(electrodes) if isinstance(electrodes, Mapping) else None,
+        _table(electrodes) if _is_group(electrodes) else None,
         {name: table for name, table in intervals.items() if {*BOUNDS} <= {*table}},
         _tables_in(file, f"processing/{OWN_MODULE}"),
         facts,
@@ -221,7 +225,7 @@ def _check_links(file: Any) -> None:
 
 
 def _series_or_table(group: Any) -> Series | NwbTable | None:
-    if not isinstance(group, Mapping) or missing_links(group):
+    if not _is_group(group) or missing_links(group):
         return None
     return _series(group) if "data" in group else _table(group) if "id" in group else None
 
@@ -239,7 +243,7 @@ def _tables_in(file: Any, path: str) -> dict[str, NwbTable]:
     return {
         name: _table(node)
         for name, node in file.get(path, {}).items()
-        if isinstance(node, Mapping) and node.get("id") is not None
+        if _is_group(node) and node.get("id") is not None
     }
 
 
@@ -247,11 +251,8 @@ def _groups_with(file: Any, dataset: str) -> dict[str, Any]:
     found = {}
 
     def visit(_: str, node: Any) -> None:
-        if (
-            isinstance(node, Mapping)
-            and dataset in node
-            and not isinstance(node.get(dataset), Mapping)
-        ):
+        # The dataset may be a link to a missing file.
+        if _is_group(node) and dataset in node and not _is_group(node.get(dataset)):
             found[node.name.lstrip("/")] = node
 
     for top in ("acquisition", "processing", "analysis"):

@@ -20,7 +20,7 @@ from pdif_neuro.io.source import Options, Source
 _MIN_BLOCK, _MAX_BLOCK, _BLOCKS_PER_FILE = 2**10, 2**16, 8000
 _CACHED_BYTES, _MAX_REQUEST = 2**25, 2**23
 _TIMEOUT = (10.0, 60.0)  # s, to connect and between bytes
-_WAITS = (0.0, 0.5, 2.0, 5.0)  # s before each further attempt
+_WAITS = (0.0, 0.5, 1.0, 3.0)  # s before each further attempt
 _PASSING = (408, 429, 500, 502, 503, 504)
 _DOWNLOAD = "download the file and give its path"
 
