@@ -3,10 +3,13 @@ from . import sim as sim
 from . import viz as viz
 from .api.analysis import pdif as pdif
 from .api.analysis import reconstruct as reconstruct
+from .api.behaviour import intervals_where as intervals_where
+from .api.checking import check as check
 from .api.evidence import pair_evidence as pair_evidence
 from .api.reading import read as read
 from .api.reading import read_allen_session as read_allen_session
 from .api.reading import read_weights as read_weights
+from .api.sensitivity import sensitivity as sensitivity
 from .api.steps import autocorrelation as autocorrelation
 from .api.steps import choose_delay as choose_delay
 from .api.steps import choose_source_history as choose_source_history
@@ -16,6 +19,9 @@ from .api.steps import remove_synchrony as remove_synchrony
 from .api.steps import scan_source_history as scan_source_history
 from .api.steps import tdmi as tdmi
 from .api.steps import thin_spikes as thin_spikes
+from .api.summaries import area_summary as area_summary
+from .api.summaries import distance_summary as distance_summary
+from .api.summaries import unit_summary as unit_summary
 from .api.writing import to_binned as to_binned
 from .api.writing import to_neo as to_neo
 from .api.writing import to_networkx as to_networkx
@@ -30,8 +36,8 @@ from .io.export.results import load as load
 from .io.export.results import save as save
 from .io.export.synthetic_allen import write_synthetic_session as write_synthetic_session
 from .recording import Recording as Recording
-from .results.areas import area_summary as area_summary
 from .results.consistency import consistency as consistency
+from .results.curation import curate as curate
 from .results.differences import compare_conditions as compare_conditions
 from .results.edge_table import edges as edges
 from .results.evaluation import evaluate as evaluate

@@ -17,6 +17,7 @@ from pdif_neuro.recording import Recording
 
 DEFAULT_BIN_SIZE = 1e-3
 DEFAULT_MAX_DELAY = 20e-3
+DEFAULT_LATENCY = (0.5e-3, 25e-3)
 RULES = ("test", "mixture")
 # The joint table has 2 ** (k + l + 1) cells; the paper's largest setting is k + l = 11.
 MAX_TOTAL_HISTORY = 24
@@ -38,6 +39,8 @@ class Settings:
     chance: bool = True
     random_state: int = 0
     n_threads: int = 1
+    mixture_fit: str = "likelihood"
+    latency: tuple[float, float] = DEFAULT_LATENCY
 
     def __post_init__(self) -> None:
         target = whole_number(self.target_history, "target_history", minimum=0)
@@ -65,12 +68,24 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Scope:
-    """One condition's merged ``intervals``, and the positions of its source and target units."""
+    """One condition's sorted ``intervals``, and the positions of its source and target units.
+
+    With ``groups``, a number for each unit of the recording, only units of one group form a pair.
+    """
 
     recording: Recording
     intervals: np.ndarray
     sources: np.ndarray
     targets: np.ndarray
+    groups: np.ndarray | None = None
+
+    @property
+    def pairs(self) -> np.ndarray:
+        """The ``(source, target)`` mask of the pairs to analyse."""
+        wanted = self.sources[:, None] != self.targets
+        if self.groups is not None:
+            wanted &= self.groups[self.sources, None] == self.groups[self.targets]
+        return wanted
 
     @property
     def shape(self) -> tuple[int, int]:

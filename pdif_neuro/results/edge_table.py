@@ -4,12 +4,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdif_neuro.results.layout import PAIR_DIMS, as_result, different_units, unit_table
+from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.results.curation import with_curation
+from pdif_neuro.results.geometry import geometry
+from pdif_neuro.results.layout import as_result, different_units, unit_table
+from pdif_neuro.results.schema import PAIR_DIMS, POOLED, SCHEMA, in_words
 
 _LEADING = ("connected", "connected_gmm", "sign", "latency", "efficacy", "q_value", "p_value")
 
 
-def edges(result: xr.Dataset, *, all_pairs: bool = False) -> pd.DataFrame:
+def edges(result: xr.Dataset, *, all_pairs: bool = False, pooled: bool = False) -> pd.DataFrame:
     """List the connected pairs, the strongest of each condition first.
 
     Parameters
@@ -17,58 +21,61 @@ def edges(result: xr.Dataset, *, all_pairs: bool = False) -> pd.DataFrame:
     result : xarray.Dataset
         From :func:`reconstruct`.
     all_pairs : bool, optional
-        Also list the pairs that were not called.
+        Also list the pairs that were not called. Their ``verdict`` says why.
+    pooled : bool, optional
+        List the one network of all conditions together, from the ``pooled_*`` variables. The
+        columns drop that prefix, and there is no ``condition``.
 
     Returns
     -------
     pandas.DataFrame
         A row per pair and condition: ``condition``, ``source``, ``target``, the ``rule`` that
-        made the call, every per-pair variable (times in seconds), and each unit column as
-        ``source_<column>`` and ``target_<column>``. Where positions are known, ``distance`` (µm)
-        and ``same_channel`` too.
+        made the call, every per-pair variable (times in seconds, ``verdict`` in words), and each
+        unit column as ``source_<column>`` and ``target_<column>``. Where positions are known,
+        ``distance`` (µm) and ``same_channel`` too.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> result = pn.reconstruct(pn.sim.point_process(n_units=8, random_state=0).recording)
+    >>> set(pn.edges(result, pooled=True)["verdict"])
+    {'edge'}
     """
     result = as_result(result)
-    listed = (result["connected"].values | all_pairs) & different_units(result)
-    where = np.nonzero(listed)
-    strength = result["score" if "score" in result else "pdif"].values[where]
-    order = np.lexsort((-strength, where[0]))
+    if pooled:
+        require_pooled(result)
+    prefix, dims = (POOLED, PAIR_DIMS[1:]) if pooled else ("", PAIR_DIMS)
+    matrices = {
+        str(name).removeprefix(prefix): values.values
+        for name, values in result.data_vars.items()
+        if values.dims == dims
+    }
+    where = np.nonzero((matrices["connected"] | all_pairs) & different_units(result))
+    strength = matrices["score" if "score" in matrices else "pdif"][where]
+    order = np.lexsort((-strength, *where[:-2]))
     where = tuple(index[order] for index in where)
 
-    columns = {dim: result[dim].values[index] for dim, index in zip(PAIR_DIMS, where, strict=True)}
+    columns = {dim: result[dim].values[index] for dim, index in zip(dims, where, strict=True)}
     columns["rule"] = np.full(len(order), result.attrs.get("rule", ""), dtype=object)
-    names = [str(name) for name, values in result.data_vars.items() if values.dims == PAIR_DIMS]
-    for name in dict.fromkeys([*(name for name in _LEADING if name in names), *names]):
-        columns[name] = result[name].values[where]
+    for name in dict.fromkeys([*(name for name in _LEADING if name in matrices), *matrices]):
+        values = matrices[name][where]
+        columns[name] = in_words(name, values) if name in SCHEMA and SCHEMA[name].flags else values
     if "unit" in result.coords:
         units = unit_table(result)
         sources, targets = units.loc[columns["source"]], units.loc[columns["target"]]
-        columns |= _geometry(sources, targets)
+        columns |= geometry(sources, targets)
         for column in units.columns:
             columns[f"source_{column}"] = sources[column].to_numpy()
             columns[f"target_{column}"] = targets[column].to_numpy()
-    return pd.DataFrame(columns)
+    return with_curation(pd.DataFrame(columns), result, prefix)
 
 
-def _geometry(sources: pd.DataFrame, targets: pd.DataFrame) -> dict[str, np.ndarray]:
-    """Return the distance and the shared-channel flag, as far as the unit table allows."""
-
-    def same(column: str) -> np.ndarray:
-        return sources[column].to_numpy() == targets[column].to_numpy()
-
-    def distance(axes: list[str]) -> np.ndarray:
-        offsets = sources[axes].to_numpy(np.float64) - targets[axes].to_numpy(np.float64)
-        return np.linalg.norm(offsets, axis=1)
-
-    numeric = set(sources.select_dtypes("number").columns)
-    same_probe = same("probe") if "probe" in sources else np.ones(len(sources), dtype=bool)
-    found = {}
-    if {"x", "y", "z"} <= numeric:
-        found["distance"] = distance(["x", "y", "z"])
-    if {"probe_x", "probe_y"} <= numeric:
-        # Positions on a probe are exact, where those in an atlas are registered and rounded.
-        on_probe = distance(["probe_x", "probe_y"])
-        usable = same_probe & ~np.isnan(on_probe)
-        found["distance"] = np.where(usable, on_probe, found.get("distance", np.nan))
-    if "channel" in sources:
-        found["same_channel"] = same("channel") & same_probe & (sources["channel"] != "").to_numpy()
-    return found
+def require_pooled(result: xr.Dataset) -> None:
+    """Refuse a result that has no pooled network, and say how to get one."""
+    if f"{POOLED}connected" not in result:
+        mixture = result.attrs.get("rule") == "mixture"
+        cause = "rule='mixture'" if mixture else "an earlier release (format 1)"
+        raise PdifValueError(
+            f"the result has no pooled network, as it was made with {cause}; "
+            "run the analysis again with rule='test'"
+        )
