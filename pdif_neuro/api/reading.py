@@ -60,10 +60,12 @@ def read(
     Parameters
     ----------
     data : path or object
-        An NWB file (Allen sessions, Zarr and URLs included), a sorter's folder, a MATLAB or NumPy
-        file, a text table, or any file that Neo reads. Or a list or dict of spike-time arrays,
-        ``(times, ids)``, a DataFrame, or an object of Neo, Elephant, pynwb, allensdk, pynapple or
-        SpikeInterface. A list or dict of paths or recordings is read as probes on one clock.
+        An NWB file (Allen sessions, Zarr and URLs included); a sorter's output (Phy, ALF,
+        Neuroscope, SpikeInterface, ...); a MATLAB or NumPy file; a text table, a workbook or a
+        folder with a file for each unit; NEST or SONATA spikes; or any file that Neo reads. Or a
+        list or dict of spike-time arrays, ``(times, ids)``, a DataFrame, or an object of Neo,
+        Elephant, pynwb, allensdk, pynapple or SpikeInterface. A list or dict of paths or
+        recordings is read as probes on one clock, with the unit column ``probe``.
     units : str or sequence, optional
         Unit ids, a condition on the unit columns like ``"snr > 4 and area == 'VISp'"``, or
         ``"all"``. By default all are read, except that Allen sessions keep the paper's units
@@ -98,7 +100,8 @@ def read(
     decimal : {".", ","}, optional
         The decimal mark of text tables, needed only where their numbers leave it open.
     variables : str or sequence of str, optional
-        The variables of a MATLAB file that hold the spikes, if it has several candidates.
+        What holds the spikes, where that is unclear: variables of a MATLAB, ``.npz`` or HDF5
+        file, or a workbook's sheet.
     threshold : float or array_like, optional
         Read a continuous signal: each upward crossing of this level, in the signal's physical
         unit, is a spike. See :func:`binarize`.

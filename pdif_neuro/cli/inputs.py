@@ -93,7 +93,11 @@ class InputOptions:
     ] = None
     variables: Annotated[
         str | None,
-        _flag("--variables", "NAMES", "MATLAB: the variables that hold the spikes (times,ids)."),
+        _flag(
+            "--variables",
+            "NAMES",
+            "What holds the spikes in a .mat, .npz or HDF5 file (times,ids), or a workbook's sheet.",
+        ),
     ] = None
     threshold: Annotated[
         float | None,

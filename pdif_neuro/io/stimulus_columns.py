@@ -74,10 +74,10 @@ def _split(table: IntervalTable, names: list[str], repeats: int) -> tuple[np.nda
 
 def _scalars(table: IntervalTable, name: str) -> np.ndarray | None:
     """Return a column if it holds one number or text in each row."""
-    column = table[name]
-    if isinstance(column, list):  # ragged
-        return None
-    values = np.asarray(column)
+    if not isinstance(table, dict | pd.DataFrame) and not table.is_flat(name):
+        return None  # a column of an NWB table may be large, and is not read in vain
+    values = np.asarray(table[name])
+    values = values.astype(np.float64) if values.dtype.kind == "f" else values
     plain = values.dtype.kind in "biufU" or (
         values.dtype == object and all(cell is None or np.isscalar(cell) for cell in values)
     )

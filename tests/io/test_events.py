@@ -132,6 +132,14 @@ def test_a_column_of_stimulus_onsets_goes_before_the_trials_starts(bare_nwb, tra
     np.testing.assert_array_equal(recording.event_labels, SIDES[:-1])
 
 
+def test_odd_trials_tables_do_not_stop_the_reading(bare_nwb, trains):
+    odd = {"image": np.zeros((72, 3)), "tags": [1], "tags_index": [5], "size": SIDES.astype("f2")}
+    recording = pn.read(bare_nwb(trains, {"intervals/trials": TRIALS | odd}))
+    np.testing.assert_array_equal(recording.event_labels, SIDES)
+    empty = {"start_time": [], "stop_time": [], "stimulus": []}
+    assert pn.read(bare_nwb(trains, {"intervals/trials": empty})).events is None
+
+
 def test_neo_segments_and_elephant_trials_are_onsets():
     block = neo.Block()
     for number in range(4):

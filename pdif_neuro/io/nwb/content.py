@@ -58,6 +58,10 @@ class NwbTable(Mapping):
         """Tell whether a column holds any number of values in each row."""
         return f"{name}_index" in self.data
 
+    def is_flat(self, name: str) -> bool:
+        """Tell, without reading it, whether a column holds one value in each row."""
+        return not self.is_ragged(name) and _is_flat(self.data[name], self.n_rows)
+
     def extents(self, name: str) -> np.ndarray:
         """Return each row's start and stop in a ragged column's values."""
         index, n_values = self.data[f"{name}_index"], len(self.data[name])
@@ -83,7 +87,7 @@ class NwbTable(Mapping):
         """Return the columns that hold one number or text in each row."""
         columns = {}
         for name in self:
-            if self.is_ragged(name) or not _is_flat(self.data[name], self.n_rows):
+            if not self.is_flat(name):
                 continue
             values = self[name]
             if values.dtype.kind in "biuf" or pd.api.types.infer_dtype(values) == "string":
