@@ -96,7 +96,7 @@ class InputOptions:
         _flag(
             "--variables",
             "NAMES",
-            "What holds the spikes in a .mat, .npz or HDF5 file (times,ids), or a workbook's sheet.",
+            "The spikes' variables in a .mat, .npz or HDF5 file (times,ids), or a sheet.",
         ),
     ] = None
     threshold: Annotated[

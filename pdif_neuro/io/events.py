@@ -14,7 +14,7 @@ from pdif_neuro.base.wording import counted
 from pdif_neuro.io.conditions import named_tables
 from pdif_neuro.io.interval_tables import stored_array, timed_table
 from pdif_neuro.io.source import IntervalTable, Options, Source, is_instance
-from pdif_neuro.io.stimulus_columns import is_time_column, onset_column, stimulus_labels
+from pdif_neuro.io.stimulus_columns import OWN_EVENTS, is_time_column, onset_column, stimulus_labels
 from pdif_neuro.io.tables.cell_values import typed
 from pdif_neuro.recording import Recording
 
@@ -96,7 +96,10 @@ def _of_tables(tables: Mapping[str, IntervalTable], column: str = "") -> Onsets:
     for name, table in tables.items():
         onsets = column if timed else onset_column(table)
         times.append(seconds_array(table[onsets], f"the column {onsets} of {name}").ravel())
-        own, by = stimulus_labels(table, None if timed else column)
+        if name == OWN_EVENTS and "label" in table:
+            own, by = pd.factorize(np.asarray(table["label"]))[0], list[str]()
+        else:
+            own, by = stimulus_labels(table, None if timed else column)
         labels.append(own + n_labels)
         n_labels += own.max(initial=-1) + 1
         place = name if onsets == "start_time" else f"{name}.{onsets}"

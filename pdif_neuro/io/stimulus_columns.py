@@ -7,6 +7,8 @@ import pandas as pd
 
 from pdif_neuro.io.source import IntervalTable
 
+# The table in which write_nwb and to_neo keep a recording's onsets, with their exact labels.
+OWN_EVENTS = "stimulus_onsets"
 _TIME = re.compile(r"time|onset|(^|_)(start|stop|end|offset)", re.I)
 _STIMULUS_ONSET = re.compile(r"stim(ulus)?_?(on|onset|start)?_?(times?)?$", re.I)
 _STIMULUS = re.compile(

@@ -107,6 +107,12 @@ def test_onsets_follow_the_recording(small):
     assert pn.read(small, events=ONSETS, t_start=10.1, t_stop=10.6).events[0] == 10
 
 
+def test_writers_keep_the_onsets_and_their_labels(small, tmp_path):
+    recording = pn.read(small, events={"a": [1.0, 3.0], "b": [2.0], "c": [4.0]}, exclude=(8, 9))
+    for copy in pn.to_neo(recording), pn.write_nwb(recording, tmp_path / "copy.nwb"):
+        assert pn.read(copy).event_labels.tolist() == [0, 1, 0, 2]
+
+
 def test_nwb_trials_give_onsets_and_stimuli(bare_nwb, trains):
     thirds = np.arange(len(ONSETS)) % 3
     columns = {"stim_name": np.array(["a", "b"])[SIDES], "choice": thirds, "label": ONSETS}

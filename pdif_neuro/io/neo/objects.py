@@ -16,13 +16,12 @@ from pdif_neuro.base.times import seconds, seconds_array
 from pdif_neuro.io.conditions import BOUNDS, group_intervals
 from pdif_neuro.io.signals import threshold_crossings
 from pdif_neuro.io.source import Options, Source, is_instance, loaded_source
+from pdif_neuro.io.stimulus_columns import OWN_EVENTS
 from pdif_neuro.io.trials import Trial, clock_offsets, scalar_columns, trials_source
 from pdif_neuro.recording import assemble
 
 # The annotation in which to_neo keeps when a unit was observed.
 OBSERVED = "obs_intervals"
-# The Event in which it keeps the onsets. Its segments are then no trials.
-OWN_EVENTS = "stimulus onsets"
 _TRAINS, _SIGNALS = ("SpikeTrain", "SpikeTrainProxy"), ("AnalogSignal", "AnalogSignalProxy")
 _NO_COLUMNS = ["unit_id", "n_spikes", "rate", "nix_name", "neo_name"]
 
@@ -53,6 +52,7 @@ def open_neo(data: Any, options: Options) -> Source:
     offsets = clock_offsets(trials)
     tables = _interval_tables(parts, trials, offsets)
     events = _event_tables(parts, offsets)
+    # The segments that to_neo makes are no trials.
     onsets = [name for name in (OWN_EVENTS, "segments") if name in events | tables]
     observed = {
         unit: iv.merge(iv.as_intervals(trains[0].annotations[OBSERVED], OBSERVED))

@@ -35,12 +35,11 @@ from pdif_neuro.io.nwb.units import (
 )
 from pdif_neuro.io.signals import ScaledTraces, threshold_crossings
 from pdif_neuro.io.source import Options, Source, loaded_source, rates_over, take_span
+from pdif_neuro.io.stimulus_columns import OWN_EVENTS
 from pdif_neuro.io.time_units import in_seconds, ticks_per_second
 from pdif_neuro.recording import Recording, assemble
 
 _FORMAT = "NWB"
-# The table in the module of write_nwb that holds a recording's events.
-OWN_EVENTS = "events"
 
 
 def nwb_version(file: h5py.File) -> str:
