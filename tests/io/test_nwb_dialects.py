@@ -85,7 +85,7 @@ def test_a_file_system_without_locks(bare_nwb, trains, monkeypatch):
     path, code, open_file = bare_nwb(trains), errno.ENOSYS, h5py.File.__init__
 
     def refusing(self, name, *arguments, locking=None, **options):
-        if locking is not False and not isinstance(name, h5py.h5f.FileID):
+        if locking is not False and name == path:
             raise OSError(code, f"Unable to open file (unable to lock file, errno = {code})")
         open_file(self, name, *arguments, locking=locking, **options)
 
