@@ -195,13 +195,10 @@ class _Choices:
     onsets: Onsets | None
     events_off: bool
     exclusions: list[Exclusion]
-    t_start: Any
+    t_start: Any  # None if the input's reader has applied it already
     t_stop: Any
+    is_cut: bool
     unit_notes: list[str]
-
-    @property
-    def is_cut(self) -> bool:
-        return self.t_start is not None or self.t_stop is not None
 
 
 @contextmanager
@@ -211,6 +208,7 @@ def _choices(data: Any, **given: Any) -> Iterator[_Choices]:
         given.pop(name, None) for name in ("units", "conditions", "group_by", "events", "exclude")
     )
     options = {name: value for name, value in given.items() if value is not None}
+    is_cut = "t_start" in options or "t_stop" in options
     # An option such as decimal may be meant for one of these tables, and not for the input.
     left = [dict(options) for _ in range(3)]
     tabled = tabled_conditions(conditions, group_by, left[0])
@@ -232,6 +230,7 @@ def _choices(data: Any, **given: Any) -> Iterator[_Choices]:
             choose_exclusions(source, exclude),
             t_start,
             t_stop,
+            is_cut,
             kept,
         )
 

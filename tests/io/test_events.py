@@ -93,6 +93,10 @@ def test_doubtful_onsets_get_a_warning(small, events, message, n_kept):
     assert (len(recording.events), len(recording.warnings)) == (n_kept, 1)
 
 
+def test_onsets_outside_a_part_that_the_user_chose_are_expected(trains):
+    assert pn.read(trains, events=ONSETS, t_stop=2.0).events.tolist() == [1, 1.25, 1.5, 1.75]
+
+
 def test_onsets_follow_the_recording(small):
     recording = pn.read(small, events=ONSETS)
     assert fingerprint(recording) != fingerprint(small)

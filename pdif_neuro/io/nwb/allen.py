@@ -19,7 +19,8 @@ from pdif_neuro.io.nwb.allen_stimuli import (
     onset_tables,
     stimulus_conditions,
 )
-from pdif_neuro.io.nwb.content import NwbContent, NwbTable
+from pdif_neuro.io.nwb.content import NwbContent
+from pdif_neuro.io.nwb.table import NwbTable
 from pdif_neuro.io.nwb.units import observed_times, spike_ends, train_reader, unit_columns
 from pdif_neuro.io.source import IntervalTable, Options, Source, rates_over
 from pdif_neuro.recording import Recording, assemble, trains_of, with_trains

@@ -4,18 +4,17 @@ Paths are read with h5py, which is about a hundred times quicker to open a file 
 needs no extensions. A Zarr store is wrapped to look like an HDF5 file.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import h5py
 import numpy as np
-import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing, warn
 from pdif_neuro.io.conditions import BOUNDS
 from pdif_neuro.io.nwb.hdf5 import missing_link_error, missing_links
+from pdif_neuro.io.nwb.table import NwbTable, as_text, attribute, is_dataset, is_group
 
 # The processing module in which write_nwb keeps what NWB has no place for.
 OWN_MODULE = "pdif_neuro"
@@ -25,129 +24,6 @@ SUBJECT_FACTS = ("subject_id", "sex", "age", "genotype")
 _ELECTRODES = "general/extracellular_ephys/electrodes"
 # Without these, the spikes or the time in which they count would be wrong.
 _NEEDED = ("/units", "/units/id", "/units/spike_times", "/units/obs_intervals")
-
-
-class NwbTable(Mapping):
-    """A DynamicTable whose columns are read when asked for. A ragged one is a list of arrays."""
-
-    def __init__(self, name: str, data: Mapping[str, Any]) -> None:
-        self.name = name
-        self.data = data  # datasets, arrays or lists, with the ragged columns' indexes
-        self.n_rows = len(data["id" if "id" in data else "start_time"])
-
-    def __iter__(self) -> Iterator[str]:
-        return (
-            name
-            for name in self.data
-            if not (name.endswith("_index") and name.removesuffix("_index") in self.data)
-        )
-
-    def __len__(self) -> int:
-        return sum(1 for _ in self)
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.data
-
-    def __getitem__(self, name: str) -> Any:
-        values = _plain(self.data[name])
-        if self.is_ragged(name):
-            return [values[start:stop] for start, stop in self.extents(name)]
-        return values
-
-    def is_ragged(self, name: str) -> bool:
-        """Tell whether a column holds any number of values in each row."""
-        return f"{name}_index" in self.data
-
-    def is_flat(self, name: str) -> bool:
-        """Tell, without reading it, whether a column holds one value in each row."""
-        return not self.is_ragged(name) and _is_flat(self.data[name], self.n_rows)
-
-    def extents(self, name: str) -> np.ndarray:
-        """Return each row's start and stop in a ragged column's values."""
-        index, n_values = self.data[f"{name}_index"], len(self.data[name])
-        if isinstance(index, h5py.Dataset) and h5py.check_ref_dtype(index.dtype):
-            extents = np.array([_region(index, ref) for ref in index[:]]).reshape(-1, 2)
-        else:
-            stops = np.asarray(index[:]).astype(np.int64).ravel()
-            extents = np.column_stack([np.r_[0, stops][:-1], stops])
-        last = extents.max(initial=0)
-        if len(extents) != self.n_rows:
-            fault = f"has {len(extents)} entries for {self.n_rows} rows"
-        elif np.any(extents[:, 1] < extents[:, 0]):
-            fault = "runs backwards, as when it overflows its integer type"
-        elif last != n_values:
-            fault = f"points to {last:,} values, but the file holds {n_values:,}"
-        else:
-            return extents
-        raise PdifValueError(
-            f"the file is damaged: {self.name}/{name}_index {fault}; download or export it again"
-        )
-
-    def scalars(self) -> pd.DataFrame:
-        """Return the columns that hold one number or text in each row."""
-        columns = {}
-        for name in self:
-            if not self.is_flat(name):
-                continue
-            values = self[name]
-            if values.dtype.kind in "biuf" or pd.api.types.infer_dtype(values) == "string":
-                columns[name] = values
-        return pd.DataFrame(columns, index=range(self.n_rows))
-
-    def groups(self, name: str) -> pd.DataFrame:
-        """Return the name and the location of the electrode group that each row refers to."""
-        column = self.data[name]
-        if not isinstance(column, h5py.Dataset):
-            found = [(getattr(g, "name", ""), getattr(g, "location", "")) for g in column[:]]
-        else:
-            groups = (column.file[ref] if ref else None for ref in column[:])
-            found = [
-                ("", "") if g is None else (g.name.rpartition("/")[2], attribute(g, "location"))
-                for g in groups
-            ]
-        return pd.DataFrame(found, columns=["name", "location"])
-
-
-def _region(index: h5py.Dataset, reference: Any) -> tuple[int, int]:
-    """Resolve an NWB 2.0b index entry."""
-    bounds = h5py.h5r.get_region(reference, index.id).get_select_bounds() if reference else None
-    return (0, 0) if bounds is None else (bounds[0][0], bounds[1][0] + 1)
-
-
-def _is_flat(data: Any, n_rows: int) -> bool:
-    if hasattr(data, "shape"):
-        return tuple(data.shape) in ((n_rows,), (n_rows, 1))
-    return len(data) == n_rows and all(np.isscalar(value) for value in data)
-
-
-def _plain(data: Any) -> np.ndarray:
-    """Read a column, with text as str and numbers in this machine's byte order."""
-    values = np.asarray(data[:])
-    if values.ndim == 2 and values.shape[1] == 1:
-        values = values[:, 0]
-    if values.dtype.kind in "OSU" and values.ndim == 1:
-        return np.fromiter(map(_text, values.tolist()), dtype=object, count=len(values))
-    return values.astype(values.dtype.newbyteorder("="), copy=False)
-
-
-def _text(value: Any) -> Any:
-    return value.decode(errors="replace") if isinstance(value, bytes) else value
-
-
-def _is_group(node: Any) -> bool:
-    return isinstance(node, Mapping)
-
-
-def _is_dataset(node: Any) -> bool:
-    return hasattr(node, "shape")
-
-
-def attribute(node: Any, name: str) -> str:
-    """Return an attribute, or a group's small dataset, as text; empty if there is none."""
-    value = node.attrs.get(name)
-    if value is None and _is_group(node) and _is_dataset(node.get(name)):
-        value = node[name][()]
-    return "" if value is None or np.size(value) == 0 else str(_text(np.ravel(value).tolist()[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,7 +82,7 @@ def content_of_file(file: Any) -> NwbContent:
     electrodes = file.get(_ELECTRODES)
     return NwbContent(
         _find_units(file),
-        _table(electrodes) if _is_group(electrodes) else None,
+        _table(electrodes) if is_group(electrodes) else None,
         {name: table for name, table in intervals.items() if {*BOUNDS} <= {*table}},
         _tables_in(file, f"processing/{OWN_MODULE}"),
         facts,
@@ -229,17 +105,17 @@ def _check_links(file: Any) -> None:
 
 
 def _series_or_table(group: Any) -> Series | NwbTable | None:
-    if not _is_group(group) or missing_links(group):
+    if not is_group(group) or missing_links(group):
         return None
     return _series(group) if "data" in group else _table(group) if "id" in group else None
 
 
 def _table(group: Any) -> NwbTable:
-    datasets = {name: node for name, node in group.items() if _is_dataset(node)}
+    datasets = {name: node for name, node in group.items() if is_dataset(node)}
     # An index without its values would pass for a column.
     for name in [n for n in group if n not in datasets]:
         datasets.pop(f"{name}_index", None)
-    order = [name for name in map(_text, group.attrs.get("colnames", ())) if name in datasets]
+    order = [name for name in map(as_text, group.attrs.get("colnames", ())) if name in datasets]
     return NwbTable(group.name, dict.fromkeys(order) | datasets)
 
 
@@ -247,7 +123,7 @@ def _tables_in(file: Any, path: str) -> dict[str, NwbTable]:
     return {
         name: _table(node)
         for name, node in file.get(path, {}).items()
-        if _is_group(node) and node.get("id") is not None
+        if is_group(node) and node.get("id") is not None
     }
 
 
@@ -256,7 +132,7 @@ def _groups_with(file: Any, dataset: str) -> dict[str, Any]:
 
     def visit(_: str, node: Any) -> None:
         # The dataset may be a link to a missing file.
-        if _is_group(node) and dataset in node and not _is_group(node.get(dataset)):
+        if is_group(node) and dataset in node and not is_group(node.get(dataset)):
             found[node.name.lstrip("/")] = node
 
     for top in ("acquisition", "processing", "analysis"):

@@ -13,15 +13,9 @@ from pdif_neuro.base.errors import PdifValueError, listing, unknown_name
 from pdif_neuro.io.conditions import bounds_of, group_intervals
 from pdif_neuro.io.nwb import allen
 from pdif_neuro.io.nwb.allen_stimuli import onset_tables
-from pdif_neuro.io.nwb.content import (
-    SUBJECT_FACTS,
-    NwbContent,
-    NwbTable,
-    Series,
-    attribute,
-    content_of_file,
-)
+from pdif_neuro.io.nwb.content import SUBJECT_FACTS, NwbContent, Series, content_of_file
 from pdif_neuro.io.nwb.hdf5 import open_hdf5
+from pdif_neuro.io.nwb.table import NwbTable, attribute
 from pdif_neuro.io.nwb.time_units import content_in_seconds
 from pdif_neuro.io.nwb.units import (
     electrode_columns,

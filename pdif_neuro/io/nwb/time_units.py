@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pdif_neuro.io.nwb.content import NwbContent, NwbTable
+from pdif_neuro.io.nwb.content import NwbContent
+from pdif_neuro.io.nwb.table import NwbTable
 from pdif_neuro.io.nwb.units import spike_ends
 from pdif_neuro.io.time_units import in_seconds
 

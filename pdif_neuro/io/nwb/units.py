@@ -8,7 +8,8 @@ import pandas as pd
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.times import seconds_array
-from pdif_neuro.io.nwb.content import TEXT_ID, NwbContent, NwbTable
+from pdif_neuro.io.nwb.content import TEXT_ID, NwbContent
+from pdif_neuro.io.nwb.table import NwbTable
 
 _AREA_COLUMNS = ("area", "brain_area", "brain_region", "location", "region", "structure")
 _NO_AREA = ("", "none", "unknown", "n/a", "nan", "root", "void", "out of brain")
