@@ -22,6 +22,7 @@ from sim.accuracy import (
     _stimulus,
     _wiring,
 )
+from sim.accuracy._galleries import draw_galleries
 from sim.accuracy._methods import PEERS, Method, NotRunError, other_checkout, test
 from sim.accuracy._studies import Size, Study
 from sim.goals import Figure, figure_table, print_goals
@@ -110,6 +111,9 @@ def main() -> None:
     arguments.add_argument("--against", type=checkout, help="another checkout, shown as 'other'")
     arguments.add_argument("--seeds", type=int, default=Size().n_seeds, help="of simulated data")
     arguments.add_argument("--markdown", action="store_true", help="print the tables as Markdown")
+    arguments.add_argument(
+        "--galleries", action="store_true", help="draw the real recordings' calls"
+    )
     options = arguments.parse_args()
     logging.disable(logging.WARNING)  # Elephant logs a line for each train
     size = Size(options.quick, 1 if options.quick else options.seeds)
@@ -124,6 +128,10 @@ def main() -> None:
             tables.append(table.assign(set=f"{part}, " + table["set"]))
             shown = side_by_side(table) if PARTS[part].row_for_each_set else table
             write_table(shown, options.out, f"accuracy_{part}", markdown=options.markdown)
+        if part == "real" and options.galleries and len(table):
+            with warnings.catch_warnings(action="ignore", category=pn.PdifWarning):
+                for name in table["set"].unique():
+                    draw_galleries(name, options.out)
     if tables:
         print_goals(pd.concat(tables), "test")
 
