@@ -29,15 +29,15 @@ def share(rows):
 def test_strong_edges_between_fast_units_are_found_and_weak_ones_between_slow_are_not(table):
     assert table.attrs["n_runs"] == 8 and table["n_planted"].sum() == 8 * 23
     assert sorted(table["source_rate"].round().unique()) == [1, 15]
-    assert share(table.query("sign > 0 and strength >= 0.02 and source_rate > 5")) > 0.9
-    assert share(table.query("sign > 0 and strength <= 0.005 and source_rate < 5")) < 0.15
+    assert share(table.query("0.02 <= strength <= 0.05 and source_rate > 5")) > 0.9
+    assert share(table.query("strength <= 0.005 and source_rate < 5")) < 0.15
     assert share(table.query("strength == 0.8 and source_rate > 5 and target_rate > 5")) > 0.9
-    assert share(table.query("sign < 0 and source_rate < 5 and target_rate < 5")) < 0.15
+    assert share(table.query("strength >= 0.2 and source_rate < 5 and target_rate < 5")) < 0.15
 
 
 def test_the_columns_agree(table):
     assert (np.sign(table["efficacy"]) * table["sign"] >= 0).all()
-    fast = table.query("sign > 0 and strength >= 0.01 and source_rate > 5")
+    fast = table.query("0.01 <= strength <= 0.05 and source_rate > 5")
     assert np.allclose(fast["efficacy"], fast["strength"], rtol=0.25)
     assert table["share_found"].between(table["share_found_low"], table["share_found_high"]).all()
     n_calls, n_false = table.attrs["n_calls"], table.attrs["n_false"]
@@ -62,7 +62,7 @@ def test_a_condition_without_spikes_is_refused(recording):
 def test_the_plot_has_a_line_for_each_pair_of_rates(table, sign):
     ax = plot_sensitivity(table, sign=sign, ax=Figure().subplots())
     assert len(ax.containers) == 4
-    rows = table.query("sign == @sign and source_rate > 5 and target_rate > 5")
+    rows = table[table["sign"] == sign].query("source_rate > 5 and target_rate > 5")
     assert np.allclose(ax.containers[-1][0].get_ydata(), 100 * rows["share_found"])
 
 

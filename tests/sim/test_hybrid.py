@@ -63,6 +63,7 @@ def test_the_weights_are_the_spikes_that_were_added_and_deleted(recording):
 
 
 def test_the_clock_the_segments_and_the_input_are_kept(recording):
+    recording = pn.read(recording, events=[120.0, 130.0])
     before = fingerprint(recording)
     s = pn.sim.hybrid(recording, density=0.5, efficacy=0.1, nuisances="all", random_state=0)
     assert fingerprint(recording) == before
@@ -70,7 +71,7 @@ def test_the_clock_the_segments_and_the_input_are_kept(recording):
     assert np.abs(ticks - np.round(ticks)).max() < 0.01
     assert all(np.all(np.diff(train) > 0) for train in trains_of(s.recording))
     assert np.array_equal(s.recording.segments, recording.segments)
-    assert list(s.recording.conditions) == ["early"]
+    assert list(s.recording.conditions) == ["early"] and list(s.recording.events) == [120, 130]
     unwatched = [np.sum(r.spike_times(12) > 400.02) for r in (s.recording, recording)]
     assert unwatched[0] <= unwatched[1]
     again = pn.sim.hybrid(recording, density=0.5, efficacy=0.1, nuisances="all", random_state=0)
