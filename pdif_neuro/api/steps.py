@@ -14,8 +14,9 @@ import xarray as xr
 from pdif_neuro.api.planning import make_plan
 from pdif_neuro.api.reading import read
 from pdif_neuro.base.checks import real_number, whole_number
-from pdif_neuro.base.errors import PdifValueError
-from pdif_neuro.base.times import positive_seconds, whole_bins
+from pdif_neuro.base.errors import PdifValueError, warn
+from pdif_neuro.base.times import format_time, positive_seconds, whole_bins
+from pdif_neuro.base.types import Conditions, SpikeData, Time, Times, Units
 from pdif_neuro.core import parameter_choice as choice
 from pdif_neuro.core.flow import best_pdif, pdif_by_delay
 from pdif_neuro.core.probability_shift import probability_shift
@@ -29,13 +30,32 @@ _PAIR = ("source", "target")
 _NATS = {"units": "nats per bin"}
 _SECONDS = {"units": "s"}
 _MAX_PATTERN_BITS = 16
+# A time this long, and of this many bins, was probably meant in milliseconds.
+_LONG_TIME, _MANY_BINS = 1.0, 500
 
 
-def _plan(data: Any, **options: Any) -> Plan:
-    return make_plan(data, by_condition=False, **{"source_history": 1, **options})
+def _plan(data: SpikeData, **options: Any) -> Plan:
+    plan = make_plan(data, by_condition=False, **{"source_history": 1, **options})
+    settings = plan.settings
+    _check_seconds(max(settings.delays) * settings.bin_size, "delay", settings.bin_size)
+    if (
+        options.get("bin_size") is not None
+        and plan.recording.units["rate"].median() > 1 / settings.bin_size
+    ):
+        warn(
+            f"a typical unit has several spikes in a bin of {format_time(settings.bin_size)}, "
+            "which count as one; use a smaller bin_size, and give it in seconds"
+        )
+    return plan
 
 
-def thin_spikes(data: Any, *, min_isi: Any = 5e-3) -> Recording:
+def _check_seconds(time: float, name: str, bin_size: float = 0.0) -> float:
+    if time >= max(_LONG_TIME, _MANY_BINS * bin_size):
+        warn(f"{name} reaches {time:g} seconds; for milliseconds, give {time / 1000:g}")
+    return time
+
+
+def thin_spikes(data: SpikeData, *, min_isi: Time = 5e-3) -> Recording:
     """Drop every spike that comes too soon after the last one of its unit that was kept.
 
     The authors do this to recordings. Of spikes at 0, 3, 6, 9 and 12 ms, those at 0, 6 and 12 stay.
@@ -49,11 +69,21 @@ def thin_spikes(data: Any, *, min_isi: Any = 5e-3) -> Recording:
     Returns
     -------
     Recording
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> spikes = [[0.0, 0.003, 0.006, 0.009, 0.012], [0.5]]
+    >>> pn.thin_spikes(spikes).spike_times(0).tolist()
+    [0.0, 0.006, 0.012]
     """
-    return thin(read(data), positive_seconds(min_isi, "min_isi", allow_zero=True))
+    min_isi = _check_seconds(positive_seconds(min_isi, "min_isi", allow_zero=True), "min_isi")
+    return thin(read(data), min_isi)
 
 
-def remove_synchrony(data: Any, *, bin_size: Any = 10e-3, n_deviations: float = 0.5) -> Recording:
+def remove_synchrony(
+    data: SpikeData, *, bin_size: Time = 10e-3, n_deviations: float = 0.5
+) -> Recording:
     """Drop the spikes of bins in which the population fires together (the paper's Fig. S4).
 
     It is meant for nearly synchronous networks and the mixture rule. The gaps that it leaves are
@@ -70,13 +100,28 @@ def remove_synchrony(data: Any, *, bin_size: Any = 10e-3, n_deviations: float = 
     Returns
     -------
     Recording
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> recording = pn.read([[0.015, 0.031], [0.032, 0.075], [0.033]], t_start=0.0, t_stop=0.1)
+    >>> pn.remove_synchrony(recording, n_deviations=1.0).units["n_spikes"].tolist()
+    [1, 1, 0]
     """
     size, margin = positive_seconds(bin_size, "bin_size"), real_number(n_deviations, "n_deviations")
-    return drop_synchronous(read(data), size, margin)
+    recording = read(data)
+    kept = drop_synchronous(recording, _check_seconds(size, "bin_size"), margin)
+    if kept.units["n_spikes"].sum() < 0.01 * recording.units["n_spikes"].sum():
+        warn("nearly every spike fell in a synchronous bin and was dropped; raise n_deviations")
+    return kept
 
 
 def autocorrelation(
-    data: Any, *, bin_size: Any = None, max_lag: Any = None, conditions: Any = None
+    data: SpikeData,
+    *,
+    bin_size: Time | None = None,
+    max_lag: Time | None = None,
+    conditions: Conditions | None = None,
 ) -> xr.DataArray:
     """Compute the autocorrelation function (ACF) of each binary train.
 
@@ -91,6 +136,13 @@ def autocorrelation(
     -------
     xarray.DataArray
         ``(unit, lag)``, with lags in seconds from 0. NaN for a silent unit.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> data = pn.sim.point_process(n_units=8, duration=200.0, random_state=0).recording
+    >>> pn.autocorrelation(data, max_lag=0.01).shape
+    (8, 11)
     """
     plan = _plan(data, bin_size=bin_size, conditions=conditions, min_units=1)
     size, n_lags = plan.settings.bin_size, choice.MAX_ACF_LAG
@@ -100,6 +152,7 @@ def autocorrelation(
         raise PdifValueError(
             f"max_lag is over the limit of {MAX_DELAYS:,} bins; give it in seconds"
         )
+    _check_seconds(n_lags * size, "max_lag", size)
     lags = np.round(np.arange(n_lags + 1) * size, 12)
     return xr.DataArray(
         choice.autocorrelations(plan.pooled, size, n_lags),
@@ -110,7 +163,11 @@ def autocorrelation(
 
 
 def choose_target_history(
-    data: Any, *, bin_size: Any = None, threshold: float = 0.1, conditions: Any = None
+    data: SpikeData,
+    *,
+    bin_size: Time | None = None,
+    threshold: float = 0.1,
+    conditions: Conditions | None = None,
 ) -> int:
     """Choose k as the paper does: the first lag at which ``|ACF|`` is under a threshold.
 
@@ -125,6 +182,13 @@ def choose_target_history(
     -------
     int
         The median of that lag over the units, in bins.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> data = pn.sim.point_process(n_units=8, duration=200.0, random_state=0).recording
+    >>> pn.choose_target_history(data)
+    1
     """
     threshold = real_number(threshold, "threshold", minimum=0, maximum=1)
     plan = _plan(data, bin_size=bin_size, conditions=conditions, min_units=1)
@@ -132,13 +196,13 @@ def choose_target_history(
 
 
 def tdmi(
-    data: Any,
+    data: SpikeData,
     *,
-    bin_size: Any = None,
-    delay: Any = None,
-    conditions: Any = None,
-    sources: Any = None,
-    targets: Any = None,
+    bin_size: Time | None = None,
+    delay: Times | None = None,
+    conditions: Conditions | None = None,
+    sources: Units | None = None,
+    targets: Units | None = None,
     n_jobs: int | None = None,
 ) -> xr.DataArray:
     """Compute the time-delayed mutual information between ``x[n − τ]`` and ``y[n + 1]``.
@@ -154,6 +218,13 @@ def tdmi(
     -------
     xarray.DataArray
         Nats per bin, ``(source, target, delay)``.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> data = pn.sim.point_process(n_units=8, duration=200.0, random_state=0).recording
+    >>> pn.tdmi(data, delay=[0.001, 0.002, 0.003]).shape
+    (8, 8, 3)
     """
     plan = _plan(
         data,
@@ -174,15 +245,15 @@ def tdmi(
 
 
 def choose_delay(
-    data: Any,
+    data: SpikeData,
     *,
-    bin_size: Any = None,
-    delay: Any = None,
+    bin_size: Time | None = None,
+    delay: Times | None = None,
     source_history: int = 1,
     per_pair: bool = False,
-    conditions: Any = None,
-    sources: Any = None,
-    targets: Any = None,
+    conditions: Conditions | None = None,
+    sources: Units | None = None,
+    targets: Units | None = None,
     n_jobs: int | None = None,
 ) -> float | xr.DataArray:
     """Choose τ as the paper does: where the time-delayed mutual information peaks.
@@ -202,6 +273,13 @@ def choose_delay(
     -------
     float or xarray.DataArray
         Seconds; ``(source, target)`` if ``per_pair``.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> data = pn.sim.point_process(n_units=8, duration=200.0, random_state=0).recording
+    >>> 0.0 <= pn.choose_delay(data) <= 0.02
+    True
     """
     plan = _plan(
         data,
@@ -213,6 +291,8 @@ def choose_delay(
         targets=targets,
         n_jobs=n_jobs,
     )
+    if len(plan.settings.delays) == 1 and not isinstance(delay, str):
+        warn("there is only one delay to choose from; give all that are to be tried, as a sequence")
     if per_pair:
         peaks = best_pdif(plan.pooled, choice.as_tdmi(plan.settings)).delay
         return xr.DataArray(peaks, dims=_PAIR, coords=plan.coords, name="delay", attrs=_SECONDS)
@@ -220,15 +300,15 @@ def choose_delay(
 
 
 def scan_source_history(
-    data: Any,
+    data: SpikeData,
     *,
-    bin_size: Any = None,
+    bin_size: Time | None = None,
     target_history: int | str = 1,
     source_history: Iterable[int] = SCANNED_HISTORIES,
-    delay: Any = None,
-    conditions: Any = None,
-    sources: Any = None,
-    targets: Any = None,
+    delay: Times | None = None,
+    conditions: Conditions | None = None,
+    sources: Units | None = None,
+    targets: Units | None = None,
     n_jobs: int | None = None,
 ) -> xr.DataArray:
     """Compute PDIF for several lengths l of the source's history.
@@ -245,10 +325,21 @@ def scan_source_history(
     -------
     xarray.DataArray
         Nats per bin, ``(source, target, source_history)``.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> data = pn.sim.point_process(n_units=8, duration=200.0, random_state=0).recording
+    >>> pn.scan_source_history(data, source_history=[1, 2, 5]).shape
+    (8, 8, 3)
     """
-    if not isinstance(source_history, Iterable):
+    if isinstance(source_history, np.ndarray):
+        source_history = source_history.tolist()
+    if isinstance(source_history, str) or not isinstance(source_history, Iterable):
         source_history = [source_history]
-    lengths = [whole_number(length, "source_history") for length in source_history]
+    lengths = list(
+        dict.fromkeys(whole_number(length, "source_history") for length in source_history)
+    )
     if not lengths:
         raise PdifValueError("source_history is empty; give lengths in bins, like range(1, 11)")
     plan = _plan(
@@ -272,12 +363,12 @@ def scan_source_history(
 
 
 def choose_source_history(
-    data: Any,
+    data: SpikeData,
     *,
-    bin_size: Any = None,
+    bin_size: Time | None = None,
     target_history: int | str = 1,
-    delay: Any = None,
-    conditions: Any = None,
+    delay: Times | None = None,
+    conditions: Conditions | None = None,
     n_jobs: int | None = None,
 ) -> int:
     """Choose l: the shortest of 1 to 10 bins whose GMM AUC is within 0.01 of the best.
@@ -293,6 +384,13 @@ def choose_source_history(
     -------
     int
         In bins.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> data = pn.sim.point_process(n_units=8, duration=200.0, random_state=0).recording
+    >>> pn.choose_source_history(data) in range(1, 11)
+    True
     """
     return _plan(
         data,
@@ -306,15 +404,15 @@ def choose_source_history(
 
 
 def delta_p(
-    data: Any,
+    data: SpikeData,
     *,
-    delay: Any,
-    bin_size: Any = None,
+    delay: Time | str,
+    bin_size: Time | None = None,
     target_history: int | str = 1,
     source_history: int | str = 1,
-    conditions: Any = None,
-    sources: Any = None,
-    targets: Any = None,
+    conditions: Conditions | None = None,
+    sources: Units | None = None,
+    targets: Units | None = None,
     n_jobs: int | None = None,
 ) -> xr.Dataset:
     """Compute Δp: how far each source pattern moves the target's probability of firing.
@@ -337,6 +435,13 @@ def delta_p(
         source_pattern)``, NaN for patterns that never occur; ``baseline``, the probability after
         an empty source pattern; and ``pdif_quadratic``, ``(source, target)``: the paper's
         approximation of PDIF to second order in Δp, in nats per bin.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> data = pn.sim.point_process(n_units=8, duration=200.0, random_state=0).recording
+    >>> pn.delta_p(data, delay=0.002)["delta_p"].shape
+    (8, 8, 2, 2)
     """
     plan = _plan(
         data,

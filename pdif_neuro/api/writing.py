@@ -19,7 +19,9 @@ from pdif_neuro.io.export import edge_files
 from pdif_neuro.io.export.matlab import write_mat
 from pdif_neuro.io.formats import existing_path
 from pdif_neuro.recording import Recording, trains_of
+from pdif_neuro.results.curation import changes
 from pdif_neuro.results.edge_table import edges
+from pdif_neuro.results.evaluation import weights_between
 from pdif_neuro.results.layout import as_result, one_condition, unit_table
 
 if TYPE_CHECKING:
@@ -74,7 +76,8 @@ def write_nwb(
     recording = read(data)
     _check_not_origin(recording, path)
     if weights is not None:
-        weights = _weights_in_order(weights, recording.unit_ids)
+        ids = recording.unit_ids
+        weights = weights_between(weights, ids, ids, ids)
     with atomic_output(path, overwrite=overwrite, kind=Kind.OWN_NWB) as partial:
         write_recording(recording, partial, weights)
     return path
@@ -95,19 +98,6 @@ def _check_not_origin(recording: Recording, path: Path) -> None:
         raise PdifFileExistsError(
             f"{path} is the input, which is never changed; choose another name"
         )
-
-
-def _weights_in_order(weights: Any, ids: np.ndarray) -> np.ndarray:
-    if {"source", "target"} <= set(getattr(weights, "coords", ())):
-        if not (np.isin(ids, weights["source"]) & np.isin(ids, weights["target"])).all():
-            raise PdifValueError("the weights lack some of the units; label them by unit id")
-        weights = weights.sel(source=ids, target=ids).transpose("source", "target")
-    weights = np.asarray(weights, dtype=np.float64)
-    if weights.shape != (len(ids), len(ids)):
-        raise PdifValueError(
-            f"weights has the shape {weights.shape}; give (source, target) for {len(ids)} units"
-        )
-    return weights
 
 
 def to_neo(data: SpikeData) -> neo.Block:
@@ -290,7 +280,13 @@ def _units(result: xr.Dataset) -> pd.DataFrame:
 
 
 def _settings(result: xr.Dataset) -> dict[str, Any]:
-    return {key: np.asarray(result.attrs[key]).item() for key in _SETTINGS if key in result.attrs}
+    settings = {
+        key: np.asarray(result.attrs[key]).item() for key in _SETTINGS if key in result.attrs
+    }
+    changed = changes(result)
+    if changed.by_hand:
+        settings.pop("fdr", None)  # no error rate holds for such calls
+    return settings | ({"curation": changed.describe()} if changed.describe() else {})
 
 
 def _descriptions(result: xr.Dataset) -> dict[str, str]:
@@ -299,6 +295,7 @@ def _descriptions(result: xr.Dataset) -> dict[str, str]:
         "": f"Directed connections that pdif-neuro inferred from spike times ({settings})",
         "condition": "the condition in which the pair is connected",
         "rule": "the rule that made the call",
+        "note": "what was noted on inspection",
         "distance": "between the two units (µm)",
         "same_channel": "whether both units are largest on the same channel",
     } | {

@@ -1,25 +1,29 @@
 """The paper's first step: continuous signals to event times."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pdif_neuro.base.errors import PdifTypeError, PdifValueError
+from pdif_neuro.base.errors import PdifTypeError, PdifValueError, warn
 from pdif_neuro.base.times import positive_seconds, seconds
+from pdif_neuro.base.types import Time, UnitId
 from pdif_neuro.core.spike_removal import spaced_events
 from pdif_neuro.recording import Recording, assemble
 
 _CHUNK_VALUES = 2**22
+_LONG_PERIOD = 100.0  # s: more likely a sampling rate
 
 
 def binarize(
-    traces: Any,
+    traces: ArrayLike,
     *,
-    sampling_period: Any,
-    threshold: Any,
-    refractory: Any = 0.0,
-    t_start: Any = 0.0,
-    unit_ids: Any = None,
+    sampling_period: Time,
+    threshold: ArrayLike,
+    refractory: Time = 0.0,
+    t_start: Time = 0.0,
+    unit_ids: Iterable[UnitId] | None = None,
 ) -> Recording:
     """Turn each upward crossing of a threshold into a spike.
 
@@ -45,39 +49,73 @@ def binarize(
     Returns
     -------
     Recording
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> voltage = [[-70.0], [-10.0], [-60.0], [-70.0], [-10.0]]
+    >>> pn.binarize(voltage, sampling_period=0.5, threshold=-40.0).spike_times(0).tolist()
+    [0.25, 1.75]
     """
     period = positive_seconds(sampling_period, "sampling_period")
     refractory = positive_seconds(refractory, "refractory", allow_zero=True)
     t_start = seconds(t_start, "t_start")
-    if not hasattr(traces, "shape") or hasattr(traces, "iloc"):
-        traces = np.asarray(traces)
-    _check_layout(traces)
-    n_samples, n_nodes = traces.shape
-    if unit_ids is None:
-        unit_ids = traces[traces.dims[1]].values if hasattr(traces, "coords") else range(n_nodes)
-    if len(unit_ids) != n_nodes:
-        raise PdifValueError(f"{len(unit_ids)} unit_ids for {n_nodes} nodes; give one for each")
-    levels = _levels(threshold, traces)
-    crossings = _crossings(traces, levels, unit_ids)
+    traces = _as_array(traces)
+    _check_times(traces, period, refractory)
+    unit_ids = _unit_ids(unit_ids, traces)
+    crossings = _crossings(traces, _levels(threshold, traces), unit_ids)
     spacing = refractory / period * (1 - 1e-9)  # in samples, allowing for rounding
     return assemble(
         (t_start + period * at[spaced_events(at, spacing)] for at in crossings),
         unit_ids,
         t_start=t_start,
-        t_stop=t_start + n_samples * period,
+        t_stop=t_start + traces.shape[0] * period,
         origin={"format": "traces"},
         check_seconds=False,
     )
 
 
-def _check_layout(traces: Any) -> None:
+def _as_array(given: Any) -> Any:
+    """Return something that is sliced like a ``(time, node)`` array, without reading it."""
+    traces = given
+    if not hasattr(given, "shape") or hasattr(given, "iloc") or hasattr(given, "toarray"):
+        try:
+            traces = np.asarray(given)
+        except ValueError:  # rows of different lengths
+            traces = np.empty(0, dtype=object)
     if np.dtype(traces.dtype).kind not in "fiub":
-        raise PdifTypeError(f"traces must hold real numbers, not {traces.dtype}")
+        raise PdifTypeError(
+            "traces must be a dense (time, node) array of real numbers, and this "
+            f"{type(given).__name__} is not; for a file or spike times, use pn.read"
+        )
     if len(traces.shape) != 2 or not 0 < traces.shape[1] <= traces.shape[0] or len(traces) < 2:
         raise PdifValueError(
             f"traces has the shape {traces.shape}; give (time, node), with a column for each "
             "node and more samples than nodes. Transpose it if the nodes are its rows"
         )
+    return traces
+
+
+def _check_times(traces: Any, period: float, refractory: float) -> None:
+    if hasattr(traces, "sampling_period"):  # a Neo signal
+        own = seconds(traces.sampling_period, "the signal's sampling_period")
+        if not np.isclose(own, period, rtol=1e-3, atol=0):
+            warn(f"sampling_period is {period:g} s, but the signal states {own:g} s; check it")
+    elif period >= _LONG_PERIOD:
+        warn(f"sampling_period is {period:g} s; for a rate of {period:g} Hz, give {1 / period:g}")
+    if refractory > traces.shape[0] * period / 2:
+        warn(f"refractory is {refractory:g} s, over half of the traces; give it in seconds")
+
+
+def _unit_ids(given: Any, traces: Any) -> Any:
+    n_nodes = traces.shape[1]
+    if given is None:
+        return traces[traces.dims[1]].values if hasattr(traces, "coords") else range(n_nodes)
+    if not hasattr(given, "__len__"):
+        given = list(given) if isinstance(given, Iterable) else [given]
+    if len(given) != n_nodes:
+        raise PdifValueError(f"{len(given)} unit_ids for {n_nodes} nodes; give one for each")
+    return given
 
 
 def _levels(threshold: Any, traces: Any) -> np.ndarray:
@@ -101,13 +139,14 @@ def _crossings(traces: Any, levels: np.ndarray, unit_ids: Any) -> list[np.ndarra
     step = max(_CHUNK_VALUES // n_nodes, 1)
     positions, nodes, lowest, highest = [], [], np.inf, -np.inf
     for start in range(0, n_samples - 1, step):
-        chunk = np.asarray(traces[start : start + step + 1])
+        chunk = traces[start : start + step + 1]
+        chunk = chunk.astype(float).filled(np.nan) if np.ma.is_masked(chunk) else np.asarray(chunk)
         lowest, highest = np.minimum(lowest, chunk.min()), np.maximum(highest, chunk.max())
         if not np.isfinite([lowest, highest]).all():
             sample, node = np.argwhere(~np.isfinite(chunk))[0]
             raise PdifValueError(
-                f"node {np.asarray(unit_ids)[node]} is NaN or infinite at sample {start + sample}; "
-                "fill in or cut out such samples"
+                f"node {np.asarray(unit_ids)[node]} is NaN or infinite at sample {start + sample}, "
+                "or masked there; fill in or cut out such samples"
             )
         above = chunk >= levels
         sample, node = np.divmod(np.flatnonzero(above[1:] & ~above[:-1]), n_nodes)

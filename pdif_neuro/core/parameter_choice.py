@@ -35,7 +35,10 @@ def target_history_from_acf(scope: Scope, bin_size: float, threshold: float = AC
     acf = autocorrelations(scope, bin_size, MAX_ACF_LAG)
     decayed = np.abs(acf[~np.isnan(acf[:, 0]), 1:]) < threshold
     if len(decayed) == 0:
-        raise PdifValueError("no target fires in the chosen time; check the units and conditions")
+        raise PdifValueError(
+            "no target fires in some bins and not in others; check the units, the conditions "
+            "and bin_size"
+        )
     first_lags = np.sort(np.where(decayed.any(axis=1), decayed.argmax(axis=1) + 1, np.inf))
     median = first_lags[len(first_lags) // 2]
     if np.isinf(median):

@@ -1,17 +1,19 @@
 """Scores of a reconstruction against known wiring."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing
 from pdif_neuro.results.layout import as_result, different_units
 
 
-def evaluate(result: xr.Dataset, weights: Any) -> xr.Dataset:
+def evaluate(result: xr.Dataset, weights: ArrayLike) -> xr.Dataset:
     """Score a result against the true wiring, for each condition.
 
     A unit's pair with itself is left out. A pair that could not be estimated counts as not
@@ -36,6 +38,14 @@ def evaluate(result: xr.Dataset, weights: Any) -> xr.Dataset:
           ``false_positives``, ``false_negatives``, ``true_negatives``: of ``connected``. With
           ``gmm_`` in front, of ``connected_gmm``.
         - ``sign_accuracy``: among the true edges that were called, if the test was run.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> model = pn.sim.point_process(n_units=8, duration=200.0, random_state=0)
+    >>> scores = pn.evaluate(pn.reconstruct(model.recording, conditions="all"), model.weights)
+    >>> scores["auc"].item() > 0.5
+    True
     """
     result = as_result(result)
     pairs = different_units(result)
@@ -56,7 +66,8 @@ def evaluate(result: xr.Dataset, weights: Any) -> xr.Dataset:
             right = found["sign"][hits] == np.sign(true_weights[hits])
             row["sign_accuracy"] = _ratio(right.sum(), hits.sum())
         row |= {f"pdif_{name}": value for name, value in by_pdif.items()}
-        row |= {f"gmm_{k}": v for k, v in call_scores(found["connected_gmm"], truth).items()}
+        if "connected_gmm" in found:
+            row |= {f"gmm_{k}": v for k, v in call_scores(found["connected_gmm"], truth).items()}
         rows.append(row)
     return xr.Dataset(
         {name: ("condition", [row[name] for row in rows]) for name in rows[0]},
@@ -101,39 +112,71 @@ def _ratio(part: float, whole: float) -> float:
     return float(part / whole) if whole else math.nan
 
 
-def aligned_weights(result: xr.Dataset | xr.DataArray, weights: Any) -> np.ndarray:
+def aligned_weights(result: xr.Dataset | xr.DataArray, weights: ArrayLike) -> np.ndarray:
     """Return the true weights of the result's pairs, ``(source, target)``."""
     sources, targets = result["source"].values, result["target"].values
-    if isinstance(weights, xr.DataArray) and set(weights.dims) == {"source", "target"}:
-        weights = weights.transpose("source", "target")
-        labelled = {"source", "target"} <= set(weights.coords)
-        weights = weights.to_pandas() if labelled else weights.values
-    if not isinstance(weights, pd.DataFrame):
-        units = result["unit"].values if "unit" in result.coords else sources
-        weights = _label_weights(weights, units, sources, targets)
-    missing = [*np.setdiff1d(sources, weights.index), *np.setdiff1d(targets, weights.columns)]
+    units = result["unit"].values if "unit" in result.coords else sources
+    return weights_between(weights, units, sources, targets)
+
+
+def weights_between(
+    weights: ArrayLike, units: np.ndarray, sources: np.ndarray, targets: np.ndarray
+) -> np.ndarray:
+    """Take the weights by id if they are labelled, and else in the order of ``units``."""
+    table = _own_labels(weights, sources, targets)
+    if table is None:
+        table = _label_weights(weights, units, sources, targets)
+    if not (table.index.is_unique and table.columns.is_unique):
+        raise PdifValueError("the weights list a unit twice; give each one row and one column")
+    missing = [
+        *pd.Index(sources).difference(table.index),
+        *pd.Index(targets).difference(table.columns),
+    ]
     if missing:
         raise PdifValueError(
-            f"the weights lack the units {listing(dict.fromkeys(missing))}; "
-            "label their rows and columns with the recording's unit ids"
+            f"the weights lack the units {listing(map(repr, dict.fromkeys(missing)))}; give a "
+            "matrix whose rows and columns are labelled with the recording's unit ids"
         )
-    aligned = weights.loc[sources, targets].to_numpy(dtype=np.float64)
-    if np.isnan(aligned[different_units(result)]).any():
+    aligned = _numbers(table.loc[sources, targets])
+    if np.isnan(aligned[sources[:, None] != targets]).any():
         raise PdifValueError("the weights hold NaN; give 0 where there is no edge")
     return aligned
 
 
+def _own_labels(weights: Any, sources: np.ndarray, targets: np.ndarray) -> pd.DataFrame | None:
+    if not isinstance(weights, xr.DataArray) or weights.ndim != 2:
+        return weights if isinstance(weights, pd.DataFrame) else None
+    named = set(weights.dims) == {"source", "target"}
+    table = (weights.transpose("source", "target") if named else weights).to_pandas()
+    if not set(weights.dims) <= set(weights.coords):
+        return None
+    # Under other names, such as pre and post, the labels count if they are the ids.
+    return table if named or {*sources, *targets} <= {*table.index} & {*table.columns} else None
+
+
+def _numbers(weights: Any) -> np.ndarray:
+    if isinstance(weights, xr.DataArray) and set(weights.dims) == {"source", "target"}:
+        weights = weights.transpose("source", "target")
+    with suppress(TypeError, ValueError):
+        array = np.asarray(weights.toarray() if hasattr(weights, "toarray") else weights)
+        if array.ndim and array.dtype.kind in "biufO":
+            return array.astype(np.float64)
+    raise PdifTypeError(
+        "weights must be a (source, target) matrix of numbers, such as a simulation's .weights "
+        "or what pn.read_weights gives"
+    )
+
+
 def _label_weights(
-    weights: Any, units: np.ndarray, sources: np.ndarray, targets: np.ndarray
+    weights: ArrayLike, units: np.ndarray, sources: np.ndarray, targets: np.ndarray
 ) -> pd.DataFrame:
-    array = np.asarray(weights.toarray() if hasattr(weights, "toarray") else weights)
-    if array.dtype.kind not in "biuf":
-        raise PdifTypeError("weights must be a (source, target) matrix of numbers, like s.weights")
+    array = _numbers(weights)
     if array.shape == (len(units), len(units)):
         return pd.DataFrame(array, index=units, columns=units)
     if array.shape == (len(sources), len(targets)):
         return pd.DataFrame(array, index=sources, columns=targets)
     raise PdifValueError(
-        f"the weights have the shape {array.shape}, but the result has {len(sources)} sources and "
-        f"{len(targets)} targets; give a matrix of that shape, or a DataFrame labelled by unit id"
+        f"the weights have the shape {array.shape}, but there are {len(sources)} sources and "
+        f"{len(targets)} targets; give (source, target) for {len(units)} units, "
+        "or a DataFrame labelled by unit id"
     )

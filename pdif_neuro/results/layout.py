@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdif_neuro.base.errors import PdifTypeError, listing, unknown_name
+from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name
+from pdif_neuro.results.restoring import BY_CONDITION_AND_UNIT, restore_layout
 
 FORMAT_VERSION = 1
 PAIR_DIMS = ("condition", "source", "target")
@@ -14,27 +15,32 @@ _UNIT_PREFIX = "unit_"
 
 
 def as_result(result: Any) -> xr.Dataset:
-    """Check for a result, and give back the ``condition`` dimension if a selection dropped it."""
+    """Check for a result, and undo what ``sel``, ``where`` or ``concat`` did to its layout."""
     if not isinstance(result, xr.Dataset) or not {"pdif", "connected"} <= set(result.data_vars):
         raise PdifTypeError(
             f"expected a result of pn.reconstruct or pn.load, not this {type(result).__name__}"
         )
+    _check_dimensions(result)
+    return restore_layout(result).transpose(*PAIR_DIMS, ...)
+
+
+def _check_dimensions(result: xr.Dataset) -> None:
     for dim in PAIR_DIMS[1:]:
-        if dim not in result.dims:
+        if dim not in result.indexes:
             raise PdifTypeError(f"the result has no {dim} dimension; select with {dim}=[...]")
-    if "condition" not in result.dims:
-        shared = [name for name in result.data_vars if _is_shared(result[name])]
-        result = (
-            result.drop_vars(shared)
-            .expand_dims("condition")
-            .merge(result[shared].drop_vars("condition"), combine_attrs="override")
+    if others := [dim for dim in result["pdif"].dims if dim not in PAIR_DIMS]:
+        raise PdifTypeError(
+            f"the result has an extra dimension, {listing(others)}; select one entry of it, "
+            "or join results along 'condition'"
         )
-    return result.transpose(*PAIR_DIMS, ...)
-
-
-def _is_shared(variable: xr.DataArray) -> bool:
-    """Tell the variables that never had a ``condition`` dimension."""
-    return str(variable.name).startswith((_UNIT_PREFIX, "interval_"))
+    if result.sizes.get("condition") == 0:
+        raise PdifValueError("the result is empty; select at least one condition")
+    for dim in PAIR_DIMS:
+        if dim in result.indexes and (labels := result.indexes[dim]).has_duplicates:
+            raise PdifValueError(
+                f"the result lists the {dim} {listing(labels[labels.duplicated()].unique())} "
+                f"twice; select each once, or give them different names with assign_coords"
+            )
 
 
 def one_condition(result: Any, condition: str | None) -> xr.Dataset:
@@ -68,11 +74,11 @@ def unit_variables(table: pd.DataFrame) -> dict[str, tuple]:
 
 
 def unit_table(result: xr.Dataset) -> pd.DataFrame:
-    """Return a result's unit table, indexed by unit id."""
+    """Return a result's unit table, indexed by unit id, with any columns that were added later."""
     columns = {
-        variable.attrs["column"]: variable.values
-        for variable in result.data_vars.values()
-        if "column" in variable.attrs
+        variable.attrs.get("column", str(name).removeprefix(_UNIT_PREFIX)): variable.values
+        for name, variable in result.variables.items()
+        if variable.dims == ("unit",) and name not in ("unit", *BY_CONDITION_AND_UNIT)
     }
     return pd.DataFrame(columns, index=pd.Index(result["unit"].values, name="unit_id"))
 

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -37,6 +38,11 @@ def input_paths(files: Any) -> list[Path]:
             raise PdifTypeError(
                 f"a batch takes paths, not this {type(file).__name__}; write it to a file with "
                 "pn.write_nwb, or analyse it with pn.reconstruct"
+            )
+        if re.match(r"https?:/", str(file), re.IGNORECASE):
+            raise PdifValueError(
+                "a batch takes files, not addresses; download the sessions, "
+                "or analyse each address with `pdif run`"
             )
         path = _absolute(Path(os.path.expanduser(file)))  # noqa: PTH111 (Path's refuses ~name.nwb)
         paths.setdefault(os.path.realpath(path), path)

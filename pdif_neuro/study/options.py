@@ -2,9 +2,9 @@
 
 import inspect
 import json
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +20,13 @@ from pdif_neuro.base.times import seconds
 from pdif_neuro.inference.plan import Plan
 from pdif_neuro.io.condition_tables import tabled_conditions
 from pdif_neuro.io.conditions import names_a_file
+from pdif_neuro.io.events import given_events
+from pdif_neuro.io.exclusion import given_exclusions
 from pdif_neuro.io.time_units import ticks_per_second
 from pdif_neuro.recording import Recording
 
 _CHOICES_OF_UNITS = ("units", "sources", "targets")
+_MAY_BE_FILES = ("conditions", "events", "exclude")
 _MAY_BE_AUTO = ("target_history", "source_history", "delay")
 _STAND_IN_DURATION = 86_400.0  # s: longer than any sample
 
@@ -49,7 +52,8 @@ class StudyOptions:
     @property
     def files(self) -> list[Path]:
         """The files that options name, such as a table of conditions."""
-        return [value for value in self.reading.values() if isinstance(value, Path)]
+        parts = (v if isinstance(v, list) else [v] for v in self.reading.values())
+        return [part for part in chain.from_iterable(parts) if isinstance(part, Path)]
 
 
 def check_options(options: Mapping[str, Any]) -> StudyOptions:
@@ -88,16 +92,25 @@ def _for_reading(options: dict[str, Any], stand_in: Recording) -> dict[str, Any]
     if stop <= start:
         raise PdifValueError(f"t_stop {stop:g} s is not after t_start {start:g} s; swap them")
     ticks_per_second(dict(given))
+    for name in _MAY_BE_FILES:
+        # A list of conditions holds only names, but exclusions may mix paths, names and intervals.
+        if name == "exclude" and isinstance(given.get(name), list | tuple):
+            given[name] = [_absolute(part) for part in given[name]]
+        elif name in given:
+            given[name] = _absolute(given[name])
+    given_events(given.get("events"), dict(given))
+    given_exclusions(given.get("exclude"), dict(given))
     conditions = given.get("conditions")
-    if isinstance(conditions, os.PathLike) or (
-        isinstance(conditions, str) and names_a_file(conditions)
-    ):
-        # Absolute, since workers start in another folder.
-        given["conditions"] = Path(conditions).expanduser().absolute()
     intervals = tabled_conditions(conditions, given.get("group_by"), dict(given)) or conditions
     if isinstance(intervals, Mapping):
         stand_in.with_conditions(intervals)
     return given
+
+
+def _absolute(value: Any) -> Any:
+    """Make a path absolute, since workers start in another folder."""
+    is_array = isinstance(value, str) and value.lower().endswith(".npy")
+    return Path(value).expanduser().absolute() if is_array or names_a_file(value) else value
 
 
 def _for_analysis(options: dict[str, Any], stand_in: Recording) -> dict[str, Any]:

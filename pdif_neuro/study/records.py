@@ -75,14 +75,12 @@ def input_stamp(path: Path, options: StudyOptions) -> str:
 
 def input_digest(plan: Plan) -> str:
     """Identify all that a result depends on."""
-    events = plan.recording.events, plan.recording.event_labels
     return _digest(
         __version__,
         FORMAT_VERSION,
         fingerprint(plan.recording),
         plan.recording.units.to_csv(),
         [str(plan.recording.origin.get(name)) for name in SUBJECT_COLUMNS],
-        [None if given is None else given.tolist() for given in events],
         [(name, intervals.tolist()) for name, intervals in plan.conditions.items()],
         plan.sources.tolist(),
         plan.targets.tolist(),

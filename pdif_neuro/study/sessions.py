@@ -102,7 +102,7 @@ def batch(
     >>> import pdif_neuro as pn
     >>> data = pn.sim.point_process(n_units=8, duration=200.0, random_state=0).recording
     >>> file = pn.write_nwb(data, "mouse1.nwb", overwrite=True)
-    >>> table = pn.batch([file], "study", n_workers=0)
+    >>> table = pn.batch([file], "study", conditions="all", n_workers=0)
     >>> table[["session", "status", "n_units"]].values.tolist()
     [['mouse1', 'ok', 8]]
     """
@@ -162,6 +162,7 @@ def run_study(
 
     ordered = [outcomes[session] for session in sessions]
     table = study_table.make_table([row for outcome in ordered for row in _rows(outcome)])
+    table.attrs["folder"] = str(out)  # so that the summaries find the sessions
     write_study_files(table, out)
     return Study(table, ordered)
 

@@ -99,11 +99,39 @@ def test_a_rhythm_that_all_pairs_share_does_not_move_the_delay():
     beats = np.flatnonzero(rng.random(300_000) < 0.02) * 1e-3 + 5e-4
 
     def following(lag):
-        return np.r_[beats[rng.random(len(beats)) < 0.4] + lag, rng.uniform(0, 300, 1000)]
+        return np.sort(np.r_[beats[rng.random(len(beats)) < 0.4] + lag, rng.uniform(0, 300, 1000)])
 
     sources = [following(0.0) for _ in range(6)]
-    targets = [np.r_[following(0.012), train[::6] + 0.004] for train in sources]
+    targets = [np.sort(np.r_[following(0.012), train[::6] + 0.004]) for train in sources]
     block = {"sources": list(range(6)), "targets": list(range(6, 12))}
     mean = pn.tdmi(sources + targets, **block).mean(["source", "target"])
     assert mean.idxmax("delay") == 0.011
     assert pn.choose_delay(sources + targets, **block) == 0.003
+
+
+@pytest.mark.parametrize(
+    ("step", "options", "message"),
+    [
+        (pn.thin_spikes, {"min_isi": 5}, "for milliseconds, give 0.005"),
+        (pn.remove_synchrony, {"bin_size": 10}, "for milliseconds, give 0.01"),
+        (pn.remove_synchrony, {"n_deviations": -1}, "nearly every spike"),
+        (pn.autocorrelation, {"max_lag": 2}, "for milliseconds"),
+        (pn.choose_target_history, {"bin_size": 0.25}, "several spikes in a bin"),
+        (pn.tdmi, {"delay": range(4)}, "for milliseconds, give 0.003"),
+        (pn.choose_delay, {"delay": 20e-3}, "only one delay"),
+    ],
+)
+def test_plausible_mistakes_are_warned_of(step, options, message):
+    rng = np.random.default_rng(0)
+    with pytest.warns(pn.PdifWarning, match=message):
+        step([np.sort(rng.uniform(0, 30, 200)) for _ in range(3)], **options)
+
+
+@pytest.mark.filterwarnings("ignore::pdif_neuro.PdifWarning")
+def test_steps_cost_no_more_with_a_stray_spike_years_later():
+    trains = [np.flatnonzero(row) * 1e-3 + 5e-4 for row in driven(0)[:2]]
+    near, far = (pn.read([np.r_[trains[0], last], trains[1]], t_start=0) for last in (1e3, 1.7e9))
+    counts = [pn.delta_p(data, delay=2e-3)["count"].values[0, 1].ravel() for data in (near, far)]
+    assert (counts[1] - counts[0]).tolist() == [(1.7e9 - 1e3) * 1e3, 0, 0, 0]
+    assert pn.pdif(far)[0, 1] > 0
+    assert pn.remove_synchrony(far).units["n_spikes"].sum() <= 1

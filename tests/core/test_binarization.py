@@ -1,5 +1,7 @@
+import neo
 import numpy as np
 import pytest
+import quantities as pq
 
 import pdif_neuro as pn
 from pdif_neuro.core import binarization
@@ -45,3 +47,22 @@ def test_integer_traces_do_not_overflow():
 def test_bad_traces_are_named(traces, message):
     with pytest.raises(pn.PdifError, match=message):
         pn.binarize(traces, sampling_period=1e-3, threshold=0.5)
+
+
+def test_plausible_mistakes_are_named():
+    traces = np.sin(np.arange(2000)[:, None] / 10 + np.arange(3))
+    usual = {"sampling_period": 1e-3, "threshold": 0.5}
+    for given, options, message in [
+        ([[1, 2], [3]], {}, "array of real numbers"),
+        (traces, {"unit_ids": 3}, "1 unit_ids for 3 nodes"),
+        (np.ma.masked_greater(traces, 0.9), {}, "masked"),
+    ]:
+        with pytest.raises(pn.PdifError, match=message):
+            pn.binarize(given, **usual | options)
+    for given, options, message in [
+        (traces, {"sampling_period": 1000}, "for a rate of 1000 Hz"),
+        (traces, {"refractory": 3}, "give it in seconds"),
+        (neo.AnalogSignal(traces, "mV", sampling_rate=10 * pq.kHz), {}, "states 0.0001 s"),
+    ]:
+        with pytest.warns(pn.PdifWarning, match=message):
+            pn.binarize(given, **usual | options)

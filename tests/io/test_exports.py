@@ -24,7 +24,7 @@ def awkward():
         observed={"é": [(0, 2)]},
         conditions={"a, b": [(0, 0.5), (2, 5.5)], "c": [(0.25, 1)]},
         units=pd.DataFrame({"area": ["CA1", "", "DG"], "good": [True, False, True]}),
-        origin={"format": "simulation"},
+        origin={"format": "simulation", "subject_id": "m1"},
     )
 
 
@@ -35,7 +35,10 @@ def test_nwb_and_neo_round_trips(awkward, tmp_path, intervals):
         assert fingerprint(back) == fingerprint(awkward)
         assert intervals(back) == intervals(awkward)
         assert back.units.to_dict() == awkward.units.to_dict()
-    assert pn.read(path).origin["synthetic"]
+    assert pn.read(path).origin["synthetic"] and pn.read(path).origin["subject_id"] == "m1"
+    shown = pn.read(awkward, events={"left": [0.25, 2.0], "right": [0.75]})
+    for data in (pn.write_nwb(shown, tmp_path / "shown.nwb"), pn.to_neo(shown)):
+        assert fingerprint(pn.read(data)) == fingerprint(shown)
     np.testing.assert_array_equal(pn.read_weights(path), weights)
     assert pn.read_weights(path).sel(source="é", target="b/1") == 2
     with pytest.raises(FileExistsError):
@@ -101,6 +104,7 @@ def test_graphs(result, tmp_path):
     assert set(graph.edges) == {(12, 3, "rest"), (12, 3, "run"), (3, 7, "run")}
     rest = pn.to_networkx(result, condition="rest")
     assert not rest.is_multigraph()
+    assert "edited by hand" in graph.graph["curation"] and "fdr" not in graph.graph
     assert list(rest) == [3, 7, 12]
     assert rest.nodes[12]["snr"] == 6
     assert rest.edges[12, 3]["pdif"] == result["pdif"].loc["rest", 12, 3]

@@ -5,6 +5,7 @@ import xarray as xr
 from sklearn import metrics
 
 import pdif_neuro as pn
+from pdif_neuro.results.evaluation import weights_between
 
 RNG = np.random.default_rng(0)
 IDS = np.arange(12) * 10
@@ -63,3 +64,17 @@ def test_labelled_weights_are_matched_by_id():
 def test_weights_that_do_not_fit_are_refused(weights, message):
     with pytest.raises(pn.PdifError, match=message):
         pn.evaluate(result_of(SCORE), weights)
+
+
+def test_weights_are_taken_by_their_labels_under_any_names():
+    ids, weights = np.array([5, 6, 7]), np.arange(9.0).reshape(3, 3)
+    labelled = xr.DataArray(weights, {"pre": ids, "post": ids})[::-1]
+    for given in (labelled, labelled.to_pandas()):
+        np.testing.assert_array_equal(weights_between(given, ids, ids, ids), weights)
+    for given, message in [
+        ([[0, 1], [2]], "matrix of numbers"),
+        (labelled.to_dataset(name="w"), "matrix of numbers"),
+        (labelled.to_pandas().iloc[[0, 0, 1, 2]], "a unit twice"),
+    ]:
+        with pytest.raises(pn.PdifError, match=message):
+            weights_between(given, ids, ids, ids)

@@ -60,7 +60,10 @@ def test_a_file_given_twice_counts_once_and_a_link_keeps_its_name(tmp_path, monk
     assert input_paths("~s.nwb") == [tmp_path / "~s.nwb"]
 
 
-@pytest.mark.parametrize(("files", "message"), [([], "is empty"), ([1.5], "takes paths")])
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [([], "is empty"), ([1.5], "takes paths"), ("http://127.0.0.1:0/a.nwb", "not addresses")],
+)
 def test_other_things_than_paths_are_refused(files, message):
     with pytest.raises(pn.PdifError, match=message):
         input_paths(files)

@@ -196,6 +196,14 @@ def test_an_edited_table_of_conditions_is_noticed(file, out, tmp_path, monkeypat
         assert list(pn.batch(file, out, conditions="when.csv", **QUICK)["duration"]) == [stop]
 
 
+def test_an_edited_table_of_exclusions_is_noticed(file, out, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for stop in (200, 400):
+        (tmp_path / "bad.csv").write_text(f"start,stop\n100,{stop}\n")
+        table = pn.batch(file, out, exclude=["bad.csv", (0, 50)], events=False, **QUICK)
+        assert list(table["duration"]) == [650 - stop]
+
+
 @pytest.mark.parametrize("name", ["result.nc", "edges.csv", "report.html"])
 def test_a_damaged_or_missing_output_is_made_again(file, out, name):
     pn.batch(file, out, **QUICK)
@@ -256,6 +264,8 @@ def test_a_worker_of_another_version_refuses_the_session(file, out, monkeypatch)
         ({"units": "snr > > 4"}, "cannot understand"),
         ({"conditions": {"x": [(5, 1)]}}, "condition 'x'"),
         ({"conditions": "absent.csv"}, "does not exist"),
+        ({"events": "absent.npy"}, "does not exist"),
+        ({"exclude": [(5, 1)]}, "exclude"),
         ({"t_start": 5, "t_stop": 1}, "not after"),
         ({"time_unit": "sec"}, "unknown time_unit"),
         ({"n_workers": -1}, "at least 0"),

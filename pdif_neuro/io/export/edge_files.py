@@ -141,12 +141,11 @@ def write_nwb_copy(
 
 def _unit_ids(original: Path, units: pd.DataFrame) -> pd.Index:
     """Return the file's unit ids by row, having checked that the analysed units are its own."""
-    import h5py
-
     from pdif_neuro.io.nwb.content import content_of_file
+    from pdif_neuro.io.nwb.hdf5 import open_hdf5
     from pdif_neuro.io.nwb.units import spike_extents, unit_ids
 
-    with h5py.File(original, "r") as file:
+    with open_hdf5(original) as file:
         table = content_of_file(file).units
         if table is None or table.name != "/units":
             raise PdifValueError(

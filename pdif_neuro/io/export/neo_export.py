@@ -5,7 +5,7 @@ import numpy as np
 import quantities as pq
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.io.neo.objects import OBSERVED
+from pdif_neuro.io.neo.objects import OBSERVED, OWN_EVENTS
 from pdif_neuro.recording import Recording
 
 
@@ -42,4 +42,10 @@ def as_block(recording: Recording) -> neo.Block:
             block.segments[owner].epochs.append(
                 neo.Epoch(first * pq.s, (last - first) * pq.s, [name] * len(first), name=name)
             )
+    # Also when there are none, or else the segments' starts would be read back as onsets.
+    onsets = np.empty(0) if recording.events is None else recording.events
+    labels = np.empty(0) if recording.event_labels is None else recording.event_labels
+    block.segments[0].events.append(
+        neo.Event(onsets * pq.s, labels=labels.astype(str), name=OWN_EVENTS)
+    )
     return block

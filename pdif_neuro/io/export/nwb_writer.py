@@ -12,12 +12,14 @@ import pandas as pd
 from hdmf.common import DynamicTable, DynamicTableRegion, VectorData, VectorIndex
 from pynwb import NWBHDF5IO, NWBFile
 from pynwb.epoch import TimeIntervals
+from pynwb.file import Subject
 from pynwb.misc import Units
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.version import __version__
 from pdif_neuro.io.export.hdf5_output import hdf5_stream
-from pdif_neuro.io.nwb.content import OWN_MODULE, SYNTHETIC, TEXT_ID
+from pdif_neuro.io.nwb.content import OWN_MODULE, SUBJECT_FACTS, SYNTHETIC, TEXT_ID
+from pdif_neuro.io.nwb.files import OWN_EVENTS
 from pdif_neuro.recording import Recording, observed_intervals, trains_of
 from pdif_neuro.results.layout import storable
 
@@ -35,12 +37,16 @@ def write_recording(recording: Recording, path: Path, weights: np.ndarray | None
     notes = [f"Written by pdif-neuro {__version__}", *recording.notes]
     if recording.origin.get("format") == "simulation" or recording.origin.get("synthetic"):
         notes.insert(0, SYNTHETIC)
+    facts = {
+        name: str(recording.origin[name]) for name in SUBJECT_FACTS if name in recording.origin
+    }
     nwb = NWBFile(
         session_description=f"Spike times from: {origin or 'arrays'}",
         identifier=str(uuid.uuid4()),
         # A recording has no date, and NWB requires one.
         session_start_time=datetime.now(UTC),
         notes="\n".join(notes),
+        subject=Subject(**facts) if facts else None,
         units=_units(recording),
         epochs=_epochs(recording.conditions)
         if any(map(len, recording.conditions.values()))
@@ -48,6 +54,12 @@ def write_recording(recording: Recording, path: Path, weights: np.ndarray | None
     )
     module = nwb.create_processing_module(OWN_MODULE, "What pdif-neuro keeps with the spikes")
     module.add(_segments(recording))
+    if recording.events is not None:
+        columns = [
+            column("start_time", recording.events, "seconds"),
+            column("label", recording.event_labels, "equal for repeats of one stimulus"),
+        ]
+        module.add(table(DynamicTable, OWN_EVENTS, "Stimulus onsets", columns))
     if weights is not None:
         sources, targets = np.nonzero(weights)
         columns = [
