@@ -1,4 +1,25 @@
-"""How numba kernels are compiled."""
+"""How numba kernels are compiled, and why some reach beyond numba's public interface.
+
+The first run after installing compiles every kernel that it needs, so compile time counts too.
+
+``_nrt=False``
+    A private option that turns off numba's counting of references to arrays. Such a kernel cannot
+    allocate or return an array, so its caller passes working memory in. It takes a quarter off
+    the time that the kernels for PDIF need to compile.
+``dispatcher._cache``
+    numba raises if it cannot write its cache. We go on without, so that on a full disk the one
+    error is about the user's output.
+``trailing_zeros``
+    The position of a word's lowest set bit, from numba's "unsafe" module. The simulators use it to
+    visit only the neurons that fired.
+``@intrinsic``, with ``llvmlite`` and ``numba.core.cgutils``
+    LLVM instructions that numba has no function for. Without the prefetch in
+    ``core/event_index.py``, PDIF takes 1.4 to 1.7 times as long. The count of set bits in
+    ``core/dense_flow.py`` is what lets it take 64 bins at once, and the vectors in ``sim/lanes.py``
+    advance several neurons at once.
+
+Each kernel is tested against a plain reference, which shows if a new numba breaks one of these.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -6,6 +27,9 @@ from functools import partial
 from typing import Any
 
 import numba
+from numba.cpython.unsafe.numbers import trailing_zeros as trailing_zeros
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
@@ -15,7 +39,7 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """
     if function is None:
         return lambda later: kernel(later, **options)
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    options = _OPTIONS | options
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install folder nor the user's cache is writable
@@ -23,6 +47,12 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     if cache := getattr(compiled, "_cache", None):
         cache.save_overload = partial(_if_there_is_room, cache.save_overload)
     return compiled
+
+
+# For a kernel that allocates nothing.
+plain_kernel = kernel(_nrt=False)
+# The same for one that only other kernels call, which needs no entry from Python and no cache.
+inner_kernel = numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)
 
 
 def _if_there_is_room(save: Callable[..., None], *arguments: Any) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdif_neuro.base.errors import PdifValueError
-from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.jit import plain_kernel
 from pdif_neuro.base.times import format_time
 
 # Elephant's: a time this close below a bin's edge, in bins, belongs to the next bin.
@@ -117,7 +117,7 @@ def bin_trains(trains: Sequence[np.ndarray], grid: BinGrid) -> BinnedTrains:
     return BinnedTrains(grid, bins[: offsets[-1]], offsets, n_crowded)
 
 
-@kernel
+@plain_kernel
 def bin_train(
     times: np.ndarray,
     t_starts: np.ndarray,

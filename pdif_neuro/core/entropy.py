@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.jit import inner_kernel, plain_kernel
 
 
-@kernel
+@inner_kernel
 def outcome_entropy(n_silent: int, n_spiking: int) -> float:
     """Return ``S``, in a form that stays accurate when one count is far the larger."""
     if n_silent == 0 or n_spiking == 0:
@@ -22,14 +22,18 @@ def outcome_entropy(n_silent: int, n_spiking: int) -> float:
     return (few + many) * math.log1p(ratio) - few * math.log(ratio)
 
 
-@kernel
 def summed_entropy(counts: np.ndarray) -> np.ndarray:
     """Sum ``S`` over the middle axis of int64 counts ``(item, history, next bin)``."""
     sums = np.zeros(counts.shape[0])
+    _sum_entropy(counts, sums)
+    return sums
+
+
+@plain_kernel
+def _sum_entropy(counts: np.ndarray, sums: np.ndarray) -> None:
     for item in range(counts.shape[0]):
         for history in range(counts.shape[1]):
             sums[item] += outcome_entropy(counts[item, history, 0], counts[item, history, 1])
-    return sums
 
 
 def n_log_n_table(largest: int) -> np.ndarray:

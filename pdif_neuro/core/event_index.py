@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.jit import inner_kernel, kernel, plain_kernel
 from pdif_neuro.base.threads import even_slices, map_threads
 
 _EVENTS_PER_BUCKET = 2
@@ -64,7 +64,9 @@ def index_events(
 
     def fill(buckets: slice) -> None:
         first, stop = buckets.start << shift, buckets.stop << shift
-        spans = [_count_buckets(events, first, stop, shift, starts) for events in groups]
+        spans = [np.empty((len(events.offsets) - 1, 2), dtype=np.int64) for events in groups]
+        for events, span in zip(groups, spans, strict=True):
+            _count_buckets(events, first, stop, shift, starts, span)
         starts[buckets.start] += sum(
             int(np.sum(span[:, 0] - events.offsets[:-1]))
             for events, span in zip(groups, spans, strict=True)
@@ -96,7 +98,7 @@ def _index_occupied_bins(groups: Sequence[Events], n_channels: int) -> EventInde
     return EventIndex(keys[order], starts.astype(np.uint32), 0, int(n_channels), occupied)
 
 
-@kernel
+@inner_kernel
 def _n_below(ascending: np.ndarray, value: int) -> int:
     """Bisect, as ``np.searchsorted`` does; that takes far longer to compile."""
     low, high = 0, len(ascending)
@@ -106,13 +108,12 @@ def _n_below(ascending: np.ndarray, value: int) -> int:
     return low
 
 
-@kernel
+@plain_kernel
 def _count_buckets(
-    events: Events, first: int, stop: int, shift: int, counts: np.ndarray
-) -> np.ndarray:
-    """Count the events from bin ``first`` up to ``stop``; return their span in each sorted run."""
+    events: Events, first: int, stop: int, shift: int, counts: np.ndarray, spans: np.ndarray
+) -> None:
+    """Count the events from bin ``first`` up to ``stop``, and note each sorted run's span."""
     bins, _, offsets = events
-    spans = np.empty((len(offsets) - 1, 2), dtype=np.int64)
     for run in range(len(spans)):
         event = offsets[run] + _n_below(bins[offsets[run] : offsets[run + 1]], first)
         spans[run, 0] = event
@@ -120,10 +121,9 @@ def _count_buckets(
             counts[np.uint64(bins[event] >> shift)] += 1
             event += 1
         spans[run, 1] = event
-    return spans
 
 
-@kernel
+@plain_kernel
 def _place_keys(
     events: Events,
     spans: np.ndarray,
@@ -141,9 +141,29 @@ def _place_keys(
             keys[ends[bucket]] = bins[event] * n_channels + channels[event]
 
 
+def room_for_lags() -> np.ndarray:
+    """Return the working memory that one thread's :func:`count_lags_in` needs."""
+    return np.empty((2, _BATCH + _LOOK_AHEAD), dtype=np.uint64)
+
+
 @kernel
 def count_lags(
     bins: np.ndarray, index: EventIndex, first_lag: int, n_lags: int, counts: np.ndarray
+) -> None:
+    """Call :func:`count_lags_in` with working memory of its own."""
+    count_lags_in(
+        bins, index, first_lag, n_lags, counts, np.empty((2, _BATCH + _LOOK_AHEAD), dtype=np.uint64)
+    )
+
+
+@inner_kernel
+def count_lags_in(
+    bins: np.ndarray,
+    index: EventIndex,
+    first_lag: int,
+    n_lags: int,
+    counts: np.ndarray,
+    room: np.ndarray,
 ) -> None:
     """Count the indexed events ``first_lag`` or more bins after each of ``bins``.
 
@@ -155,8 +175,7 @@ def count_lags(
     last_bucket = len(starts) - 1
     for cell in range(n_lags * n_channels + 1):
         counts[cell] = 0
-    lows = np.empty(_BATCH + _LOOK_AHEAD, dtype=np.uint64)
-    highs = np.empty(_BATCH + _LOOK_AHEAD, dtype=np.uint64)
+    lows, highs = room[0], room[1]
     for batch in range(0, len(bins), _BATCH):
         # The windows lie far apart in memory. Finding many at once, and asking for each one's
         # keys before its turn, lets the waits overlap.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.jit import inner_kernel, plain_kernel
 from pdif_neuro.core.binning import EDGE_TOLERANCE, bin_train
 from pdif_neuro.core.entropy import outcome_entropy
 from pdif_neuro.core.pair_blocks import observation_groups
@@ -72,7 +72,7 @@ def flow_from(
     source: int, targets: np.ndarray, units: LoneUnits, settings: Settings
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return PDIF and its number of samples, ``(delay, target)``, with the delays ascending."""
-    delays = np.sort(settings.delays)
+    delays = np.arange(min(settings.delays), max(settings.delays) + 1)
     flow = np.full((len(delays), len(targets)), np.nan)
     n_samples = np.zeros(flow.shape, dtype=np.int64)
     widths = settings.source_history, settings.target_history + 1
@@ -85,13 +85,15 @@ def flow_from(
         np.empty(2 * most_intervals, dtype=np.int64),
         np.empty(most_spikes + 1, dtype=np.int64),
         np.empty(most_spikes + 1, dtype=np.int64),
+        np.empty(1 << max(widths), dtype=np.int64),
         np.empty((len(delays), *(1 << width for width in widths)), dtype=np.int64),
     )
     windows = settings.window(delays)
     _flow_to_each(
         source, targets, units, settings.bin_size, delays, windows, *widths, room, flow, n_samples
     )
-    return flow, n_samples
+    wanted = np.sort(settings.delays) - delays[0]
+    return flow[wanted], n_samples[wanted]
 
 
 class _Room(NamedTuple):
@@ -102,10 +104,11 @@ class _Room(NamedTuple):
     lengths: np.ndarray
     source: np.ndarray
     target: np.ndarray
+    inner: np.ndarray  # one train's words
     table: np.ndarray  # (delay, source word, target word)
 
 
-@kernel
+@plain_kernel
 def _flow_to_each(
     source: int,
     targets: np.ndarray,
@@ -143,7 +146,7 @@ def _flow_to_each(
                 flow[d, column] = max(_information(room.table[d], total), 0.0) / total
 
 
-@kernel
+@inner_kernel
 def _shared_grid(
     one: np.ndarray, other: np.ndarray, bin_size: float, gap: int, room: _Room
 ) -> tuple[int, float]:
@@ -164,7 +167,7 @@ def _shared_grid(
     return n, tolerance
 
 
-@kernel
+@inner_kernel
 def _count_table(
     xs: np.ndarray,
     ys: np.ndarray,
@@ -178,36 +181,47 @@ def _count_table(
 ) -> None:
     """Count the cells in which both words hold a spike. Those of an empty word get the margins."""
     table = room.table
-    table[:] = 0
+    for cell in range(table.size):
+        table.flat[cell] = 0
     # A sample's predicted bin lies from `window - 1` into its interval up to the end.
-    _count_words(ys, first_bins, lengths, target_width, windows, delays, False, table[:, 0, :])
-    _count_words(xs, first_bins, lengths, source_width, windows, delays, True, table[:, :, 0])
+    for is_source in range(2):
+        spikes, width = (xs, source_width) if is_source else (ys, target_width)
+        margin = table[:, :, 0] if is_source else table[:, 0, :]
+        _count_words(
+            spikes, first_bins, lengths, width, windows, delays, is_source, room.inner, margin
+        )
     nearest, farthest = delays[0] + 1, delays[-1] + source_width
+    padded = room.source  # xs, and after them a spike that never comes
+    padded[len(xs)] = 1 << 62
     x, interval, word, previous = 0, 0, 0, -target_width
     for y in range(len(ys)):
         word = (word << min(ys[y] - previous, target_width) | 1) & ((1 << target_width) - 1)
         previous = ys[y]
-        while x < len(xs) and xs[x] < ys[y] - farthest:
+        for _ in range(3):  # most steps without a branch, which the processor could not predict
+            x += padded[x] < ys[y] - farthest
+        while padded[x] < ys[y] - farthest:
             x += 1
-        if x == len(xs) or xs[x] > ys[y] + target_width - 1 - nearest:
+        if padded[x] > ys[y] + target_width - 1 - nearest:
             continue
         while ys[y] >= first_bins[interval] + lengths[interval]:
             interval += 1
         stop = min(ys[y] + target_width, first_bins[interval] + lengths[interval])
         for predicted in range(ys[y], min(stop, ys[y + 1]) if y + 1 < len(ys) else stop):
             target_word = (word << (predicted - ys[y])) & ((1 << target_width) - 1)
-            past, near = 0, x  # bit j: a source spike `nearest + j` bins before the predicted one
-            while near < len(xs) and xs[near] <= predicted - nearest:
-                if predicted - xs[near] <= farthest:
-                    past |= 1 << (predicted - nearest - xs[near])
+            # Bit j of `past` is a source spike `nearest + j` bins before the predicted one.
+            past, newest, near = 0, len(delays) + source_width, x
+            while padded[near] <= predicted - nearest:
+                newest = predicted - nearest - padded[near]
+                past |= 1 << newest if newest <= farthest - nearest else 0
                 near += 1
-            for d in range(len(delays)):
-                source_word = past >> (delays[d] - delays[0]) & ((1 << source_width) - 1)
-                whole = predicted - first_bins[interval] >= windows[d] - 1
-                table[d, source_word, target_word] += (source_word > 0) & whole
+            oldest = min(predicted - nearest - padded[x], len(delays) - 1)
+            for d in range(max(newest - source_width + 1, 0), oldest + 1):
+                source_word = past >> d & ((1 << source_width) - 1)
+                if source_word and predicted - first_bins[interval] >= windows[d] - 1:
+                    table[d, source_word, target_word] += 1
 
 
-@kernel
+@inner_kernel
 def _count_words(
     spikes: np.ndarray,
     first_bins: np.ndarray,
@@ -215,12 +229,14 @@ def _count_words(
     width: int,
     windows: np.ndarray,
     delays: np.ndarray,
-    is_source: bool,
+    is_source: int,
+    inner: np.ndarray,
     counts: np.ndarray,
 ) -> None:
     """Count a train's words that hold a spike, ``(delay, word)``, over the whole samples."""
     mask, margin = (1 << width) - 1, windows[-1] + width
-    inner = np.zeros(mask + 1, dtype=np.int64)  # far from the ends, every delay counts alike
+    for word in range(mask + 1):
+        inner[word] = 0  # far from the ends, every delay counts alike
     n_lone, interval, word, previous = 0, 0, 0, -width
     for number in range(len(spikes)):
         spike = spikes[number]
@@ -248,7 +264,7 @@ def _count_words(
             counts[d, word] += inner[word]
 
 
-@kernel
+@inner_kernel
 def _information(table: np.ndarray, n_samples: int) -> float:
     """Return PDIF times the samples, from a table that has margins in place of the empty words."""
     n_source_words, n_target_words = table.shape

@@ -11,12 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pdif_neuro.base.errors import PdifValueError
-from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.jit import inner_kernel, plain_kernel
 from pdif_neuro.core.binning import BinnedTrains
 from pdif_neuro.core.entropy import n_log_n_table, outcome_entropy, summed_entropy
-from pdif_neuro.core.event_index import EventIndex, Events, count_lags, index_events
+from pdif_neuro.core.event_index import (
+    EventIndex,
+    Events,
+    count_lags_in,
+    index_events,
+    room_for_lags,
+)
 from pdif_neuro.core.settings import Settings
-from pdif_neuro.core.words import Corrections, by_kind, count_words, find_corrections
+from pdif_neuro.core.words import Corrections, count_words, find_corrections, sort_by_kind
 
 _MAX_TABLE_BYTES = 2**31
 
@@ -94,6 +100,9 @@ def sparse_information(
         np.empty((width, n_rows * tile.events.n_channels), dtype=np.int32),
         np.empty((n_kinds + 1, n_targets), dtype=np.int32),
         np.empty((n_delays, n_kinds, n_targets), dtype=np.int32),
+        np.empty(np.diff(corrections.offsets).max(), dtype=np.int64),
+        np.empty(len(corrections.words) + 2, dtype=np.int64),
+        room_for_lags(),
     )
     information = np.tile(tile.own_entropy, (len(sources), 1, 1))
     totals = count_words(sources, corrections, width, heads, tails)
@@ -120,9 +129,12 @@ class _Tables(NamedTuple):
     one_bit: np.ndarray  # the same for each one-bit source word
     cells: np.ndarray  # (target kind, target) for one source word and delay; last, the empty word
     with_source: np.ndarray  # (delay, target kind, target): the cells summed over source words
+    bins: np.ndarray  # one source's corrections, by kind
+    kind_starts: np.ndarray
+    room: np.ndarray
 
 
-@kernel
+@plain_kernel
 def _sweep_sources(
     spikes: np.ndarray,
     offsets: np.ndarray,
@@ -137,67 +149,40 @@ def _sweep_sources(
     information: np.ndarray,
 ) -> None:
     """Subtract from each source's ``information`` the entropy that is left given its words."""
-    with_source = tables.with_source.reshape(-1)
+    lags, one_bit, _, with_source, bins, kind_starts, room = tables
+    width, size = one_bit.shape
+    events, words = tile.events, corrections.words
+    n_rows = size // events.n_channels
     for source in range(len(information)):
-        for cell in range(len(with_source)):
-            with_source[cell] = 0
-        bins, kind_starts = by_kind(corrections, source)
-        _sweep_source(
-            spikes[offsets[source] : offsets[source + 1]],
-            bins,
-            kind_starts,
-            corrections.words,
-            totals[source],
-            tile,
-            target_width,
-            first_lag,
-            n_log_n,
-            tables,
-            information[source],
-        )
-        _subtract_empty_word(tile, tables.with_source, n_with_source[source], information[source])
+        for cell in range(with_source.size):
+            with_source.flat[cell] = 0
+        sort_by_kind(corrections, source, bins, kind_starts)
+        own = spikes[offsets[source] : offsets[source + 1]]
+        count_lags_in(own, events, first_lag, n_rows + width - 1, lags, room)
+        for bit in range(width):
+            shifted, counts = lags[bit * events.n_channels :], one_bit[bit]
+            for cell in range(size):
+                counts[cell] = shifted[cell]
+        found = information[source]
+        # Backwards, so that each one-bit word is complete when its turn comes.
+        for kind in range(len(words) - 1, -1, -1):
+            own = bins[kind_starts[kind] : kind_starts[kind + 1]]
+            if len(own):
+                count_lags_in(own, events, first_lag, n_rows, lags, room)
+                for bit in range(width):
+                    if words[kind] >> bit & 1:
+                        counts = one_bit[bit]
+                        for cell in range(size):
+                            counts[cell] -= lags[cell]
+            if kind < width or len(own):
+                counts = one_bit[kind] if kind < width else lags
+                _subtract_word(
+                    counts, totals[source], kind, tile, target_width, n_log_n, tables, found
+                )
+        _subtract_empty_word(tile, with_source, n_with_source[source], found)
 
 
-@kernel
-def _sweep_source(
-    spikes: np.ndarray,
-    bins: np.ndarray,
-    kind_starts: np.ndarray,
-    words: np.ndarray,
-    totals: np.ndarray,
-    tile: TargetTile,
-    target_width: int,
-    first_lag: int,
-    n_log_n: np.ndarray,
-    tables: _Tables,
-    information: np.ndarray,
-) -> None:
-    """Subtract from ``information`` the entropy that is left given each non-empty source word."""
-    width, size = tables.one_bit.shape
-    n_channels = tile.events.n_channels
-    n_rows = size // n_channels
-    count_lags(spikes, tile.events, first_lag, n_rows + width - 1, tables.lags)
-    for bit in range(width):
-        shifted, counts = tables.lags[bit * n_channels :], tables.one_bit[bit]
-        for cell in range(size):
-            counts[cell] = shifted[cell]
-    # Backwards, so that each one-bit word is complete when its turn comes.
-    for kind in range(len(words) - 1, -1, -1):
-        corrections = bins[kind_starts[kind] : kind_starts[kind + 1]]
-        if len(corrections):
-            lags = tables.lags
-            count_lags(corrections, tile.events, first_lag, n_rows, lags)
-            for bit in range(width):
-                if words[kind] >> bit & 1:
-                    counts = tables.one_bit[bit]
-                    for cell in range(size):
-                        counts[cell] -= lags[cell]
-        if kind < width or len(corrections):
-            counts = tables.one_bit[kind] if kind < width else tables.lags
-            _subtract_word(counts, totals, kind, tile, target_width, n_log_n, tables, information)
-
-
-@kernel
+@inner_kernel
 def _subtract_word(
     counts: np.ndarray,
     totals: np.ndarray,
@@ -248,7 +233,7 @@ def _subtract_word(
                     information[delay, target] -= n_log_n[u + v] - n_log_n[u] - n_log_n[v]
 
 
-@kernel
+@inner_kernel
 def _subtract_empty_word(
     tile: TargetTile, with_source: np.ndarray, n_with_source: np.ndarray, information: np.ndarray
 ) -> None:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.jit import inner_kernel, plain_kernel
 from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.binning import BinnedTrains
 
@@ -52,7 +52,7 @@ def find_corrections(trains: BinnedTrains, width: int, n_threads: int = 1) -> Co
     return Corrections(bins, kind_of[words], offsets, vocabulary)
 
 
-@kernel
+@plain_kernel
 def _scan_units(
     spikes: np.ndarray,
     spike_offsets: np.ndarray,
@@ -78,7 +78,7 @@ def _scan_units(
             offsets[unit + 1] = _scan(own, first_bins, lengths, width, bins, words)
 
 
-@kernel
+@inner_kernel
 def _scan(
     spikes: np.ndarray,
     first_bins: np.ndarray,
@@ -117,11 +117,15 @@ def _scan(
     return n_found
 
 
-@kernel
-def by_kind(corrections: Corrections, unit: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return a unit's corrections' bins grouped by kind, and where each group starts."""
+@inner_kernel
+def sort_by_kind(corrections: Corrections, unit: int, bins: np.ndarray, starts: np.ndarray) -> None:
+    """Fill ``bins`` with a unit's corrections, grouped by kind, and ``starts`` with each group's.
+
+    ``starts`` has two more entries than there are kinds.
+    """
     first, stop = corrections.offsets[unit], corrections.offsets[unit + 1]
-    bins, starts = np.empty(stop - first, np.int64), np.zeros(len(corrections.words) + 2, np.int64)
+    for kind in range(len(starts)):
+        starts[kind] = 0
     for correction in range(first, stop):
         starts[corrections.kinds[correction] + 2] += 1
     for kind in range(2, len(starts)):
@@ -130,7 +134,6 @@ def by_kind(corrections: Corrections, unit: int) -> tuple[np.ndarray, np.ndarray
         place = corrections.kinds[correction] + 1
         bins[starts[place]] = corrections.bins[correction]
         starts[place] += 1
-    return bins, starts[:-1]
 
 
 def count_words(
@@ -151,7 +154,7 @@ def count_words(
     return counts
 
 
-@kernel
+@plain_kernel
 def _count_units(
     spikes: np.ndarray,
     offsets: np.ndarray,
@@ -160,46 +163,36 @@ def _count_units(
     margins: tuple,
     counts: np.ndarray,
 ) -> None:
-    for unit in range(len(counts)):
-        own = slice(corrections.offsets[unit], corrections.offsets[unit + 1])
-        bins, kinds = corrections.bins[own], corrections.kinds[own]
-        train = spikes[offsets[unit] : offsets[unit + 1]]
-        _count_in_ranges(train, bins, kinds, width, margins, counts[unit])
-
-
-@kernel
-def _count_in_ranges(
-    spikes: np.ndarray,
-    bins: np.ndarray,
-    kinds: np.ndarray,
-    width: int,
-    margins: tuple,
-    counts: np.ndarray,
-) -> None:
     """Count set bits and many-bit words by range; the last row takes those within every range."""
     first_bins, lengths, heads, tails, max_head, max_tail = margins
+    bins, kinds, correction_offsets, _ = corrections
     n_ranges = len(heads)
-    spike, correction, n_inner = 0, 0, 0
-    for interval in range(len(first_bins)):
-        first = first_bins[interval]
-        end = first + lengths[interval]
-        while spike < len(spikes) and spikes[spike] < end:
-            if first + max_head <= spikes[spike] <= end - max_tail - width:
-                n_inner += 1
-            else:
+    for unit in range(len(counts)):
+        spike, correction, n_inner = offsets[unit], correction_offsets[unit], 0
+        last_spike, last_correction = offsets[unit + 1], correction_offsets[unit + 1]
+        for interval in range(len(first_bins)):
+            first = first_bins[interval]
+            end = first + lengths[interval]
+            while spike < last_spike and spikes[spike] < end:
+                position = spikes[spike]
+                spike += 1
+                if first + max_head <= position <= end - max_tail - width:
+                    n_inner += 1
+                    continue
                 for bit in range(width):
                     for r in range(n_ranges):
-                        counts[r, bit] += first + heads[r] <= spikes[spike] + bit < end - tails[r]
-            spike += 1
-        while correction < len(bins) and bins[correction] < end:
-            position, kind = bins[correction], kinds[correction]
-            correction += 1
-            if kind < width:
-                continue
-            if first + max_head <= position < end - max_tail:
-                counts[n_ranges, kind] += 1
-            else:
+                        if first + heads[r] <= position + bit < end - tails[r]:
+                            counts[unit, r, bit] += 1
+            while correction < last_correction and bins[correction] < end:
+                position, kind = bins[correction], kinds[correction]
+                correction += 1
+                if kind < width:
+                    continue
+                if first + max_head <= position < end - max_tail:
+                    counts[unit, n_ranges, kind] += 1
+                    continue
                 for r in range(n_ranges):
-                    counts[r, kind] += first + heads[r] <= position < end - tails[r]
-    for bit in range(width):
-        counts[n_ranges, bit] = n_inner
+                    if first + heads[r] <= position < end - tails[r]:
+                        counts[unit, r, kind] += 1
+        for bit in range(width):
+            counts[unit, n_ranges, bit] = n_inner

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.jit import kernel, plain_kernel
 from pdif_neuro.core.settings import Scope
 from pdif_neuro.recording import observed_intervals, trains_of
 
@@ -46,7 +46,7 @@ def rotated(
     return moved
 
 
-@kernel
+@plain_kernel
 def _rotate(
     train: np.ndarray,
     intervals: np.ndarray,

@@ -36,7 +36,7 @@ def test_nwb_and_neo_round_trips(awkward, tmp_path, intervals):
         assert intervals(back) == intervals(awkward)
         assert back.units.to_dict() == awkward.units.to_dict()
     assert pn.read(path).origin["synthetic"] and pn.read(path).origin["subject_id"] == "m1"
-    shown = pn.read(awkward, events={"left": [0.25, 2.0], "right": [0.75]})
+    shown = pn.read(awkward, events={"left": np.arange(0, 1, 0.02), "right": np.arange(2, 3, 0.02)})
     for data in (pn.write_nwb(shown, tmp_path / "shown.nwb"), pn.to_neo(shown)):
         assert fingerprint(pn.read(data)) == fingerprint(shown)
     np.testing.assert_array_equal(pn.read_weights(path), weights)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.jit import inner_kernel, plain_kernel
 
 _FAR_TAIL = -30.0  # a z-score, beyond which erfc nears underflow
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -18,7 +18,7 @@ _FLAT = 1e-7  # a gradient
 _ENOUGH_DESCENT, _ENOUGH_CURVATURE = 1e-4, 0.9  # Wolfe's conditions
 
 
-@kernel(_nrt=False)
+@plain_kernel
 def minimise_cost(
     parameters: np.ndarray, bounds: np.ndarray, data: tuple, memory: np.ndarray
 ) -> float:
@@ -60,7 +60,7 @@ def minimise_cost(
     return cost
 
 
-@kernel(_nrt=False)
+@inner_kernel
 def _search_line(
     parameters: np.ndarray, cost: float, bounds: np.ndarray, data: tuple, memory: np.ndarray
 ) -> float:
@@ -87,7 +87,7 @@ def _search_line(
     return trial_cost
 
 
-@kernel(_nrt=False)
+@inner_kernel
 def _update(inverse: np.ndarray, step: np.ndarray, change: np.ndarray, image: np.ndarray) -> None:
     """Make the inverse Hessian map the gradient's change onto the step, if it curves upwards."""
     curvature = weighted = 0.0
@@ -103,7 +103,7 @@ def _update(inverse: np.ndarray, step: np.ndarray, change: np.ndarray, image: np
                 inverse[i, j] += (along - image[i] * step[j] - step[i] * image[j]) / curvature
 
 
-@kernel(_nrt=False)
+@plain_kernel
 def cost_and_gradient(parameters: np.ndarray, data: tuple, gradient: np.ndarray) -> float:
     """Return the mean negative log-likelihood, and fill in its gradient.
 
@@ -141,7 +141,7 @@ def cost_and_gradient(parameters: np.ndarray, data: tuple, gradient: np.ndarray)
     return cost
 
 
-@kernel(_nrt=False)
+@inner_kernel
 def _log_density(z: float, log_deviation: float, censored: bool) -> tuple[float, float, float]:
     """Return it with its slopes by the mean (times the deviation) and by the log deviation."""
     log_normal = -0.5 * z**2 - _LOG_ROOT_TWO_PI
