@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -94,6 +95,9 @@ def best_pdif(
 
 def _sweep(scope: Scope, settings: Settings, store: _Store, advance: Advance) -> None:
     """Hand every piece of PDIF to ``store``, and report progress in pairs."""
+    if scope.groups is not None:
+        _sweep_groups(scope, scope.groups, settings, store, advance)
+        return
     if prefers_single_pairs(scope, settings):
         _pair_by_pair(scope, settings, store, advance)
         return
@@ -105,6 +109,24 @@ def _sweep(scope: Scope, settings: Settings, store: _Store, advance: Advance) ->
         keep = partial(_keep, block, block.estimable, settings, position_of, store, advance)
         path = _dense_path if prefers_dense(block.targets, settings) else _sparse_path
         path(block, settings, delays, keep)
+
+
+def _sweep_groups(
+    scope: Scope, groups: np.ndarray, settings: Settings, store: _Store, advance: Advance
+) -> None:
+    """Sweep each group of units by itself, so that pairs across groups cost nothing."""
+
+    def store_at(rows: np.ndarray, columns: np.ndarray, cells: tuple, *values: np.ndarray) -> None:
+        store((rows[cells[0]], columns[cells[1]]), *values)
+
+    of_sources, of_targets = groups[scope.sources], groups[scope.targets]
+    for group in np.intersect1d(of_sources, of_targets):
+        rows, columns = np.flatnonzero(of_sources == group), np.flatnonzero(of_targets == group)
+        part = replace(
+            scope, sources=scope.sources[rows], targets=scope.targets[columns], groups=None
+        )
+        _sweep(part, settings, partial(store_at, rows, columns), advance)
+    advance(np.count_nonzero(of_sources[:, None] != of_targets))
 
 
 def _pair_by_pair(scope: Scope, settings: Settings, store: _Store, advance: Advance) -> None:

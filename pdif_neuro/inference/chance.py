@@ -11,6 +11,7 @@ from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.mixture import fit_pdif_mixture
 from pdif_neuro.inference.surrogates import surrogate
 from pdif_neuro.recording import Recording, trains_of
+from pdif_neuro.results.schema import variable
 
 # Of larger recordings a sample is enough: one unit in eight, within these bounds.
 _FEWEST_UNITS, _MOST_UNITS, _ONE_IN = 48, 128, 8
@@ -23,9 +24,10 @@ def chance_levels(scopes: dict[str, Scope], settings: Settings) -> xr.Dataset:
     """Return each condition's surrogate PDIF for one sample of pairs, and its mean GMM AUC."""
     first = next(iter(scopes.values()))
     recording = first.recording
-    sources, targets = (_sample(_by_rate(recording, u)) for u in (first.sources, first.targets))
+    sources, targets = (_sample(first, units) for units in (first.sources, first.targets))
+    rows, columns = np.nonzero(replace(first, sources=sources, targets=targets).pairs)
     affordable = min(_MOST_REPEATS, _MOST_SURROGATES // len(scopes))
-    n_repeats = max(1, min(_PAIRS_WANTED // (len(sources) * len(targets)), affordable))
+    n_repeats = max(1, min(_PAIRS_WANTED // max(len(rows), 1), affordable))
     # Seeds go to the units by rank, so neither their order nor their ids change a surrogate.
     units = _by_rate(recording, np.union1d(sources, targets)).tolist()
     rng = np.random.default_rng([settings.random_state, 1])
@@ -39,27 +41,22 @@ def chance_levels(scopes: dict[str, Scope], settings: Settings) -> xr.Dataset:
         sample = replace(task[0], sources=sources, targets=targets)
         shifted = surrogate(sample, settings.bin_size, dict(zip(units, task[1], strict=True)))
         flow = best_pdif(shifted, inner)
-        return flow.pdif, fit_pdif_mixture(flow.pdif, flow.n_samples).auc
+        mixture = fit_pdif_mixture(flow.pdif, flow.n_samples, settings.mixture_fit)
+        return flow.pdif[rows, columns], mixture.auc
 
     values, aucs = zip(*map_threads(analyse, tasks, outer), strict=True)
     mean_aucs = np.ma.masked_invalid(aucs).reshape(len(scopes), -1).mean(axis=1).filled(np.nan)
     ids = recording.unit_ids
     return xr.Dataset(
         {
-            "gmm_auc_chance": (
-                "condition",
-                mean_aucs,
-                {"long_name": "GMM AUC with the fast interactions destroyed", "units": "1"},
-            ),
-            "pdif_chance": (
-                ("condition", "chance_pair"),
-                np.reshape(values, (len(scopes), -1)),
-                {"long_name": "PDIF of sampled surrogate pairs", "units": "nats per bin"},
+            "gmm_auc_chance": variable("gmm_auc_chance", mean_aucs),
+            "pdif_chance": variable(
+                "pdif_chance", np.reshape(values, (len(scopes), n_repeats * len(rows)))
             ),
         },
         {
-            "chance_source": ("chance_pair", np.tile(ids[sources].repeat(len(targets)), n_repeats)),
-            "chance_target": ("chance_pair", np.tile(ids[targets], len(sources) * n_repeats)),
+            "chance_source": ("chance_pair", np.tile(ids[sources[rows]], n_repeats)),
+            "chance_target": ("chance_pair", np.tile(ids[targets[columns]], n_repeats)),
         },
     )
 
@@ -70,7 +67,17 @@ def _by_rate(recording: Recording, units: np.ndarray) -> np.ndarray:
     return np.array(sorted(units, key=lambda unit: (len(trains[unit]), *trains[unit][:8])))
 
 
-def _sample(units: np.ndarray) -> np.ndarray:
-    """Take units evenly from those sorted by rate, as chance depends on the rates' spread."""
-    size = min(len(units), int(np.clip(len(units) // _ONE_IN, _FEWEST_UNITS, _MOST_UNITS)))
-    return units[((np.arange(size) + 0.5) * len(units) / size).astype(int)]
+def _sample(scope: Scope, units: np.ndarray) -> np.ndarray:
+    """Take units evenly from the slowest to the fastest, as chance depends on the rates' spread."""
+    size = int(np.clip(len(units) // _ONE_IN, _FEWEST_UNITS, _MOST_UNITS))
+    units = _by_rate(scope.recording, units)
+    groups = np.zeros(len(units)) if scope.groups is None else scope.groups[units]
+    labels, sizes = np.unique(groups, return_counts=True)
+    # The same share of each group, such that they hold as many pairs as `size` units would.
+    share = min(size / np.linalg.norm(sizes), 1.0)
+    taken = np.zeros(len(units), dtype=bool)
+    for label, n_members in zip(labels, sizes, strict=True):
+        n_taken = max(round(share * n_members), min(n_members, 2))
+        ranks = ((np.arange(n_taken) + 0.5) * n_members / n_taken).astype(int)
+        taken[np.flatnonzero(groups == label)[ranks]] = True
+    return units[taken]

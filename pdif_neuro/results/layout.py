@@ -7,10 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name
-from pdif_neuro.results.restoring import BY_CONDITION_AND_UNIT, restore_layout
+from pdif_neuro.results.restoring import restore_layout
+from pdif_neuro.results.schema import PAIR_DIMS as PAIR_DIMS
+from pdif_neuro.results.schema import SCHEMA
 
 FORMAT_VERSION = 1
-PAIR_DIMS = ("condition", "source", "target")
 _UNIT_PREFIX = "unit_"
 
 
@@ -78,7 +79,7 @@ def unit_table(result: xr.Dataset) -> pd.DataFrame:
     columns = {
         variable.attrs.get("column", str(name).removeprefix(_UNIT_PREFIX)): variable.values
         for name, variable in result.variables.items()
-        if variable.dims == ("unit",) and name not in ("unit", *BY_CONDITION_AND_UNIT)
+        if variable.dims == ("unit",) and name != "unit" and name not in SCHEMA
     }
     return pd.DataFrame(columns, index=pd.Index(result["unit"].values, name="unit_id"))
 

@@ -5,14 +5,15 @@
 floats with NaN. ``concat`` repeats, for each condition, what all conditions share.
 """
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-BY_CONDITION_AND_UNIT = ("active_bins", "presence")
-_PAIR = ("source", "target")
-_BY_CONDITION = ("gmm_", "duration", "multi_spike_share", "test_inflation")
-_FLAGS = ("connected", "connected_gmm", "connected_rule", "artefact", "indirect")
+from pdif_neuro.results.schema import EVIDENCE, PAIR_DIMS, POOLED, SCHEMA
+
+_PAIR = PAIR_DIMS[1:]
 _INTERVALS = ("interval_condition", "interval_start", "interval_stop")
 _UNNAMED = "selected"
 
@@ -25,27 +26,29 @@ def restore_layout(result: xr.Dataset) -> xr.Dataset:
         result = _with_flat_intervals(result)
     if _joins_several_pools(result):
         result = result.drop_vars(
-            [n for n in result.variables if str(n).startswith(("pooled_", "shared_"))]
+            [n for n in result.variables if str(n).startswith((POOLED, "shared_"))]
         )
     restored = {}
     for name in map(str, result.data_vars):
         given = result.variables[name]
-        variable = _retyped(name, _collapsed(given, _spurious_dims(name, given)))
+        spurious = set(PAIR_DIMS) - set(_own_dims(name, given))
+        variable = _collapsed(given, [dim for dim in given.dims if dim in spurious])
+        if name != "sign" or "verdict" in result:  # format 1 has no verdict, and NaN for no sign
+            variable = _retyped(name, variable)
         if variable is not given:
             restored[name] = variable
     return result.assign(restored) if restored else result
 
 
-def _has_no_condition(name: str, variable: xr.Variable) -> bool:
-    of_units = "unit" in variable.dims and name not in BY_CONDITION_AND_UNIT
-    return of_units or name.startswith(("interval_", "pooled_"))
-
-
-def _spurious_dims(name: str, variable: xr.Variable) -> list[str]:
-    dims = ["condition"] if _has_no_condition(name, variable) else []
-    if name.startswith(_BY_CONDITION) or set(variable.dims) - {"condition", *_PAIR}:
-        dims += _PAIR
-    return [dim for dim in dims if dim in variable.dims]
+def _own_dims(name: str, variable: xr.Variable) -> tuple[Hashable, ...]:
+    """Return the dimensions that a variable of this name has in an unchanged result."""
+    others = tuple(dim for dim in variable.dims if dim not in PAIR_DIMS)
+    if name.startswith(EVIDENCE):  # as a data variable, it is of format 1
+        return ("condition", *others)
+    if name in SCHEMA:
+        return SCHEMA[name].dims
+    # Unit columns, and what the user added.
+    return others if others == ("unit",) else ("condition", *variable.dims)
 
 
 def _with_condition(result: xr.Dataset) -> xr.Dataset:
@@ -61,7 +64,7 @@ def _with_condition(result: xr.Dataset) -> xr.Dataset:
     expanded = {
         key: variable.set_dims(("condition", *variable.dims))
         for key, variable in result.data_vars.variables.items()
-        if not _has_no_condition(str(key), variable)
+        if "condition" in _own_dims(str(key), variable)
     }
     named = result.drop_vars("condition", errors="ignore").assign(expanded)
     return named.assign_coords(condition=np.array([name], dtype=object))
@@ -69,16 +72,12 @@ def _with_condition(result: xr.Dataset) -> xr.Dataset:
 
 def _with_flat_intervals(result: xr.Dataset) -> xr.Dataset:
     """List each interval once. Results that were joined may each have brought their own."""
-    columns = {}
-    for name in _INTERVALS:
-        variable = result.variables[name]
-        columns[name] = _collapsed(variable, [d for d in _PAIR if d in variable.dims])
-    dims = columns["interval_start"].dims
+    variables = [result.variables[name] for name in _INTERVALS]
+    variables = [_collapsed(v, [dim for dim in _PAIR if dim in v.dims]) for v in variables]
+    columns = dict(zip(_INTERVALS, variables, strict=True))
+    arrays = xr.broadcast(*map(xr.DataArray, variables))
     table = pd.DataFrame(
-        {
-            n: v.set_dims(columns["interval_start"].sizes).transpose(*dims).values.ravel()
-            for n, v in columns.items()
-        }
+        {name: array.values.ravel() for name, array in zip(columns, arrays, strict=True)}
     )
     table = table.dropna().drop_duplicates()
     flat = {n: ("interval", table[n].to_numpy(copy=True), v.attrs) for n, v in columns.items()}
@@ -93,7 +92,7 @@ def _joins_several_pools(result: xr.Dataset) -> bool:
     return bool((pooled.max("condition") > pooled.min("condition")).any())
 
 
-def _collapsed(variable: xr.Variable, dims: list[str]) -> xr.Variable:
+def _collapsed(variable: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:
     """Drop dimensions along which a variable only repeats itself, or is masked."""
     if not dims:
         return variable
@@ -111,10 +110,8 @@ def _collapsed(variable: xr.Variable, dims: list[str]) -> xr.Variable:
 
 
 def _retyped(name: str, variable: xr.Variable) -> xr.Variable:
-    if name.removeprefix("pooled_") in _FLAGS:
-        dtype = np.dtype(bool)
-    elif "flag_values" in variable.attrs:
-        dtype = np.dtype(np.int8)  # 0 is "untested" or "undecided"
+    if name in SCHEMA and SCHEMA[name].dtype in (bool, np.int8):
+        dtype = np.dtype(SCHEMA[name].dtype)  # 0 is "untested" or "undecided"
     elif name.endswith(("_source", "_target", "n_spikes")) and variable.dtype.kind == "f":
         dtype = variable.dtype if np.isnan(variable.values).any() else np.dtype(np.int64)
     else:

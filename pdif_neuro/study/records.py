@@ -15,7 +15,7 @@ from pdif_neuro.base.atomic import atomic_output
 from pdif_neuro.base.version import __version__
 from pdif_neuro.inference.plan import Plan
 from pdif_neuro.recording import fingerprint
-from pdif_neuro.results.layout import FORMAT_VERSION
+from pdif_neuro.results.schema import FORMAT_VERSION
 from pdif_neuro.study.options import StudyOptions
 from pdif_neuro.study.outputs import OUTPUT_FILES
 from pdif_neuro.study.table import SUBJECT_COLUMNS, are_session_rows

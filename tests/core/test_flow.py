@@ -155,3 +155,11 @@ def test_a_stray_spike_crowds_no_bucket(stray):
     events = event_index.Events(bins, np.zeros(len(bins), np.int32), np.array([0, len(bins)]))
     index = event_index.index_events([events], 1, stray + 1)
     assert np.diff(index.starts).max() == 1 and len(index.starts) <= 2 * len(bins)
+
+
+def test_only_pairs_within_a_group_are_counted():
+    scope = scope_of([np.random.default_rng(5).random((7, 3000)) < 0.02])
+    scope = replace(scope, sources=np.array([6, 0, 3, 1]))
+    grouped, settings = replace(scope, groups=np.array([0, 1, 0, 1, 1, 2, 0])), Settings(BIN)
+    expected = np.where(grouped.pairs, flow.best_pdif(scope, settings).pdif, np.nan)
+    np.testing.assert_allclose(flow.best_pdif(grouped, settings).pdif, expected)

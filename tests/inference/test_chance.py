@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -63,3 +64,11 @@ def test_few_units_get_a_steadier_level_from_several_surrogates(trains, monkeypa
     several = spread()
     monkeypatch.setattr("pdif_neuro.inference.chance._MOST_REPEATS", 1)
     assert several < 0.6 * spread()
+
+
+def test_with_groups_the_sample_holds_only_pairs_within_them():
+    rng = np.random.default_rng(1)
+    plan = make_plan([np.sort(rng.uniform(0, 20, 100)) for _ in range(200)])
+    found = chance_levels({"a": replace(plan.pooled, groups=np.arange(200) % 10)}, plan.settings)
+    assert (found["chance_source"] % 10 == found["chance_target"] % 10).all()
+    assert found["pdif_chance"].count() == 10 * 15 * 14
