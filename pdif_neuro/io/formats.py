@@ -64,6 +64,7 @@ FORMATS = (
     Format("XClust", lambda e: e.has(r".+~.+\.CEL"), "sorters.extractors.open_xclust"),
     Format("MATLAB", seen.is_matlab, "matlab.files.open_matlab"),
     Format("SONATA", seen.is_sonata, "hdf5_files.open_sonata"),
+    Format("MEA HDF5", lambda e: e.holds("spikes", "sCount"), "hdf5_files.open_counted_spikes"),
     Format("NEST", seen.is_nest, "tables.nest.open_nest"),
     Format(".npy", lambda e: e.head.startswith(b"\x93NUMPY"), "arrays.open_npy"),
     Format(".npz", seen.is_npz, "arrays.open_npz"),

@@ -1,4 +1,4 @@
-"""HDF5 files: NWB, SONATA's spikes, and any whose datasets the user names."""
+"""HDF5 files: NWB, SONATA, those of electrode arrays, and any whose datasets the user names."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,8 +8,10 @@ from typing import Any
 
 import h5py
 import numpy as np
+import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing
+from pdif_neuro.io.layouts import Trains, trains_source
 from pdif_neuro.io.nwb.files import open_nwb_file
 from pdif_neuro.io.nwb.hdf5 import open_hdf5
 from pdif_neuro.io.sorters.clusters import check_same_length, grouped_recording
@@ -77,6 +79,23 @@ def _stated_unit(times: h5py.Dataset) -> str | None:
     if written and not unit_in_cell(written):
         raise PdifValueError(f"{times.name} has the unit '{written}'; save the times in ms or s")
     return unit_in_cell(written)
+
+
+def open_counted_spikes(path: Path, options: Options) -> Source:
+    """Open the format of sjemea and meaRtools: ``spikes`` in seconds, ``sCount`` for each unit."""
+    with open_hdf5(path) as file:
+        check_unpacked_size(path, file["spikes"].nbytes, _SAVE_ALONE)
+        times, counts = file["spikes"][()], file["sCount"][()].astype(np.int64)
+        ids = file["names"][()].astype(str) if "names" in file else range(1, len(counts) + 1)
+        places = file["epos"][()] if "epos" in file else np.empty(0)
+    if counts.sum() != len(times):
+        raise PdifValueError(f"sCount in {path} does not add up to its spikes; it is damaged")
+    layout = "spikes is split into units by sCount"
+    trains = Trains(list(ids), np.split(times, np.cumsum(counts)[:-1]), layout)
+    columns = None
+    if places.shape == (2, len(counts)):
+        columns = pd.DataFrame(places.T, columns=["probe_x", "probe_y"])
+    return trains_source(trains, "MEA HDF5", options, columns=columns)
 
 
 def open_datasets(path: Path, options: Options) -> Source:

@@ -13,6 +13,7 @@ from pdif_neuro.recording import assemble
 
 _PADDING = (0, -1)
 _MIN_NAMED_ROWS = 3
+_MIN_WHOLE_TIMES = 8
 _MOSTLY = 0.75
 _SPIKES_PER_ID = 10
 
@@ -120,13 +121,12 @@ def _train_in_each_row(matrix: np.ndarray, first_id: int, word: str) -> Trains |
             return None
     lengths = {len(train) for train in trains}
     # The short rows of a full table, such as trial, unit and time, may all rise by chance.
-    if len(lengths) == 1 and (max(lengths) <= len(trains) or _is_too_small(matrix)):
+    if len(lengths) == 1 and max(lengths) <= len(trains):
+        return None
+    # So may a handful of whole numbers.
+    if sum(map(len, trains)) < _MIN_WHOLE_TIMES and all(map(is_whole, trains)):
         return None
     return Trains(list(ids), trains, layout)
-
-
-def _is_too_small(matrix: np.ndarray) -> bool:
-    return matrix.size < 2 * _SPIKES_PER_ID and is_whole(matrix)
 
 
 def _starts_with_ids(matrix: np.ndarray) -> bool:

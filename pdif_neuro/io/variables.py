@@ -27,7 +27,9 @@ from pdif_neuro.io.tables.headers import bare_name, columns_named, unit_in_name
 Variables = Mapping[str, Any]
 
 _EVENTS = re.compile(
-    r"stim|trial|event|onset|offset|reward|lick|cue|trig|laser|epoch|ttl|start|stop|ripple", re.I
+    "stim|trial|event|onset|offset|reward|lick|cue|trig|laser|epoch|ttl|start|stop|ripple|strobe|"
+    "marker|frame|sync",
+    re.I,
 )
 _RATE = re.compile(r"(spk|spikes?)?(fs|sr|sf|srate|(sampl(e|ing)|samp)(rate|freq(uency)?))(hz)?")
 _MIN_REGULAR, _UNEVEN = 10, 0.05
@@ -64,6 +66,12 @@ def open_variables(
         names[:2], values[:2] = names[1::-1], values[1::-1]
     if len(names) > 1 and _is_vector(values[0]) and _labels_of(values[1], values[0]):
         return replace(_open_pair(variables, names, options), format=format)
+    if len(names) == 1 and _is_asdf(values[0]):
+        *bins, bin_ms, _ = values[0]
+        layout = f"{names[0]} is read as ASDF, in bins of {float(bin_ms):g} ms"
+        times = [np.atleast_1d(train) * float(bin_ms) for train in bins]
+        trains = Trains(range(1, len(times) + 1), times, layout)
+        return trains_source(trains, format, options, usual="ms")
     trains = _trains(variables, names, path, first_id)
     columns = None
     if len(names) == 1:
@@ -149,14 +157,25 @@ def _is_train(value: Any) -> bool:
     """Tell spike times from other vectors, a signal's evenly spaced time axis among them."""
     if not _is_vector(value) or not rises(times := without_padding(np.atleast_1d(value))):
         return False
-    steps = np.diff(times.astype(np.float64))
-    return len(steps) < _MIN_REGULAR or bool(np.ptp(steps) > _UNEVEN * np.median(steps))
+    return not _is_axis(times, _MIN_REGULAR)
+
+
+def _is_axis(values: np.ndarray, least: int) -> bool:
+    steps = np.diff(values.astype(np.float64))
+    return len(steps) >= least and bool(np.ptp(steps) <= _UNEVEN * np.median(steps))
 
 
 def _is_cell_of_trains(value: Any) -> bool:
     if not isinstance(value, list) or not all(map(_is_train, value)):
         return False
     return sum(train.size > 1 for train in value) > 1
+
+
+def _is_asdf(value: Any) -> bool:
+    """Tell a cell array that ends with the bin size, and the numbers of units and of bins."""
+    if not isinstance(value, list) or len(value) < 4 or not all(map(_is_vector, value)):
+        return False
+    return value[-2].size == 1 and value[-1].size == 2 and value[-1][0] == len(value) - 2
 
 
 def _only_candidate(variables: Variables, path: Path) -> list[str]:
@@ -214,7 +233,7 @@ def _pairs(fields: Variables) -> list[list[str]]:
     """Return each vector of times with each of ids, under which those times rise."""
     labels = [name for name, value in fields.items() if _is_labels(value)]
     by_field = {name.rpartition(".")[2]: name for name in labels}
-    named = [by_field[field] for field in columns_named(by_field, spike_rows.UNIT)]
+    named = [by_field[field] for field in columns_named(by_field, [*spike_rows.UNIT, "clu"])]
     return [
         [name, label]
         for name, times in fields.items()
@@ -229,8 +248,9 @@ def _is_times_of(times: np.ndarray, ids: np.ndarray) -> bool:
     trains = split_by_id(times, ids).values()
     # Ids that recur on several tetrodes interleave their times, but the falls are few.
     falls = sum(np.count_nonzero(train[1:] <= train[:-1]) for train in trains)
-    is_axis = rises(times) and not _is_train(times) and len(np.unique(times)) == len(times)
-    return bool(len(trains) > 1 and 10 * falls < len(times) and not is_axis)
+    distinct = np.unique(times)
+    is_varied = len(distinct) > len(trains) > 1 and not _is_axis(distinct, 3)
+    return is_varied and 10 * int(falls) < len(times)
 
 
 def _open_pair(variables: Variables, names: list[str], options: Options) -> Source:

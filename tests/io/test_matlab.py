@@ -83,6 +83,11 @@ def test_equal_ids_on_two_tetrodes(saved):
     [
         ({"trains": GRID}, "2×2 cell or struct array, which may be trials"),
         ({"lfp": np.sin(np.arange(90)).reshape(3, 30), "x": "a"}, r"no variables.*lfp \(3×30\)"),
+        (
+            {"m": np.array([[1, 2, 3, 4], [2, 0, 0, 0], [3, 0, 0, 0]]), "z": np.zeros((9, 9))},
+            "no var",
+        ),
+        ({"x": np.tile([0, 20], 20), "y": np.repeat(np.arange(20) * 20, 2)}, "no variables"),
         ({"t": np.arange(40) / 7, "state": np.arange(40) // 20}, "no variables"),
     ],
 )

@@ -66,7 +66,8 @@ def test_nest_files(tmp_path, spikes):
     assert spikes(pn.read(tmp_path, sampling_rate=10_000)) == {1: [0.003], 2: [0.00095]}
     with pytest.warns(pn.PdifWarning, match="only one of 3 threads"):
         pn.read(tmp_path / "spikes-8-0.dat", sampling_rate=10_000, t_start=0)
-    (tmp_path / "rerun-8-0.dat").write_text(head + "time_ms\n2\t1.000\n")
+    (tmp_path / "rerun-8-0.dat").write_text(head + "time_ms\n2\t1 s\n")
+    assert spikes(pn.read(tmp_path / "rerun-8-0.dat", t_start=0)) == {2: [1]}
     with pytest.raises(pn.PdifError, match="different runs"):
         pn.read(tmp_path, sampling_rate=10_000)
 

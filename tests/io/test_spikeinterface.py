@@ -53,7 +53,7 @@ def analyzer():
     analyzer = si.create_sorting_analyzer(sorting, signal, sparse=False)
     if "main_channel_id" in analyzer.sorting.get_property_keys():  # as in older versions
         analyzer.sorting.delete_property("main_channel_id")
-    analyzer.compute(["random_spikes", "templates"], progress_bar=False)
+    analyzer.compute(["random_spikes", "templates", "noise_levels"], progress_bar=False)
     analyzer.compute("unit_locations", method="center_of_mass")
     analyzer.compute("quality_metrics", metric_names=["firing_rate"], progress_bar=False)
     return analyzer

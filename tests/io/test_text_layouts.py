@@ -42,6 +42,7 @@ def test_an_id_on_a_few_channels_is_one_unit_with_a_warning():
         ("a: 0.1 0.25 0.7\nb: 0.2 0.5 0.6 0.95\nc: 0.3\n", ["a", "b", "c"]),
         ("4 0.1 0.25 0.7\n7 0.2 0.5 0.6 0.95\n9 0.3\n", [4, 7, 9]),
         ("a,b,c\n0.1,0.2,0.3\n0.25,0.5,NA\n0.7,0.6,NA\nNA,0.95,NA\n", ["a", "b", "c"]),
+        ("a,b,c,note\nms,ms,ms,\n100,200,300,ok\n250,500,,\n700,600,,\n,950,,\n", ["a", "b", "c"]),
         (pd.DataFrame([A, B, C], [4, 7, 9]).to_csv(), [4, 7, 9]),
         (pd.DataFrame([A, B, C], [4, 7, 9]).T.to_csv(), [4, 7, 9]),
         (pd.DataFrame([A, B, C]).T.to_csv(index=False), [0, 1, 2]),

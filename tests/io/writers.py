@@ -150,6 +150,15 @@ class Spikes:
         datasets = {"spikes/v1/timestamps": self.ms, "spikes/v1/node_ids": self.ids}
         return save_hdf5(folder / "a.h5", datasets)
 
+    def mea_hdf5(self, folder):
+        counts = [len(train) for train in self.trains]
+        datasets = {"spikes": np.concatenate(self.trains), "sCount": counts}
+        return save_hdf5(folder / "a.h5", datasets | {"names": self.units.astype("S")})
+
+    def asdf(self, folder):
+        bins = [self.samples[self.ids == unit] / 2 for unit in self.units]
+        return save_mat(folder / "a.mat", {"asdf": cell([*bins, 0.1, [len(bins), 200_000]])})
+
     def alf(self, folder):
         save_arrays(folder, spikes__times=self.times, spikes__clusters=self.ids)
         return folder, folder / "spikes.times.npy"
@@ -233,6 +242,15 @@ class Spikes:
         for thread in range(3):  # the last has no neurons
             rows = np.column_stack([self.ids, self.ms])[self.ids % 2 == thread]
             np.savetxt(folder / f"spikes-9-{thread}.gdf", rows, "%d\t%.3f\t")
+        return folder
+
+    def xclust(self, folder):
+        if not hasattr(pytest.importorskip("spikeinterface.extractors"), "read_xclust"):
+            pytest.skip("this SpikeInterface does not read XClust")
+        for unit, train in zip(self.units, self.trains, strict=True):
+            head = f"%%BEGINHEADER\n% Cluster: {unit}\n% Fields: id time\n%%ENDHEADER"
+            rows = np.column_stack([0 * train, train])
+            np.savetxt(folder / f"run~{unit}.CEL", rows, header=head, comments="")
         return folder
 
     def out_dat(self, folder):

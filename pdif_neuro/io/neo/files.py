@@ -49,6 +49,8 @@ def _readers(path: Path, *, own_suffix: bool = False) -> list[type]:
     """Return Neo's readers that may fit a file, or a folder by its files, the likeliest first."""
     files = [file for file in path.iterdir() if file.is_file()] if path.is_dir() else [path]
     suffixes = (file.suffix[1:].lower() for file in files)
+    if own_suffix and path.is_dir():  # Blackrock's .nev in a folder is not Neuralynx's
+        suffixes = (suffix for suffix in suffixes if suffix != "nev")
     fitting = Counter(
         reader
         for suffix in suffixes

@@ -58,10 +58,12 @@ def _open(sorter: str, reader: str, path: Path, options: Options, **arguments: A
         try:
             from spikeinterface import extractors
 
+            if not hasattr(extractors, reader):
+                raise ImportError(reader)
             sorting = getattr(extractors, reader)(path, **arguments)
         except ImportError:
             raise PdifValueError(
                 f"{path} is the output of {sorter}, which is read through SpikeInterface; "
-                "run: pip install 'pdif-neuro[sorters]'"
+                "run: pip install --upgrade 'pdif-neuro[sorters]'"
             ) from None
     return replace(open_sorting(sorting, options), format=f"{sorter} (through SpikeInterface)")

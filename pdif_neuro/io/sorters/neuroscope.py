@@ -23,6 +23,8 @@ def open_neuroscope(path: Path, options: Options) -> Source:
     xml = folder_of(path) / f"{session}.xml"
     cause = f"{xml} has no samplingRate" if xml.is_file() else f"{xml} is missing"
     rate, notes = clusters.sampling_rate(options, _stated_rate(xml), xml.name, cause)
+    if path.is_file() and path != xml:
+        notes += ("only this file's group is read; give its folder to read all groups",)
     groups = {}
     for group, pair in files.items():
         if "clu" not in pair and len(files) > 1:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, warn
+from pdif_neuro.io.tables.headers import unit_in_cell
 from pdif_neuro.io.tables.text import read_text
 
 # A semicolon or a tab goes before the comma, which may then be a decimal mark. " " is any blanks.
@@ -189,7 +190,8 @@ def _find_numbers(lines: list[str]) -> tuple[int, str, bool] | None:
         if sum(map(is_number, cells)) * 2 >= len([cell for cell in cells if cell]) > 0:
             above = _split(lines[filled[position - 1]], delimiter) if position else []
             if len(above) >= len(cells) and sum(map(bool, above)) > 1:
-                return filled[position - 1], delimiter, True
+                is_units = position > 1 and all(unit_in_cell(c) for c in above if c.strip("-"))
+                return filled[position - 1 - is_units], delimiter, True
             return number, delimiter, False
     return None
 

@@ -12,7 +12,7 @@ from pdif_neuro.io.layouts import is_whole
 from pdif_neuro.io.recognition import NEST_NAME, nest_files
 from pdif_neuro.io.source import Options, Source
 from pdif_neuro.io.tables import cell_values
-from pdif_neuro.io.tables.delimited import TextTable, find_table, parse_table
+from pdif_neuro.io.tables.delimited import TextTable, find_table, is_number, parse_table
 from pdif_neuro.io.tables.spike_rows import open_spike_rows
 from pdif_neuro.io.tables.text import read_text
 from pdif_neuro.io.time_units import SAMPLES, hertz
@@ -25,7 +25,7 @@ def open_nest(path: Path, options: Options) -> Source:
     """Open one file, or all the spike files in a folder."""
     mark = cell_values.take_decimal(options)
     tables = [table for file in _files(path) if (table := _table(file)) is not None]
-    signals = [t for t in tables if t.has_header and not set(t.cells).issubset(_SPIKE_COLUMNS)]
+    signals = [t for t in tables if _is_meter(t)]
     tables = [table for table in tables if table not in signals]
     if not tables:
         found = f"a multimeter's {listing(signals[0].cells)}" if signals else "no spikes"
@@ -37,10 +37,17 @@ def open_nest(path: Path, options: Options) -> Source:
             f"neuron {senders[senders.duplicated()].iloc[0]} is in several files of {path}, so "
             "they come from different runs or recorders; give a folder with those of one"
         )
+    if len({unit or "ms" for _, unit in parts}) > 1:
+        raise PdifValueError(f"the files in {path} differ in their unit of time; use one")
     spikes = pd.concat([part for part, _ in parts], ignore_index=True)
     source = open_spike_rows(spikes, "time", "sender", options, stated=parts[0][1], usual="ms")
     joined = (f"joined the spikes of {len(parts)} files",) * (len(parts) > 1)
     return replace(source, format="NEST", notes=joined + source.notes)
+
+
+def _is_meter(table: TextTable) -> bool:
+    measured = [name for name in table.cells if name not in _SPIKE_COLUMNS]
+    return table.has_header and any(is_number(table.cells[name].iloc[-1]) for name in measured)
 
 
 def _files(path: Path) -> list[Path]:
@@ -95,16 +102,17 @@ def _spikes(
         if "sampling_rate" in options and "time_offset" in cells:
             times = times - numbers("time_offset") * hertz(options["sampling_rate"]) / 1e3
     elif table.has_header:
-        sender, stated, times = "sender", "ms", numbers("time_ms")
+        table, _ = cell_values.with_units_row(table, ["time_ms"])
+        cells, sender = table.cells, "sender"
+        times, stated = cell_values.time_values(table, cells["time_ms"], mark, "ms")
     elif cells.shape[1] == 2:
         sender, time = cells.columns
         if not is_whole(numbers(sender)):  # NEURON writes the time first
             sender, time = time, sender
-        times = numbers(time)
+        times, stated = cell_values.time_values(table, cells[time], mark, None)
     else:
         raise PdifValueError(
-            f"{table.name} has {cells.shape[1]} columns and no header; a spike file of NEST 2 "
-            "has two, the neuron and the time"
+            f"{table.name} is not two columns, the neuron and the time, as NEST's spike files are"
         )
     senders = cell_values.labels(table, cells[sender], "neuron")
     return pd.DataFrame({"sender": senders, "time": times}), stated

@@ -114,6 +114,8 @@ def open_spike_rows(
         if free != own and bare_name(name) not in AREA and own not in [*units, "unit_id"]:
             units[own] = values
     units, wells = with_wells(units)
+    if bare_name(unit) in SITES:
+        notes += (f"there is no column of units, so each '{unit}' is read as one",)
     return loaded_source(replace(recording, units=units), "table", notes=notes + assumed + wells)
 
 

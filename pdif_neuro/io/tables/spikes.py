@@ -18,13 +18,11 @@ from pdif_neuro.io.layouts import (
 from pdif_neuro.io.source import Options, Source, take_variables
 from pdif_neuro.io.tables import axion, cell_values, spike_rows
 from pdif_neuro.io.tables.delimited import TextTable, find_table, is_number, parse_table
-from pdif_neuro.io.tables.headers import columns_named, stated_unit
+from pdif_neuro.io.tables.headers import bare_name, columns_named, stated_unit, unit_in_cell
 from pdif_neuro.io.tables.spike_rows import EXPECTED, is_header
 from pdif_neuro.io.tables.text import plain_text, read_text
 from pdif_neuro.io.tables.unnamed import matrix_of, trains_in_lines
 from pdif_neuro.io.tables.workbooks import read_sheets
-
-_SONATA_COLUMNS = {"timestamps", "node_ids"}
 
 
 def open_spike_file(path: Path, options: Options) -> Source:
@@ -81,7 +79,7 @@ def _open_named(table: TextTable, mark: str | None, options: Options) -> Source:
     spikes = table.cells.assign(
         **{time: times, unit: cell_values.labels(table, table.cells[unit], "unit id")}
     )
-    is_sonata = _SONATA_COLUMNS.issubset(name.lower() for name in spikes)
+    is_sonata = bare_name(time) == "timestamps" and bare_name(unit).startswith("node")
     source = spike_rows.open_spike_rows(
         spikes, time, unit, options, stated=stated, usual="ms" if is_sonata else None, as_text=True
     )
@@ -122,21 +120,33 @@ def _unnamed_source(trains: Trains | None, name: str, options: Options) -> Sourc
 
 
 def _open_column_per_unit(table: TextTable, mark: str | None, options: Options) -> Source:
-    names = list(table.cells)
-    refusal = PdifValueError(f"{table.name} has the columns {listing(names)}; {EXPECTED}")
-    if columns_named(names, [*spike_rows.TIME, *spike_rows.UNIT, "start", "starttime", "onset"]):
-        raise refusal
-    if not all(is_number(cell) or cell_values.is_missing(cell) for cell in table.cells.iloc[0]):
-        raise refusal
-    matrix = matrix_of(table, table.cells.to_numpy().tolist(), table.cells.index, mark)
+    cells = table.cells
+    expected = f"{table.name} has the columns {listing(cells)}; {EXPECTED}"
+    if columns_named(cells, [*spike_rows.TIME, *spike_rows.UNIT, "start", "starttime", "onset"]):
+        raise PdifValueError(expected)
+    units = {stated_unit(name) if name[-1] in ")]" else None for name in cells}
+    written = {unit_in_cell(cell) for cell in cells.iloc[0] if cell.strip("-")}
+    if None not in written and len(cells) > 1:  # a row of units, or of dashes in their place
+        cells, units = cells.iloc[1:], written or units
+    prose = [name for name, column in cells.items() if _is_prose(column)]
+    cells = cells.drop(columns=prose)
+    if len(units) > 1 or cells.shape[1] < 2:
+        raise PdifValueError(expected)
+    matrix = matrix_of(table, cells.to_numpy().tolist(), cells.index, mark)
     times = [without_padding(column) for column in matrix.T]
-    if not all(map(rises, times)):
-        raise refusal
-    units = {stated_unit(name) if name[-1] in ")]" else None for name in names}
-    if len(units) > 1:
-        raise refusal
-    ids = cell_values.labels(table, pd.Series(names, dtype=object), "unit id")
+    for name, train in zip(cells, times, strict=True):
+        if not rises(train):
+            raise PdifValueError(
+                f"{expected}. Or give each unit a column of rising times without empty cells, "
+                f"which '{name}' is not"
+            )
+    ids = cell_values.labels(table, pd.Series(cells.columns, dtype=object), "unit id")
     order = np.argsort(ids)
     layout = "each column is read as one unit's spike times"
+    layout += f", except {listing(prose)}" if prose else ""
     trains = Trains(list(ids[order]), [times[column] for column in order], layout)
     return trains_source(trains, "table", options, stated=units.pop())
+
+
+def _is_prose(cells: pd.Series) -> bool:
+    return not any(map(is_number, cells)) and not all(map(cell_values.is_missing, cells))

@@ -41,6 +41,8 @@ def open_unit_files(folder: Path, options: Options) -> Source:
     names = [file.name.removesuffix(".gz").rsplit(".", 1)[0] for file in found]
     ids = [int(name) for name in names] if all(name.isdigit() for name in names) else names
     layout = f"each file is read as one unit's spike times: {listing(f.name for f in found)}"
+    empty = [file.name for file, (times, _) in found.items() if not len(times)]
+    layout += f". Without spikes: {listing(empty)}" if empty else ""
     others = [f.name for f in sorted(folder.iterdir()) if f not in found and f.name[0] != "."]
     layout += f". Not read: {listing(others)}" if others else ""
     all_trains = Trains(ids, [times for times, _ in found.values()], layout)
