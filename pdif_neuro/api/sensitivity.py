@@ -153,10 +153,12 @@ def _shares(planted: pd.DataFrame, n_runs: int, n_calls: int, n_false: int) -> p
     )
     table.insert(2, "efficacy", table.pop("efficacy"))
     table["share_found"] = table["n_found"] / table["n_planted"]
-    table[["share_found_low", "share_found_high"]] = [
-        tuple(binomtest(int(found), int(n)).proportion_ci(method="wilson"))
+    intervals = [
+        binomtest(int(found), int(n)).proportion_ci(method="wilson")
         for found, n in zip(table["n_found"], table["n_planted"], strict=True)
     ]
+    table["share_found_low"] = [float(interval.low) for interval in intervals]
+    table["share_found_high"] = [float(interval.high) for interval in intervals]
     table["false_share"] = n_false / n_calls if n_calls else math.nan
     table = table.sort_values("sign", ascending=False, kind="stable", ignore_index=True)
     table.attrs = {"n_runs": n_runs, "n_calls": n_calls, "n_false": n_false}
