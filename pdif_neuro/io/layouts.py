@@ -110,6 +110,7 @@ def _train_in_each_row(matrix: np.ndarray, first_id: int, word: str) -> Trains |
     if np.isnan(matrix[0, 0]):  # the corner of a DataFrame that was saved with its labels
         matrix = matrix[1:]
     layout = f"each {word} is read as one unit's spike times"
+    is_tall = len(matrix) >= matrix.shape[1]
     ids = np.arange(len(matrix)) + first_id
     if _starts_with_ids(matrix):
         ids, matrix = matrix[:, 0], matrix[:, 1:]
@@ -119,12 +120,11 @@ def _train_in_each_row(matrix: np.ndarray, first_id: int, word: str) -> Trains |
         trains.append(without_padding(line))
         if not rises(trains[-1]):
             return None
-    lengths = {len(train) for train in trains}
     # The short rows of a full table, such as trial, unit and time, may all rise by chance.
-    if len(lengths) == 1 and max(lengths) <= len(trains):
+    if len({len(train) for train in trains}) == 1 and (is_tall or not len(trains[0])):
         return None
-    # So may a handful of whole numbers.
-    if sum(map(len, trains)) < _MIN_WHOLE_TIMES and all(map(is_whole, trains)):
+    # So may a few ids and sample numbers.
+    if word == "column" and sum(map(len, trains)) < _MIN_WHOLE_TIMES and all(map(is_whole, trains)):
         return None
     return Trains(list(ids), trains, layout)
 

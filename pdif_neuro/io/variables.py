@@ -171,6 +171,11 @@ def _is_cell_of_trains(value: Any) -> bool:
     return sum(train.size > 1 for train in value) > 1
 
 
+def _is_matrix_of_trains(value: Any) -> bool:
+    trains = trains_in_matrix(value) if isinstance(value, np.ndarray) else None
+    return trains is not None and sum(len(train) > 2 for train in trains.times) > 1
+
+
 def _is_asdf(value: Any) -> bool:
     """Tell a cell array that ends with the bin size, and the numbers of units and of bins."""
     if not isinstance(value, list) or len(value) < 4 or not all(map(_is_vector, value)):
@@ -209,7 +214,7 @@ def _candidates(variables: Variables) -> list[list[str]]:
     found = [
         [name]
         for name, value in variables.items()
-        if _is_cell_of_trains(value) or (isinstance(value, np.ndarray) and trains_in_matrix(value))
+        if _is_cell_of_trains(value) or _is_matrix_of_trains(value)
     ]
     structs: dict[str, dict[str, Any]] = {}
     for name, value in variables.items():

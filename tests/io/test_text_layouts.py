@@ -53,6 +53,20 @@ def test_a_line_or_a_column_for_each_unit(tmp_path, spikes, text, ids):
     assert spikes(recording) == dict(zip(ids, [A, B, C], strict=True))
 
 
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("1 2 3\n4 5 6\n", {0: [1, 2, 3], 1: [4, 5, 6]}),
+        ("unit time\n#a 0.1\n#my 2 cells\nb 0.2\n", {"#a": [0.1], "b": [0.2]}),
+        ('"unit time"\n"1 0.1"\n"2 0.2"\n', {1: [0.1], 2: [0.2]}),
+        ("0.1 0.2 0.3,\n0.4 0.5,\n", {0: [0.1, 0.2, 0.3], 1: [0.4, 0.5]}),
+        ("time,id,node\n0.1,1,a\n0.2,2,a\n", {1: [0.1], 2: [0.2]}),
+    ],
+)
+def test_tables_that_resemble_another_layout(tmp_path, spikes, text, expected):
+    assert spikes(pn.read(save_text(tmp_path / "a.txt", text))) == expected
+
+
 def test_more_lines_than_spikes_and_very_long_lines(tmp_path):
     lengths = [3, 4] * 150 + [30_000]
     lines = (" ".join(f"{0.0137 * n + 0.5:.4f}" for n in range(length)) for length in lengths)

@@ -24,6 +24,7 @@ _HEADER_CHARACTERS = 10_000  # a line of one unit's times can have millions
 _COMMENT_MARKS = "#%/ "
 # "#3" may be a unit's name, and "#N/A" is a spreadsheet's error.
 _COMMENT = re.compile(r' *"?(?:%|//|#(?!\d|[A-Z/0]+[!?]|N/A))')
+_ONE_CELL = re.compile(r'^(?:"([^"\n]*)",*|([^",\n]*),+)$', re.M)
 _REMARK = re.compile(r"\s+[#%] .*")
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.I)
 
@@ -63,6 +64,14 @@ def is_number(cell: str) -> bool:
 def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> TextTable:
     """Read the table that :func:`find_table` finds in a text file or a workbook."""
     return parse_table(read_text(path), str(path), is_header)
+
+
+def unwrapped(text: str) -> str:
+    """Undo a spreadsheet's saving of each whole line as one cell."""
+    lines = text.split("\n", _SCANNED_LINES)[:_SCANNED_LINES]
+    if all(_ONE_CELL.fullmatch(line) for line in lines if line):
+        return _ONE_CELL.sub(r"\1\2", text)
+    return text
 
 
 def find_table(
@@ -198,7 +207,7 @@ def _find_numbers(lines: list[str]) -> tuple[int, str, bool] | None:
 
 def _cells(body: str, n_skipped: int, delimiter: str, width: int, path: str) -> pd.DataFrame:
     if "#" in body or "%" in body or "//" in body:
-        body = "\n".join(_without_comment(line, delimiter) for line in body.split("\n"))
+        body = "\n".join(_without_comment(line, delimiter, width) for line in body.split("\n"))
     try:
         cells = pd.read_csv(
             # A first row of full width keeps pandas from taking a column for the index.
@@ -223,11 +232,13 @@ def _cells(body: str, n_skipped: int, delimiter: str, width: int, path: str) -> 
     return cells[(cells.to_numpy() != "").any(axis=1)]
 
 
-def _without_comment(line: str, delimiter: str) -> str:
-    """Empty a comment line. Without a blank after its mark, one with several cells is a row."""
+def _without_comment(line: str, delimiter: str, width: int) -> str:
+    """Empty a comment line. Without a blank after its mark, one that fits the table is a row."""
     if mark := _COMMENT.match(line):
-        is_row = delimiter != " " and line[mark.end() :][:1].isalpha() and delimiter in line
-        return line if is_row and any(map(is_number, _split(line, delimiter))) else ""
+        cells = _split(line, delimiter)
+        fits = len(cells) == width if delimiter == " " else len(cells) > 1
+        is_row = fits and line[mark.end() :][:1].isalpha() and any(map(is_number, cells))
+        return line if is_row else ""
     remark = _REMARK.search(line)
     before = _split(line[: remark.start()], delimiter)[-1:] if remark else []
     return line[: remark.start()] if remark and before and is_number(before[0]) else line

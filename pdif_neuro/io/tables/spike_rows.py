@@ -26,7 +26,7 @@ TIME = [
     *("s", "sec", "seconds", "ms", "sample", "samples", "frame"),
 ]
 UNIT = [
-    *_with_suffixes("unit", "cluster", "spikecluster", "neuron", "cell", "sender", "node"),
+    *_with_suffixes("unit", "cluster", "spikecluster", "neuron", "cell", "sender"),
     *("id", "ids", "gid", "gids"),
 ]
 TRIAL = _with_suffixes("trial", "sweep", "session", "segment")
@@ -46,7 +46,7 @@ SITES = {
 _CHANNEL = _with_suffixes("channel", "chan", "ch")
 CHANNELS = [*_CHANNEL, *_with_suffixes("electrode")]
 # Without a column of units, each channel or site is one.
-_UNIT_OR_PLACE = UNIT + CHANNELS + _with_suffixes("tetrode", "shank", "probe")
+_UNIT_OR_PLACE = UNIT + CHANNELS + _with_suffixes("tetrode", "shank", "probe", "node")
 _STANDARD = SITES | dict.fromkeys(AREA, "area") | dict.fromkeys(_CHANNEL, "channel")
 _SAMPLE_INDEX = ("sampleindex", "sampleidx", "samplenumber", "spikesample", "spikeframe")
 _FEW_ROWS = 20

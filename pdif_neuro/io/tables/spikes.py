@@ -17,7 +17,7 @@ from pdif_neuro.io.layouts import (
 )
 from pdif_neuro.io.source import Options, Source, take_variables
 from pdif_neuro.io.tables import axion, cell_values, spike_rows
-from pdif_neuro.io.tables.delimited import TextTable, find_table, is_number, parse_table
+from pdif_neuro.io.tables.delimited import TextTable, find_table, is_number, parse_table, unwrapped
 from pdif_neuro.io.tables.headers import bare_name, columns_named, stated_unit, unit_in_cell
 from pdif_neuro.io.tables.spike_rows import EXPECTED, is_header
 from pdif_neuro.io.tables.text import plain_text, read_text
@@ -51,7 +51,7 @@ def open_workbook(path: Path, options: Options) -> Source:
 
 
 def _open_text(text: str, name: str, options: Options) -> Source:
-    mark = cell_values.take_decimal(options)
+    text, mark = unwrapped(text), cell_values.take_decimal(options)
     if axion.is_spike_list(text):
         table = parse_table(axion.without_well_table(text), name, is_header)
         table = axion.without_settings(table, *spike_rows.time_and_unit(table.cells))
