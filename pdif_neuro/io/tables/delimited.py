@@ -69,7 +69,7 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> TextTable:
 def unwrapped(text: str) -> str:
     """Undo a spreadsheet's saving of each whole line as one cell."""
     lines = text.split("\n", _SCANNED_LINES)[:_SCANNED_LINES]
-    if all(_ONE_CELL.fullmatch(line) for line in lines if line):
+    if all(_ONE_CELL.fullmatch(line) for line in lines if line and not _is_comment(line)):
         return _ONE_CELL.sub(r"\1\2", text)
     return text
 
