@@ -126,7 +126,7 @@ def _sweep_groups(
             scope, sources=scope.sources[rows], targets=scope.targets[columns], groups=None
         )
         _sweep(part, settings, partial(store_at, rows, columns), advance)
-    advance(np.count_nonzero(of_sources[:, None] != of_targets))
+    advance(int(np.sum(of_sources[:, None] != of_targets)))
 
 
 def _pair_by_pair(scope: Scope, settings: Settings, store: _Store, advance: Advance) -> None:
@@ -135,7 +135,7 @@ def _pair_by_pair(scope: Scope, settings: Settings, store: _Store, advance: Adva
 
     def task(row: int) -> None:
         flow, n_samples = flow_from(scope.sources[row], scope.targets, units, settings)
-        cells = np.ix_([row], np.arange(len(scope.targets)))
+        cells = np.ix_(np.array([row]), np.arange(len(scope.targets)))
         store(cells, order, flow[None], n_samples[None])
         advance(len(scope.targets))
 

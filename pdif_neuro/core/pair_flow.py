@@ -22,6 +22,7 @@ _MAX_WORD_BITS = 10  # of both words together: each pair clears and sums a whole
 _MAX_REACH = 60  # bins from the first delay's newest to the last one's oldest: one machine word
 # A block has a fixed cost of about a hundred pairs. A few blocks never matter.
 _MAX_GROUP_SIZE, _MIN_GROUPS = 8, 4
+_PADDING = 4
 
 
 class LoneUnits(NamedTuple):
@@ -83,8 +84,8 @@ def flow_from(
         np.empty(2 * most_intervals),
         np.empty(2 * most_intervals, dtype=np.int64),
         np.empty(2 * most_intervals, dtype=np.int64),
-        np.empty(most_spikes + 1, dtype=np.int64),
-        np.empty(most_spikes + 1, dtype=np.int64),
+        np.empty(most_spikes + _PADDING, dtype=np.int64),
+        np.empty(most_spikes, dtype=np.int64),
         np.empty(1 << max(widths), dtype=np.int64),
         np.empty((len(delays), *(1 << width for width in widths)), dtype=np.int64),
     )
@@ -158,7 +159,7 @@ def _shared_grid(
             start, stop = max(one[a, 0], other[b, 0]), min(one[a, 1], other[b, 1])
             if stop > start:
                 farthest = max(farthest, abs(start), abs(stop))
-                length = np.int64((stop - start) / bin_size + tolerance)
+                length = int((stop - start) / bin_size + tolerance)
                 if length:
                     room.t_starts[n], room.first_bins[n], room.lengths[n] = start, next_bin, length
                     n, next_bin = n + 1, next_bin + length + gap
@@ -191,14 +192,17 @@ def _count_table(
             spikes, first_bins, lengths, width, windows, delays, is_source, room.inner, margin
         )
     nearest, farthest = delays[0] + 1, delays[-1] + source_width
-    padded = room.source  # xs, and after them a spike that never comes
-    padded[len(xs)] = 1 << 62
+    padded = room.source  # xs, and after them spikes that never come
+    for ahead in range(_PADDING):
+        padded[len(xs) + ahead] = 1 << 62
     x, interval, word, previous = 0, 0, 0, -target_width
     for y in range(len(ys)):
         word = (word << min(ys[y] - previous, target_width) | 1) & ((1 << target_width) - 1)
         previous = ys[y]
-        for _ in range(3):  # most steps without a branch, which the processor could not predict
-            x += padded[x] < ys[y] - farthest
+        passed = 0  # most steps without a branch, which the processor could not predict
+        for ahead in range(_PADDING):
+            passed += padded[np.uint64(x + ahead)] < ys[y] - farthest
+        x += passed
         while padded[x] < ys[y] - farthest:
             x += 1
         if padded[x] > ys[y] + target_width - 1 - nearest:
@@ -238,18 +242,19 @@ def _count_words(
     for word in range(mask + 1):
         inner[word] = 0  # far from the ends, every delay counts alike
     n_lone, interval, word, previous = 0, 0, 0, -width
+    first, end = first_bins[0], first_bins[0] + lengths[0]
     for number in range(len(spikes)):
         spike = spikes[number]
-        while spike >= first_bins[interval] + lengths[interval]:
+        following = spikes[number + 1] if number + 1 < len(spikes) else spike + width
+        while spike >= end:
             interval += 1
-        first, end = first_bins[interval], first_bins[interval] + lengths[interval]
-        word = (word << min(spike - previous, width) | 1) & mask
-        previous = spike
-        n_bins = min(spikes[number + 1] - spike, width) if number + 1 < len(spikes) else width
+            first, end = first_bins[interval], first_bins[interval] + lengths[interval]
         is_inner = first + margin <= spike < end - margin
-        if is_inner and word == 1 and n_bins == width:
-            n_lone += 1
+        if is_inner and spike - previous >= width and following - spike >= width:
+            n_lone, word, previous = n_lone + 1, 1, spike
             continue
+        word = (word << min(spike - previous, width) | 1) & mask
+        previous, n_bins = spike, min(following - spike, width)
         for age in range(n_bins):
             if is_inner:
                 inner[word << age & mask] += 1

@@ -111,7 +111,7 @@ def _collapsed(variable: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:
 
 def _retyped(name: str, variable: xr.Variable) -> xr.Variable:
     if name in SCHEMA and SCHEMA[name].dtype in (bool, np.int8):
-        dtype = np.dtype(SCHEMA[name].dtype)  # 0 is "untested" or "undecided"
+        dtype: np.dtype = np.dtype(SCHEMA[name].dtype)  # 0 is "untested" or "undecided"
     elif name.endswith(("_source", "_target", "n_spikes")) and variable.dtype.kind == "f":
         dtype = variable.dtype if np.isnan(variable.values).any() else np.dtype(np.int64)
     else:

@@ -125,17 +125,17 @@ def test_the_search_ends_where_scipys_does(seed):
 def test_the_histogram_fit_is_a_least_squares_fit_of_two_curves():
     rng = np.random.default_rng(6)
     values = np.r_[rng.chisquare(5, 9000) * 1e-7, 10 ** rng.normal(-5.4, 0.3, 2000)]
-    logs = np.log10(values)
-    density, edges = np.histogram(logs, 100, (np.floor(min(logs)), np.ceil(max(logs))), True)
+    density, edges = np.histogram(np.log10(values), 60, (-8, -2), density=True)
 
-    def curves(x, a0, m0, s0, a1, m1, s1):
-        return a0 * norm.pdf(x, m0, s0) + a1 * norm.pdf(x, m1, s1)
+    def curves(x, share, m0, m1, s0, s1):
+        return (1 - share) * norm.pdf(x, m0, s0) + share * norm.pdf(x, m1, s1)
 
-    centres = (edges[1:] + edges[:-1]) / 2
-    a0, m0, s0, a1, m1, s1 = curve_fit(curves, centres, density, [0.5, -6.5, 0.3, 0.5, -5, 0.3])[0]
+    expected = curve_fit(curves, (edges[1:] + edges[:-1]) / 2, density, [0.5, -6.5, -5, 0.3, 0.3])[
+        0
+    ]
     fit = fit_pdif_mixture(np.r_[values, 0, np.nan], np.full(11_002, 1e7), "histogram")
-    assert (*fit.means, *fit.deviations) == pytest.approx((m0, m1, s0, s1), abs=2e-3)
-    assert fit.weights[1] == pytest.approx(a1 / (a0 + a1), abs=2e-3) and fit.bic_gain > 0
+    assert (fit.weights[1], *fit.means, *fit.deviations) == pytest.approx(expected, abs=2e-3)
+    assert fit.bic_gain > 0
     assert math.isnan(fit_pdif_mixture(values[:10], np.full(10, 1e7), "histogram").auc)
 
 
@@ -158,3 +158,14 @@ def test_the_rate_cut_takes_units_that_are_slow_in_any_condition():
 def test_other_things_than_numbers_are_refused(values):
     with pytest.raises(pn.PdifError, match="array of numbers"):
         pn.fit_mixture(values)
+
+
+def test_the_histogram_fit_finds_two_modes_whether_edges_are_few_or_the_tails_long():
+    rng = np.random.default_rng(7)
+    few = np.r_[rng.normal(-5.1, 0.14, 400), rng.normal(-3, 0.2, 12)]
+    tails = np.r_[
+        rng.normal(-4, 0.09, 6000), rng.normal(-3.7, 0.1, 3000), rng.normal(-3.8, 0.6, 600)
+    ]
+    for logs, means in ((few, (-5.1, -3)), (tails, (-4, -3.7))):
+        fit = fit_pdif_mixture(10**logs, np.full(len(logs), 1e7), "histogram")
+        assert fit.means == pytest.approx(means, abs=0.1) and fit.auc > 0.95

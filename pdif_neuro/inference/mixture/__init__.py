@@ -1,7 +1,5 @@
 """The paper's rule: two Gaussians fitted to log PDIF, and the threshold between them."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pdif_neuro.inference.mixture.components import MIN_VALUES, Mixture
@@ -14,7 +12,4 @@ __all__ = ["MIN_VALUES", "Mixture", "fit_mixture", "fit_pdif_mixture"]
 def fit_pdif_mixture(pdif: np.ndarray, n_samples: np.ndarray, fit: str = "likelihood") -> Mixture:
     """Fit the mixture to a PDIF matrix, by ``"likelihood"`` or to its ``"histogram"``."""
     mixture = fit_by_likelihood(pdif, n_samples)
-    if fit == "histogram":
-        # Least squares cannot say whether two components fit better than one.
-        return replace(fit_histogram(pdif), bic_gain=mixture.bic_gain)
-    return mixture
+    return fit_histogram(pdif, mixture) if fit == "histogram" else mixture

@@ -8,41 +8,45 @@ import math
 
 import numpy as np
 
-from pdif_neuro.inference.mixture.components import MIN_VALUES, Mixture
+from pdif_neuro.inference.mixture.components import Mixture
 
-_N_BINS = 100  # over whole decades, as in the authors' programs
-# They choose starting values by hand. We start from a split at each of these quantiles.
-_FIRST_SPLITS = (0.15, 0.5, 0.8, 0.97)
+# As in the authors' programs, in log₁₀ PDIF. We widen the range where values lie outside it.
+_BINS_PER_DECADE, _RANGE = 10, (-8, -2)
+_MIN_DEVIATION = 0.03  # decades: a narrower curve could hide between two bins' centres
 
 
-def fit_histogram(pdif: np.ndarray) -> Mixture:
-    """Fit by least squares. NaN and zeros are left out."""
+def fit_histogram(pdif: np.ndarray, start: Mixture) -> Mixture:
+    """Fit by least squares, from the likelihood's fit as ``start``. NaN and zeros are left out.
+
+    The outcome depends on the starting values, which the authors set by hand for each session.
+    Like them we also try two narrow curves far apart, and keep that fit if it is both closer and
+    better separated. Closeness alone would, where edges are few, split the unconnected pairs.
+    """
     from scipy.optimize import least_squares
 
-    logs = np.sort(np.log10(pdif[pdif > 0]))
-    if len(logs) < MIN_VALUES or logs[0] == logs[-1]:
-        return Mixture()
-    low, high = math.floor(logs[0]), math.ceil(logs[-1])
-    density, edges = np.histogram(logs, _N_BINS, (low, high), density=True)
-    centres, width = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
+    if math.isnan(start.auc):
+        return start
+    logs = np.log10(pdif[pdif > 0])
+    low, high = min(math.floor(logs.min()), _RANGE[0]), max(math.ceil(logs.max()), _RANGE[1])
+    density, edges = np.histogram(logs, _BINS_PER_DECADE * (high - low), (low, high), density=True)
+    centres = (edges[1:] + edges[:-1]) / 2
 
     def misfit(parameters: np.ndarray) -> np.ndarray:
-        areas, means, deviations = parameters.reshape(2, 3).T[..., None]
-        curves = areas / deviations * np.exp(-0.5 * ((centres - means) / deviations) ** 2)
-        return curves.sum(axis=0) / math.sqrt(2 * math.pi) - density
+        weights = np.array([1 - parameters[0], parameters[0]])
+        means, deviations = parameters[1:].reshape(2, 2, 1)
+        curves = np.exp(-0.5 * ((centres - means) / deviations) ** 2) / deviations
+        return weights @ curves / math.sqrt(2 * math.pi) - density
 
-    # A component narrower than a bin would only trace that bin's noise.
-    bounds = np.tile([(1e-9, low, width), (2.0, high, high - low)], 2)
-    fits = [
-        least_squares(misfit, np.clip(_split_at(logs, quantile), *bounds), bounds=bounds)
-        for quantile in _FIRST_SPLITS
-    ]
-    best = min(fits, key=lambda fit: fit.cost).x.reshape(2, 3)
-    (a0, m0, s0), (a1, m1, s1) = best[np.argsort(best[:, 1])].tolist()
-    return Mixture((a0 / (a0 + a1), a1 / (a0 + a1)), (m0, m1), (s0, s1), floor=0.0)
+    bounds = np.array([(1e-6, 1 - 1e-6), *[(low, high)] * 2, *[(_MIN_DEVIATION, high - low)] * 2]).T
 
+    def fit(first: list[float]) -> tuple[Mixture, float]:
+        found = least_squares(misfit, np.clip(first, *bounds), bounds=bounds)
+        share, *rest = found.x.tolist()
+        lower, upper = sorted(zip(rest[:2], rest[2:], (1 - share, share), strict=True))
+        means, deviations, weights = zip(lower, upper, strict=True)
+        # Least squares cannot say whether two components fit better than one, so that figure stays.
+        return Mixture(weights, means, deviations, 0.0, start.bic_gain), found.cost
 
-def _split_at(logs: np.ndarray, quantile: float) -> np.ndarray:
-    """Return the share, mean and deviation of the sorted values on each side of a quantile."""
-    parts = np.split(logs, [int(quantile * len(logs))])
-    return np.ravel([(len(part) / len(logs), part.mean(), part.std()) for part in parts])
+    near, near_cost = fit([start.weights[1], *start.means, *start.deviations])
+    apart, apart_cost = fit([0.5, *np.quantile(logs, [0.25, 0.9]), 0.1, 0.1])
+    return apart if apart_cost < near_cost and apart.auc > near.auc else near

@@ -7,6 +7,7 @@ plain fit spends one component on that tail. Here values under the noise floor c
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -81,7 +82,7 @@ def fit_mixture(values: ArrayLike, *, floor: float | None = None) -> Mixture:
 def _measures(given: ArrayLike) -> np.ndarray:
     """Return the values that are neither NaN nor masked, flat."""
     try:
-        array = np.ma.asarray(given)
+        array: Any = np.ma.asarray(given)
         array = np.ma.asarray(array.tolist()) if array.dtype == object else array
         values = array.astype(np.float64, casting="same_kind").filled(np.nan).ravel()
     except (TypeError, ValueError):
