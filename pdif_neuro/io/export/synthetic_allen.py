@@ -60,10 +60,19 @@ def write_synthetic_session(
     invalid_times : iterable, optional
         Start, stop (seconds) and what failed: a probe's name, ``"all_probes"`` or ``"stimulus"``.
     overwrite : bool, optional
+        Replace an NWB file that this package wrote. No other file is ever replaced.
 
     Returns
     -------
     pathlib.Path
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> model = pn.sim.point_process(duration=20.0, conditions=["natural_scenes"], random_state=0)
+    >>> path = pn.write_synthetic_session(model.recording, "synthetic.nwb")
+    >>> list(pn.read(path).conditions)
+    ['natural_scenes']
     """
     if recording.unit_ids.dtype == object:
         raise PdifValueError("an Allen session's unit ids are whole numbers; number the units")
@@ -72,7 +81,7 @@ def write_synthetic_session(
         write_session(
             partial, recording.units, trains_of(recording), stimuli, session_id, invalid_times
         )
-    return Path(path)
+    return Path(path).expanduser()
 
 
 def write_session(
