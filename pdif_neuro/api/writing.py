@@ -32,7 +32,15 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from scipy.sparse import csr_matrix
 
-_SETTINGS = ("rule", "fdr", "bin_size", "target_history", "source_history", "pdif_neuro_version")
+_SETTINGS = (
+    "rule",
+    "fdr",
+    "mixture_fit",
+    "bin_size",
+    "target_history",
+    "source_history",
+    "pdif_neuro_version",
+)
 _EDGE_KINDS = {
     ".csv": Kind.EDGE_TABLE,
     ".graphml": Kind.GRAPHML,

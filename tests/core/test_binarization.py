@@ -49,6 +49,7 @@ def test_bad_traces_are_named(traces, message):
         pn.binarize(traces, sampling_period=1e-3, threshold=0.5)
 
 
+@pytest.mark.filterwarnings("ignore:Creating an ndarray from ragged")  # old NumPy
 def test_plausible_mistakes_are_named():
     traces = np.sin(np.arange(2000)[:, None] / 10 + np.arange(3))
     usual = {"sampling_period": 1e-3, "threshold": 0.5}

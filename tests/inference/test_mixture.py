@@ -155,6 +155,7 @@ def test_the_rate_cut_takes_units_that_are_slow_in_any_condition():
 
 
 @pytest.mark.parametrize("values", ["pdif", {"a": 1.0}, [[1.0], [1.0, 2.0]], np.ones(30, bool)])
+@pytest.mark.filterwarnings("ignore:Creating an ndarray from ragged")  # old NumPy
 def test_other_things_than_numbers_are_refused(values):
     with pytest.raises(pn.PdifError, match="array of numbers"):
         pn.fit_mixture(values)

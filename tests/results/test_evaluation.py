@@ -66,6 +66,7 @@ def test_weights_that_do_not_fit_are_refused(weights, message):
         pn.evaluate(result_of(SCORE), weights)
 
 
+@pytest.mark.filterwarnings("ignore:Creating an ndarray from ragged")  # old NumPy
 def test_weights_are_taken_by_their_labels_under_any_names():
     ids, weights = np.array([5, 6, 7]), np.arange(9.0).reshape(3, 3)
     labelled = xr.DataArray(weights, {"pre": ids, "post": ids})[::-1]
