@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import pdif_neuro as pn
-from pdif_neuro.api.checking import check
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.inference.quality.artefacts import find_artefacts, may_have_artefacts
 from pdif_neuro.inference.quality.response_latencies import explained_by_responses
@@ -29,7 +28,7 @@ def joined(trains, instants, jitter, share=0.5):
 
 
 def listed(trains, **options):
-    return [tuple(row) for row in check(trains, **options)[["kind", "units"]].to_numpy()]
+    return [tuple(row) for row in pn.check(trains, **options)[["kind", "units"]].to_numpy()]
 
 
 def faulty():
@@ -45,7 +44,7 @@ def faulty():
 
 
 def test_clean_units_give_an_empty_table():
-    found = check(poisson(40))
+    found = pn.check(poisson(40))
     assert found.empty and list(found) == ["kind", "units", "message"]
     assert listed([refractory(train) for train in poisson()]) == []
 
@@ -56,7 +55,7 @@ def test_each_fault_is_found_once():
     early = {"a": [(0, 60), (80, 140)]}
     assert listed(faulty(), units=[0, 3, 6], conditions=early) == []
     with pytest.raises(pn.PdifError, match="no recorded time"):
-        check(faulty(), conditions={"late": [(1000, 2000)]})
+        pn.check(faulty(), conditions={"late": [(1000, 2000)]})
 
 
 def test_clumps_of_spikes_and_a_coarse_clock():
@@ -151,4 +150,4 @@ def test_the_command_measures_the_sensitivity(pdif, file, tmp_path):
     ],
 )
 def test_the_cases(data_dir, name, kinds):
-    assert check(data_dir / name)["kind"].tolist() == kinds
+    assert pn.check(data_dir / name)["kind"].tolist() == kinds
