@@ -42,8 +42,8 @@ def area_summary(result: Results, *, by: str = "area") -> xr.Dataset:
     Examples
     --------
     >>> import pdif_neuro as pn
-    >>> recording = pn.sim.point_process(n_units=10, duration=120.0, random_state=0).recording
-    >>> summary = pn.area_summary(pn.reconstruct(recording, chance=False))
+    >>> recording = pn.sim.point_process(n_units=10, duration=600.0, random_state=0).recording
+    >>> summary = pn.area_summary(pn.reconstruct(recording, conditions="all"))
     >>> summary["density"].dims
     ('condition', 'source_area', 'target_area')
     """
@@ -84,8 +84,8 @@ def distance_summary(
     --------
     >>> import numpy as np
     >>> import pdif_neuro as pn
-    >>> recording = pn.sim.point_process(n_units=10, duration=120.0, random_state=0).recording
-    >>> result = pn.reconstruct(recording, chance=False)
+    >>> recording = pn.sim.point_process(n_units=10, duration=600.0, random_state=0).recording
+    >>> result = pn.reconstruct(recording, conditions="all")
     >>> result["unit_x"] = ("unit", np.zeros(10))
     >>> result["unit_y"] = ("unit", 40.0 * np.arange(10))
     >>> pn.distance_summary(result, bins=[0, 100, 400])["distance_to"].tolist()
@@ -136,8 +136,8 @@ def unit_summary(
     Examples
     --------
     >>> import pdif_neuro as pn
-    >>> recording = pn.sim.point_process(n_units=10, duration=120.0, random_state=0).recording
-    >>> table = pn.unit_summary(pn.reconstruct(recording, chance=False))
+    >>> recording = pn.sim.point_process(n_units=10, duration=600.0, random_state=0).recording
+    >>> table = pn.unit_summary(pn.reconstruct(recording, conditions="all"))
     >>> bool(table["n_inputs"].sum() == table["n_outputs"].sum())
     True
     """

@@ -52,8 +52,8 @@ def plot_area_summary(
     Examples
     --------
     >>> import pdif_neuro as pn
-    >>> recording = pn.sim.point_process(n_units=10, duration=120.0, random_state=0).recording
-    >>> summary = pn.area_summary(pn.reconstruct(recording, chance=False))
+    >>> recording = pn.sim.point_process(n_units=10, duration=600.0, random_state=0).recording
+    >>> summary = pn.area_summary(pn.reconstruct(recording, conditions="all"))
     >>> ax = pn.viz.plot_area_summary(summary, variable="excess")
     """
     if not isinstance(summary, xr.Dataset) or "source_area" not in summary.dims:
@@ -106,8 +106,8 @@ def plot_distance_summary(summary: pd.DataFrame, *, ax: Axes | None = None) -> A
     --------
     >>> import numpy as np
     >>> import pdif_neuro as pn
-    >>> recording = pn.sim.point_process(n_units=10, duration=120.0, random_state=0).recording
-    >>> result = pn.reconstruct(recording, chance=False)
+    >>> recording = pn.sim.point_process(n_units=10, duration=600.0, random_state=0).recording
+    >>> result = pn.reconstruct(recording, conditions="all")
     >>> result = result.assign(unit_x=("unit", np.zeros(10)), unit_y=("unit", 40 * np.arange(10)))
     >>> ax = pn.viz.plot_distance_summary(pn.distance_summary(result))
     """
@@ -155,8 +155,9 @@ def plot_unit_summary(summary: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     Examples
     --------
     >>> import pdif_neuro as pn
-    >>> recording = pn.sim.point_process(n_units=10, duration=120.0, random_state=0).recording
-    >>> ax = pn.viz.plot_unit_summary(pn.unit_summary(pn.reconstruct(recording, chance=False)))
+    >>> recording = pn.sim.point_process(n_units=10, duration=600.0, random_state=0).recording
+    >>> result = pn.reconstruct(recording, conditions="all")
+    >>> ax = pn.viz.plot_unit_summary(pn.unit_summary(result))
     """
     _check_table(summary, "output_density", "unit_summary")
     if summary.empty:
