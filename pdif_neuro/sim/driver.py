@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from pdif_neuro.base.errors import PdifValueError, warn
+from pdif_neuro.base.jit import trailing_zeros
 from pdif_neuro.base.progress import progress
 from pdif_neuro.base.selection import select_rows
 from pdif_neuro.base.times import format_time, positive_seconds

@@ -7,9 +7,8 @@ the other, each is a linear relaxation, so one evaluation of the rates a step is
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.jit import kernel, trailing_zeros
 from pdif_neuro.sim.driver import Log, find_spikes, take_sample
 from pdif_neuro.sim.lanes import (
     WIDTH,

@@ -63,7 +63,7 @@ def test_the_plot_has_a_line_for_each_pair_of_rates(table, sign):
     ax = plot_sensitivity(table, sign=sign, ax=Figure().subplots())
     assert len(ax.containers) == 4
     rows = table[table["sign"] == sign].query("source_rate > 5 and target_rate > 5")
-    assert np.allclose(ax.containers[-1][0].get_ydata(), 100 * rows["share_found"])
+    assert np.allclose(ax.containers[-1][0].get_xydata()[:, 1], 100 * rows["share_found"])
 
 
 def test_the_plot_refuses_other_input(recording, table):
