@@ -18,17 +18,11 @@ from pdif_neuro.results.decisions import (
     Decision,
     read_decisions,
 )
-from pdif_neuro.results.layout import PAIR_DIMS, as_result
+from pdif_neuro.results.layout import as_result
+from pdif_neuro.results.schema import PAIR_DIMS, POOLED, Verdict, variable
 
-POOLED = "pooled_"
 _ATTRIBUTE = "decisions"
 _ACCEPTED, _REJECTED = DECISIONS.index(ACCEPT), DECISIONS.index(REJECT)
-_ABOUT_DECISION = {
-    "long_name": "decision made on inspection",
-    "flag_values": np.arange(len(DECISIONS), dtype=np.int8),
-    "flag_meanings": " ".join(DECISIONS),
-}
-_ABOUT_RULE = {"long_name": "called by the rule, before curation", "units": "1"}
 
 
 def curate(result: xr.Dataset, decisions: pd.DataFrame | FilePath) -> xr.Dataset:
@@ -74,13 +68,12 @@ def curate(result: xr.Dataset, decisions: pd.DataFrame | FilePath) -> xr.Dataset
     for prefix, codes in (("", by_condition), (POOLED, pooled)):
         if f"{prefix}connected" not in result:
             continue
-        called, own = result[f"{prefix}connected"], _rule_calls(result, prefix)
-        # An edit by hand stays, and is still noticed, where no decision replaces it.
-        undecided = own ^ edited_by_hand(result, prefix)
-        curated[f"{prefix}connected"] = called.copy(data=_follow(codes, undecided))
-        curated[f"{prefix}connected"].attrs["long_name"] = "called by the rule, or curated"
-        curated[f"{prefix}connected_rule"] = (called.dims, own, _ABOUT_RULE)
-        curated[f"{prefix}decision"] = (called.dims, codes, _ABOUT_DECISION)
+        values = {
+            "connected": _follow(codes, undecided_calls(result, prefix)),
+            "connected_rule": rule_calls(result, prefix),
+            "decision": codes,
+        }
+        curated.update({prefix + name: variable(prefix + name, v) for name, v in values.items()})
     return curated
 
 
@@ -101,10 +94,15 @@ def stored_decisions(result: xr.Dataset) -> list[Decision]:
 
 def edited_by_hand(result: xr.Dataset, prefix: str = "") -> np.ndarray:
     """Mark the calls that neither the rule nor a decision accounts for."""
-    expected = _rule_calls(result, prefix)
+    expected = rule_calls(result, prefix)
     if f"{prefix}decision" in result:
         expected = _follow(result[f"{prefix}decision"].values, expected)
     return result[f"{prefix}connected"].values != expected
+
+
+def undecided_calls(result: xr.Dataset, prefix: str) -> np.ndarray:
+    """Return the calls that hold where there is no decision: the rule's, or an edit by hand."""
+    return rule_calls(result, prefix) ^ edited_by_hand(result, prefix)
 
 
 @dataclass(frozen=True)
@@ -147,14 +145,14 @@ def changes(result: xr.Dataset) -> Changes:
     if f"{POOLED}connected" in result:
         pairs |= _changed(result, POOLED)
         if in_conditions:  # confirming a pooled edge fills in conditions, but adds no pair
-            pairs[1] &= ~_rule_calls(result, POOLED)
+            pairs[1] &= ~rule_calls(result, POOLED)
     decided, added, removed, by_hand = pairs.sum(axis=(1, 2)).tolist()
     return Changes(decided, added, removed, by_hand, int(in_conditions))
 
 
 def _changed(result: xr.Dataset, prefix: str) -> np.ndarray:
     """Stack the masks of the calls that were decided, added, removed and edited by hand."""
-    own = _rule_calls(result, prefix)
+    own = rule_calls(result, prefix)
     codes = np.asarray(result.get(f"{prefix}decision", np.zeros(own.shape, dtype=np.int8)))
     added, removed = (codes == _ACCEPTED) & ~own, (codes == _REJECTED) & own
     return np.stack([codes > 0, added, removed, edited_by_hand(result, prefix)])
@@ -167,7 +165,7 @@ def with_curation(table: pd.DataFrame, result: xr.Dataset, prefix: str = "") -> 
         return table
     called = result[f"{prefix}connected"]
     where = tuple(result.indexes[dim].get_indexer(table[dim]) for dim in called.dims)
-    changed = (called.values != _rule_calls(result, prefix))[where]
+    changed = (called.values != rule_calls(result, prefix))[where]
     rule = table["rule"].mask(changed, "curated").mask(edited[where], "edited by hand")
     table = table.assign(rule=rule)
     if _ATTRIBUTE not in result.attrs:
@@ -178,16 +176,18 @@ def with_curation(table: pd.DataFrame, result: xr.Dataset, prefix: str = "") -> 
     conditions = (
         [names[0] if len(names) == 1 else ""] * len(table) if prefix else table["condition"]
     )
-    keys = zip(*(map(str, c) for c in (table["source"], table["target"], conditions)), strict=True)
-    texts = [notes.get(key) or notes.get((*key[:2], ""), "") for key in keys]
+    ends = (table[end].astype(str) for end in ("source", "target"))
+    texts = [
+        notes.get((source, target, str(condition))) or notes.get((source, target, ""), "")
+        for source, target, condition in zip(*ends, conditions, strict=True)
+    ]
     return table.assign(note=np.array(texts, dtype=object))
 
 
-def _rule_calls(result: xr.Dataset, prefix: str) -> np.ndarray:
+def rule_calls(result: xr.Dataset, prefix: str) -> np.ndarray:
     """Work out the rule's own calls from what it left in the result."""
     if f"{prefix}verdict" in result:
-        verdict = result[f"{prefix}verdict"]
-        return verdict.values == verdict.attrs["flag_meanings"].split().index("edge")
+        return result[f"{prefix}verdict"].values == Verdict.EDGE
     if f"{prefix}q_value" in result and "fdr" in result.attrs:
         return result[f"{prefix}q_value"].values <= result.attrs["fdr"]
     if result.attrs.get("rule") == "mixture" and "connected_gmm" in result:

@@ -23,8 +23,9 @@ from pdif_neuro.base.errors import (
     listing,
 )
 from pdif_neuro.base.types import FilePath
+from pdif_neuro.results.schema import SCHEMA
 
-UNDECIDED, ACCEPT, REJECT = DECISIONS = ("undecided", "accept", "reject")
+UNDECIDED, ACCEPT, REJECT = DECISIONS = SCHEMA["decision"].flags
 _NEEDED = ("source", "target", "decision")
 _OPTIONAL = ("condition", "note", "result")
 # Fixed, since a change here would orphan every decisions file that was saved before.

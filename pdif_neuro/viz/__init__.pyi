@@ -2,6 +2,7 @@ from .choice import plot_delay_choice as plot_delay_choice
 from .choice import plot_history_choice as plot_history_choice
 from .criteria import plot_consistency as plot_consistency
 from .criteria import plot_mixture as plot_mixture
+from .gallery import plot_gallery as plot_gallery
 from .graph import plot_graph as plot_graph
 from .matrix import plot_areas as plot_areas
 from .matrix import plot_matrix as plot_matrix
@@ -11,4 +12,8 @@ from .ranking import plot_precision_recall as plot_precision_recall
 from .ranking import plot_roc as plot_roc
 from .raster import plot_raster as plot_raster
 from .report.page import write_report as write_report
+from .sensitivity import plot_sensitivity as plot_sensitivity
 from .study_figure import plot_study as plot_study
+from .summaries import plot_area_summary as plot_area_summary
+from .summaries import plot_distance_summary as plot_distance_summary
+from .summaries import plot_unit_summary as plot_unit_summary

@@ -7,17 +7,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from pdif_neuro.base.types import Conditions, SpikeData, Time, Times
 from pdif_neuro.viz import style
 
 _MAX_CURVES = 200
 
 
 def plot_history_choice(
-    data: Any,
+    data: SpikeData,
     *,
-    bin_size: Any = None,
+    bin_size: Time | None = None,
     threshold: float = 0.1,
-    conditions: Any = None,
+    conditions: Conditions | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the units' ``|ACF|`` and mark the k that :func:`choose_target_history` reads from it.
@@ -31,11 +32,18 @@ def plot_history_choice(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> sim = pn.sim.point_process(n_units=8, random_state=0)
+    >>> ax = pn.viz.plot_history_choice(sim.recording)
     """
     from pdif_neuro.api.reading import read
     from pdif_neuro.api.steps import autocorrelation, choose_target_history
 
-    recording, options = read(data), {"bin_size": bin_size, "conditions": conditions}
+    recording = read(data)
+    options: dict[str, Any] = {"bin_size": bin_size, "conditions": conditions}
     k = choose_target_history(recording, threshold=threshold, **options)
     acf = abs(autocorrelation(recording, **options)).dropna("unit", how="all")
     lags = 1e3 * acf["lag"].values
@@ -50,11 +58,11 @@ def plot_history_choice(
 
 
 def plot_delay_choice(
-    data: Any,
+    data: SpikeData,
     *,
-    bin_size: Any = None,
-    delay: Any = None,
-    conditions: Any = None,
+    bin_size: Time | None = None,
+    delay: Times | None = None,
+    conditions: Conditions | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the time-delayed mutual information and mark the τ that :func:`choose_delay` gives.
@@ -68,12 +76,18 @@ def plot_delay_choice(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> sim = pn.sim.point_process(n_units=8, random_state=0)
+    >>> ax = pn.viz.plot_delay_choice(sim.recording)
     """
     from pdif_neuro.api.reading import read
     from pdif_neuro.api.steps import choose_delay, tdmi
 
     recording = read(data)
-    options = {"bin_size": bin_size, "delay": delay, "conditions": conditions}
+    options: dict[str, Any] = {"bin_size": bin_size, "delay": delay, "conditions": conditions}
     chosen = 1e3 * float(choose_delay(recording, **options))
     curves: xr.DataArray = tdmi(recording, **options).sortby("delay")
     delays, mean = 1e3 * curves["delay"].values, curves.mean(["source", "target"])

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from pdif_neuro.results.evaluation import aligned_weights
 from pdif_neuro.results.layout import one_condition
+from pdif_neuro.results.overlap import overlapping
 from pdif_neuro.viz import style
 from pdif_neuro.viz.histogram import log_histogram
 from pdif_neuro.viz.selection import condition_name
@@ -28,7 +30,7 @@ _COMPACT_LEGEND: dict[str, Any] = {
 def plot_mixture(
     result: xr.Dataset,
     *,
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     condition: str | None = None,
     log_counts: bool = False,
     ax: Axes | None = None,
@@ -52,6 +54,13 @@ def plot_mixture(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> sim = pn.sim.point_process(n_units=8, random_state=0)
+    >>> result = pn.reconstruct(sim.recording)
+    >>> ax = pn.viz.plot_mixture(result, weights=sim.weights, log_counts=True)
     """
     part = one_condition(result, condition)
     groups = _groups(part, weights)
@@ -86,7 +95,7 @@ def plot_mixture(
     return ax
 
 
-def _groups(part: xr.Dataset, weights: Any) -> list[tuple[str, str, np.ndarray]]:
+def _groups(part: xr.Dataset, weights: ArrayLike | None) -> list[tuple[str, str, np.ndarray]]:
     """Return the label, colour and PDIF of each layer of bars, from the bottom up."""
     pdif = part["pdif"].values
     if weights is None:
@@ -104,8 +113,8 @@ def _groups(part: xr.Dataset, weights: Any) -> list[tuple[str, str, np.ndarray]]
 def plot_consistency(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Draw the correlation of log PDIF between conditions, each beside its chance level.
 
-    Of more than 15 pairs of conditions, the least consistent are drawn. A result of
-    ``rule="mixture"`` has no chance levels, and the plot says so.
+    Of more than 15 pairs of conditions, the least consistent are drawn, and two that share time are
+    left out. A result of ``rule="mixture"`` has no chance levels, and the plot says so.
 
     Parameters
     ----------
@@ -116,6 +125,12 @@ def plot_consistency(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> result = pn.reconstruct(pn.sim.point_process(n_units=8, random_state=0).recording)
+    >>> ax = pn.viz.plot_consistency(result)
     """
     from pdif_neuro.results.consistency import consistency
 
@@ -125,8 +140,10 @@ def plot_consistency(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.set_xlabel("consistency (Pearson r of log PDIF)")
     if len(names) < 2:
         return style.say_empty(ax, "consistency needs two conditions")
-    first, second = np.triu_indices(len(names), 1)
+    first, second = np.nonzero(np.triu(~overlapping(found["shared_time"].values), 1))
     n_pairs = len(first)
+    if n_pairs == 0:
+        return style.say_empty(ax, "all conditions share time")
     lowest = np.sort(np.argsort(found["correlation"].values[first, second])[:_MAX_CONDITION_PAIRS])
     first, second, rows = first[lowest], second[lowest], np.arange(len(lowest))
     measured = found["correlation"].values[first, second]

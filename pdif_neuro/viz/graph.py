@@ -8,10 +8,18 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from pdif_neuro.base.checks import whole_number
+from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.results.edge_table import edges
 from pdif_neuro.results.layout import one_condition
 from pdif_neuro.viz import style
-from pdif_neuro.viz.selection import AREA, UnitOrder, condition_name, order_units, units_of
+from pdif_neuro.viz.selection import (
+    AREA,
+    UnitOrder,
+    condition_name,
+    order_units,
+    unit_labels,
+    units_of,
+)
 
 _MAX_NAMED_UNITS = 50
 # For each sign: its name, its colour, and its line's end.
@@ -26,6 +34,7 @@ def plot_graph(
     result: xr.Dataset,
     *,
     condition: str | None = None,
+    pooled: bool = False,
     order_by: str | None = AREA,
     max_edges: int = 300,
     ax: Axes | None = None,
@@ -40,6 +49,8 @@ def plot_graph(
         From :func:`reconstruct`.
     condition : str, optional
         The first by default.
+    pooled : bool, optional
+        Draw the network of all conditions together.
     order_by : str or None, optional
         The unit column that sorts and groups the units; ``area`` if there is one.
     max_edges : int, optional
@@ -49,14 +60,22 @@ def plot_graph(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> result = pn.reconstruct(pn.sim.point_process(n_units=8, random_state=0).recording)
+    >>> ax = pn.viz.plot_graph(result, pooled=True)
     """
     part = one_condition(result, condition)
-    called = edges(part)
+    if pooled and condition is not None:
+        raise PdifValueError("the pooled network is of all conditions; leave out condition")
+    called = edges(result, pooled=True) if pooled else edges(part)
     drawn = called.head(whole_number(max_edges, "max_edges"))
     ids = pd.unique(np.concatenate([part["source"].values, part["target"].values]))
     order = order_units(units_of(part), ids, order_by)
     ax = style.axes(ax, (4.8, 5.0))
-    places = _draw_units(ax, ids[order.positions], order)
+    places = _draw_units(ax, ids[order.positions], order, units_of(part))
     signs = drawn["sign"].to_numpy(dtype=int) if "sign" in drawn else np.zeros(len(drawn), int)
     for source, target, sign in zip(drawn["source"], drawn["target"], signs, strict=True):
         _draw_edge(ax, places[source], places[target], sign, crowded=len(drawn) > 100)
@@ -79,12 +98,14 @@ def plot_graph(
     else:
         style.say_empty(ax, "no edge")
     ax.set(xlim=(-1.4, 1.4), ylim=(-1.4, 1.4), aspect="equal")
-    ax.set_title(style.literal(condition_name(part)))
+    ax.set_title("pooled" if pooled else style.literal(condition_name(part)))
     ax.set_axis_off()
     return ax
 
 
-def _draw_units(ax: Axes, ids: np.ndarray, order: UnitOrder) -> dict[object, np.ndarray]:
+def _draw_units(
+    ax: Axes, ids: np.ndarray, order: UnitOrder, units: pd.DataFrame
+) -> dict[object, np.ndarray]:
     """Draw the units clockwise from the top, with a gap between groups; return their places."""
     sizes = order.sizes if order.names else np.array([len(ids)])
     group = np.repeat(np.arange(len(sizes)), sizes)
@@ -95,7 +116,7 @@ def _draw_units(ax: Axes, ids: np.ndarray, order: UnitOrder) -> dict[object, np.
     size = min(40, 2500 / len(ids))
     ax.scatter(places[:, 0], places[:, 1], s=size, color=style.INK, linewidths=0, zorder=3)
     if len(ids) <= _MAX_NAMED_UNITS:
-        for unit, (x, y) in zip(ids, 1.06 * places, strict=True):
+        for unit, (x, y) in zip(unit_labels(units, ids), 1.06 * places, strict=True):
             ax.text(
                 x,
                 y,

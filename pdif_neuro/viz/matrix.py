@@ -1,32 +1,40 @@
 """Matrices: unit by unit, and area by area."""
 
-from typing import Any
+import itertools
 
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.image import AxesImage
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from pdif_neuro.viz import style
 from pdif_neuro.viz.selection import (
     AREA,
+    Scores,
     at_condition,
     condition_name,
     log_range,
     order_units,
     pair_matrix,
+    unit_labels,
     units_of,
 )
 
 _LOGARITHMIC = ("pdif", "tdmi")
 _MAX_WRITTEN_AREAS = 10
+_FLAG_COLOURS = {
+    "untested": style.PALE,
+    "edge": style.INK,
+    "no_effect": "white",
+    "undecided": "white",
+}
 
 
 def plot_matrix(
-    scores: Any,
+    scores: Scores,
     *,
     variable: str = "pdif",
     condition: str | None = None,
@@ -43,7 +51,8 @@ def plot_matrix(
     scores : xarray.Dataset, xarray.DataArray or array_like
         A result, or any ``(source, target)`` matrix, such as true weights.
     variable : str, optional
-        Which of a result's per-pair variables to draw.
+        Which of a result's per-pair variables to draw, such as ``efficacy``, ``verdict`` or
+        ``pooled_connected``.
     condition : str, optional
         The first by default.
     order_by : str or None, optional
@@ -53,6 +62,12 @@ def plot_matrix(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> result = pn.reconstruct(pn.sim.point_process(n_units=8, random_state=0).recording)
+    >>> ax = pn.viz.plot_matrix(result, variable="efficacy", condition="movie")
     """
     matrix, units = pair_matrix(scores, variable, condition), units_of(scores)
     rows, columns = (order_units(units, matrix[dim].values, order_by) for dim in matrix.dims)
@@ -68,7 +83,10 @@ def plot_matrix(
         norm=norm,
         aspect="equal" if 0.5 <= len(values) / values.shape[1] <= 2 else "auto",
     )
-    if matrix.dtype != bool:
+    if words := matrix.attrs.get("flag_meanings", "").split():
+        bar = ax.figure.colorbar(image, ax=ax, shrink=0.8)
+        bar.set_ticks(range(len(words)), labels=[word.replace("_", " ") for word in words])
+    elif matrix.dtype != bool:
         _add_colour_bar(ax, image, _scale_label(matrix))
     for axis, order, dim, draw_line in (
         (ax.yaxis, rows, "source", ax.axhline),
@@ -77,7 +95,7 @@ def plot_matrix(
         if order.names:
             style.name_ticks(axis, order.names, order.centres)
         else:
-            style.name_ticks(axis, matrix[dim].values)
+            style.name_ticks(axis, unit_labels(units, matrix[dim].values))
         axis.set_label_text(f"{dim} unit" + style.literal(f", by {order_by}" * bool(order.names)))
         for border in order.borders:
             draw_line(border, color=style.GREY, linewidth=0.8)
@@ -86,15 +104,19 @@ def plot_matrix(
     return ax
 
 
-def _colour_scale(matrix: xr.DataArray) -> tuple[Any, Normalize]:
+def _colour_scale(matrix: xr.DataArray) -> tuple[Colormap, Normalize]:
     values = matrix.values
     if values.dtype == bool:
         return ListedColormap(["white", style.INK]), Normalize(0, 1)
+    if words := matrix.attrs.get("flag_meanings", "").split():
+        others = itertools.cycle((*style.PALETTE, style.GREY))
+        colours = [_FLAG_COLOURS.get(word) or next(others) for word in words]
+        return ListedColormap(colours), Normalize(-0.5, len(words) - 0.5)
     if matrix.name in _LOGARITHMIC:
         return colormaps["viridis"], LogNorm(*log_range(values))
     finite = values[np.isfinite(values)].astype(np.float64)
     extreme = np.abs(finite).max(initial=0) or 1.0
-    if matrix.name in ("sign", "efficacy") or np.any(finite < 0):
+    if str(matrix.name).endswith(("sign", "efficacy")) or np.any(finite < 0):
         return colormaps["RdBu_r"], Normalize(-extreme, extreme)
     return colormaps["viridis"], Normalize(0, extreme)
 
@@ -136,8 +158,14 @@ def plot_areas(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> result = pn.reconstruct(pn.sim.point_process(n_units=8, random_state=0).recording)
+    >>> ax = pn.viz.plot_areas(result)
     """
-    from pdif_neuro.results.areas import area_summary
+    from pdif_neuro.api.summaries import area_summary
 
     summary = at_condition(area_summary(result, by=by), condition)
     density = summary["density"]

@@ -1,24 +1,23 @@
 """How well a ranking of pairs finds known wiring."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.results.evaluation import aligned_weights, ranking_scores
 from pdif_neuro.results.layout import different_units, one_condition
 from pdif_neuro.viz import style
-from pdif_neuro.viz.selection import pair_matrix
+from pdif_neuro.viz.selection import Scores, pair_matrix
 
 _CURVE = "ranking-curve"
 _LIMITS = (-0.02, 1.02)
 
 
 def plot_roc(
-    scores: Any,
-    weights: Any,
+    scores: Scores,
+    weights: ArrayLike,
     *,
     variable: str | None = None,
     condition: str | None = None,
@@ -45,6 +44,14 @@ def plot_roc(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> sim = pn.sim.point_process(n_units=8, random_state=0)
+    >>> result = pn.reconstruct(sim.recording)
+    >>> ax = pn.viz.plot_roc(result, sim.weights, label="test")
+    >>> ax = pn.viz.plot_roc(result, sim.weights, variable="pdif", ax=ax)
     """
     from sklearn.metrics import roc_curve
 
@@ -60,8 +67,8 @@ def plot_roc(
 
 
 def plot_precision_recall(
-    scores: Any,
-    weights: Any,
+    scores: Scores,
+    weights: ArrayLike,
     *,
     variable: str | None = None,
     condition: str | None = None,
@@ -78,6 +85,12 @@ def plot_precision_recall(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> sim = pn.sim.point_process(n_units=8, random_state=0)
+    >>> ax = pn.viz.plot_precision_recall(pn.reconstruct(sim.recording), sim.weights)
     """
     from sklearn.metrics import precision_recall_curve
 
@@ -93,14 +106,13 @@ def plot_precision_recall(
 
 
 def _ranked_pairs(
-    scores: Any, weights: Any, variable: str | None, condition: str | None
+    scores: Scores, weights: ArrayLike, variable: str | None, condition: str | None
 ) -> tuple[str, np.ndarray, np.ndarray]:
     """Return the ranking's name, and each pair's rank and truth, as :func:`evaluate` sees them."""
-    is_result = isinstance(scores, xr.Dataset)
-    default = "score" if is_result and "score" in scores else "pdif"
+    default = "score" if isinstance(scores, xr.Dataset) and "score" in scores else "pdif"
     matrix = pair_matrix(scores, variable or default, condition)
     pairs = different_units(matrix)
-    labelled = one_condition(scores, condition) if is_result else matrix
+    labelled = one_condition(scores, condition) if isinstance(scores, xr.Dataset) else matrix
     truth = aligned_weights(labelled, weights)[pairs] != 0
     if truth.all() or not truth.any():
         raise PdifValueError(

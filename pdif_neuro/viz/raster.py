@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.base.times import seconds
+from pdif_neuro.base.types import SpikeData, Time
 from pdif_neuro.recording import Recording, trains_of
 from pdif_neuro.viz import style
-from pdif_neuro.viz.selection import AREA, order_units
+from pdif_neuro.viz.selection import AREA, order_units, unit_labels
 
 _MAX_MARKS = 20_000
 _N_RATE_BINS = 600
@@ -18,10 +19,10 @@ _BAND_HEIGHT = 0.04  # of the units' rows
 
 
 def plot_raster(
-    data: Any,
+    data: SpikeData,
     *,
-    t_start: Any = None,
-    t_stop: Any = None,
+    t_start: Time | None = None,
+    t_stop: Time | None = None,
     order_by: str | None = AREA,
     ax: Axes | None = None,
 ) -> Axes:
@@ -42,6 +43,12 @@ def plot_raster(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> sim = pn.sim.point_process(n_units=8, random_state=0)
+    >>> ax = pn.viz.plot_raster(sim.recording, t_start=10.0, t_stop=15.0)
     """
     from pdif_neuro.api.reading import read
 
@@ -67,7 +74,9 @@ def plot_raster(
     if order.names:
         style.name_ticks(ax.yaxis, order.names, order.centres)
     else:
-        style.name_ticks(ax.yaxis, recording.unit_ids[order.positions])
+        style.name_ticks(
+            ax.yaxis, unit_labels(recording.units, recording.unit_ids[order.positions])
+        )
     for border in order.borders:
         ax.axhline(border, color=style.GREY, linewidth=0.6)
     ax.set(xlabel="time (s)", ylabel="unit", xlim=(start, stop), ylim=(len(trains) - 0.5, top))

@@ -1,17 +1,23 @@
 """What the plots and the report pick from a result: one matrix, and an order of its units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, unknown_name
+from pdif_neuro.base.types import UnitId
 from pdif_neuro.recording import WHOLE_RECORDING
+from pdif_neuro.results.findings import unit_label
 from pdif_neuro.results.layout import one_condition, unit_table
+from pdif_neuro.results.schema import POOLED
 
-AREA = "area"
+AREA, NAME = "area", "unit_name"
+Scores: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame | ArrayLike
 _PAIR = ("source", "target")
 _UNKNOWN_GROUP = "unknown"
 
@@ -53,20 +59,27 @@ def order_units(units: pd.DataFrame, ids: np.ndarray, column: str | None) -> Uni
     return UnitOrder(positions, names[: len(sizes)], sizes)
 
 
-def units_of(scores: Any) -> pd.DataFrame:
+def unit_labels(units: pd.DataFrame, ids: Sequence[UnitId] | np.ndarray) -> list[str]:
+    """Return the ids as text, each with the sorter's name for the unit if that is another."""
+    return [unit_label(units, unit) for unit in ids]
+
+
+def units_of(scores: object) -> pd.DataFrame:
     """Return a result's unit table, and an empty one for anything else."""
-    has_units = isinstance(scores, xr.Dataset) and "unit" in scores.dims
-    return unit_table(scores) if has_units else pd.DataFrame()
+    if isinstance(scores, xr.Dataset) and "unit" in scores.dims:
+        return unit_table(scores)
+    return pd.DataFrame()
 
 
-def pair_matrix(scores: Any, variable: str, condition: str | None) -> xr.DataArray:
+def pair_matrix(scores: Scores, variable: str, condition: str | None) -> xr.DataArray:
     """Return a labelled ``(source, target)`` matrix from a result or from any matrix."""
     if isinstance(scores, xr.Dataset):
         part = one_condition(scores, condition)
         known = [name for name, values in part.data_vars.items() if values.dims == _PAIR]
         if variable not in known:
             raise unknown_name("variable", variable, known)
-        return part[variable]
+        pooled = variable.startswith(POOLED)
+        return part[variable].drop_vars("condition") if pooled else part[variable]
     if isinstance(scores, pd.DataFrame):
         scores = xr.DataArray(scores.to_numpy(), dims=_PAIR).assign_coords(
             source=scores.index.to_numpy(), target=scores.columns.to_numpy()

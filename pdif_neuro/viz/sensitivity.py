@@ -59,7 +59,9 @@ def plot_sensitivity(table: pd.DataFrame, *, sign: int = 1, ax: Axes | None = No
             label=f"{source_rate:.3g} → {target_rate:.3g} Hz",
         )
     false_share = rows["false_share"].iloc[0]
-    calls = "nothing was called" if np.isnan(false_share) else f"{false_share:.1%} of all calls false"
+    calls = (
+        "nothing was called" if np.isnan(false_share) else f"{false_share:.1%} of all calls false"
+    )
     ax.set(xscale="log", xlabel=label, ylabel="planted edges found (%)", ylim=(-3, 103))
     ax.set_title(f"{kind}; {calls}", fontsize="medium")
     strengths = rows["strength"].unique()

@@ -47,6 +47,14 @@ def plot_study(
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"session": ["m1", "m2"], "condition": "movie"})  # as from pn.batch
+    >>> table = table.assign(gmm_auc=[0.93, 0.88], gmm_auc_chance=[0.61, 0.58])
+    >>> figure = pn.viz.plot_study(table.assign(consistency=None, consistency_chance=None))
     """
     if not isinstance(table, pd.DataFrame) or not set(_NEEDED) <= set(table.columns):
         raise PdifTypeError(

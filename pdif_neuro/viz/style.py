@@ -12,7 +12,7 @@ from pdif_neuro.base.errors import PdifTypeError
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PALETTE = (BLUE, ORANGE, GREEN, "#CC79A7", "#56B4E9", VERMILION, "#F0E442")
-INK, GREY, PALE = "#222222", "#8A8F98", "#DDE0E4"
+INK, GREY, PALE, BAR = "#222222", "#8A8F98", "#DDE0E4", "#9AA5B1"
 EXCITATORY, INHIBITORY = VERMILION, BLUE
 LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
 _TICK_ROOM = 9.0  # points

@@ -34,7 +34,12 @@ def test_every_plot_draws_on_the_given_axes_and_leaves_its_input_alone(simulatio
         "plot_delay_choice": (simulation.recording,),
     }
     before = result.copy(deep=True)
-    for name in set(viz.__all__) - {"write_report", "plot_study"}:
+    for name in {name for name in viz.__all__ if not name.endswith("_summary")} - {
+        "write_report",
+        "plot_study",
+        "plot_gallery",
+        "plot_sensitivity",
+    }:
         ax = Figure(figsize=(2, 2), dpi=30).subplots()
         assert getattr(viz, name)(*arguments.get(name, (result,)), ax=ax) is ax
         assert ax.has_data()

@@ -1,34 +1,16 @@
 import html
+import itertools
 import json
-import os
 import re
-import shutil
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import pdif_neuro as pn
-from pdif_neuro.viz.report import payload
-
-BROWSER_FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-MARKUP = "</script><img src=x onerror=document.title='run'>{{ 1 }}<!--"
-
-
-@pytest.fixture
-def write(tmp_path):
-    def written(result):
-        pn.viz.write_report(result, tmp_path / "report.html", overwrite=True)
-        return tmp_path / "report.html"
-
-    return written
+from pdif_neuro.results.findings import Finding, finding_lines, finding_table, store_findings
+from pdif_neuro.viz.report import limits
 
 
 def words(path):
@@ -37,100 +19,64 @@ def words(path):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
 
 
-@pytest.fixture(scope="module")
-def page():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not shutil.which("chromium"):
-        pytest.skip("Chromium is not installed")
-    flags = BROWSER_FLAGS + ["--no-sandbox"] * (os.geteuid() == 0)
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        tab = browser.new_page(offline=True)
-        tab.set_default_timeout(300_000)  # only against a hang
-        yield tab
-        browser.close()
-
-
-@pytest.fixture
-def show(page, write):
-    """Open a result's report. A script error, or a request for any other file, fails the test."""
-    errors, requests = [], []
-
-    def on_error(error):
-        errors.append(error)
-
-    def on_request(request):
-        requests.append(request.url)
-
-    def opened(result):
-        page.goto(write(result).as_uri())
-        assert not errors
-        return page
-
-    page.on("pageerror", on_error)
-    page.on("request", on_request)
-    yield opened
-    page.remove_listener("pageerror", on_error)
-    page.remove_listener("request", on_request)
-    assert not errors
-    assert all(url.startswith("data:") or url.endswith("/report.html") for url in requests)
-
-
-def column(page, heading):
-    headings = page.locator("#edges th").all_text_contents()
-    cells = page.locator(f"#edges td:nth-child({headings.index(heading) + 1})")
-    return cells.evaluate_all("cells => cells.map(cell => cell.firstChild.textContent)")
-
-
-def listed_pairs(page):
-    return list(zip(column(page, "Source"), column(page, "Target"), strict=True))
-
-
-def pairs_of(table):
-    return list(zip(table["source"].astype(str), table["target"].astype(str), strict=True))
-
-
-def pixels(page, matrix):
-    """The RGB values of a drawn matrix, (source, target, channel)."""
-    read = """async image => {
-        const picture = new Image();
-        picture.src = image.getAttribute("href");
-        await picture.decode();
-        const context = new OffscreenCanvas(picture.width, picture.height).getContext("2d");
-        context.drawImage(picture, 0, 0);
-        const { data } = context.getImageData(0, 0, picture.width, picture.height);
-        return [picture.height, [...data]];
-    }"""
-    height, values = page.locator(f"#{matrix} image").evaluate(read)
-    return np.reshape(values, (height, -1, 4))[..., :3]
-
-
-def enlarged(result, n_units=1000, n_kept=2000):
-    """Repeat a result's units, call a third of the pairs, and keep the curves of many."""
-    units, ids = np.arange(n_units) % 12, 950_000_000 + np.arange(n_units)
-    large = result.isel(source=units, target=units, unit=units, edge=np.zeros(n_kept, dtype=int))
-    score = np.random.default_rng(0).random(large["pdif"].shape) * large["pdif"].notnull()
-    strongest = np.argpartition(-score.values.reshape(2, -1), n_kept)[:, :n_kept]
-    rows, columns = np.divmod(strongest, n_units)
-    return large.assign(
-        score=score,
-        connected=score > 2 / 3,
-        evidence_source=(("condition", "edge"), rows),
-        evidence_target=(("condition", "edge"), columns),
-    ).assign_coords(source=ids, target=ids, unit=ids)
-
-
-def test_the_top_says_what_was_found_and_by_which_rule(write, result):
+def test_the_top_leads_with_the_pooled_network(write, result):
     text = words(write(result))
-    n_called = int(result["connected"].any("condition").sum())
-    assert f"{n_called} of 132 directed pairs ({100 * n_called / 132:.0f}%) are connected" in text
-    assert "calls were made by the calibrated test, at a false discovery rate of 5%" in text
+    n_called = int(result["pooled_connected"].sum())
+    share = f"({100 * n_called / 132:.0f}%) are connected, with all conditions pooled"
+    assert f"{n_called} of 132 directed pairs {share}" in text
+    assert "cross-correlogram, at a nominal false discovery rate of 5%" in text
     for condition, table in pn.edges(result).groupby("condition"):
         signs = table["sign"]
         assert f"{condition} 450 132 {len(table)} {sum(signs > 0)} {sum(signs < 0)}" in text
     found = pn.consistency(result)
     minimum, chance = float(found["minimum"]), float(found["minimum_chance"])
     assert f"consistency {minimum:.2f} (by chance {chance:.2f})" in text
+
+
+def test_no_error_rate_is_claimed_after_an_edit_by_hand(write, result):
+    claim = r"false discovery rate (of )?(5%|0.05)|(under|at) 5%"
+    assert len(re.findall(claim, words(write(result)))) >= 3
+    text = words(write(result.assign(connected=result["q_value"] < 0.9)))
+    assert text.count("edited by hand") == 2  # at the top, and in the methods
+    assert not re.search(claim, text)
+
+
+def test_findings_are_short_lines_that_open_into_full_lists(write, result):
+    pairs = list(itertools.combinations(range(12), 2))
+    found = finding_table(Finding("duplicate", pair, f"units {pair} are twins") for pair in pairs)
+    noted = store_findings(result, found).assign_attrs(warnings=finding_lines(found)["duplicate"])
+    markup = write(noted).read_text("utf-8")
+    assert markup.count("66 pairs with spikes counted twice") == 1
+    assert "<summary>66 pairs with spikes counted twice.</summary>" in markup
+    assert all(f"<li>Units {pair} are twins.</li>" in markup for pair in pairs)
+    assert "21 pairs with" in words(write(noted.sel(source=[0], target=[1])))
+
+
+def test_all_flagged_pairs_of_format_1_are_listed(write):
+    old = pn.load(Path(__file__).parents[1] / "formats" / "result-1.nc")
+    units = np.arange(8) % old.sizes["unit"]
+    old = old.isel(source=units, target=units, unit=units)
+    old = old.assign_coords(dict.fromkeys(("source", "target", "unit"), np.arange(8)))
+    flagged = old.assign(artefact=old["artefact"] | (old["source"] < old["target"]))
+    assert len(re.findall(r"<li>\d &amp; \d</li>", write(flagged).read_text("utf-8"))) >= 28
+
+
+def test_a_report_of_one_condition_has_only_its_own_warnings(write, result):
+    warned = result.assign_attrs(
+        warnings="much of condition 'b' is left out\nthe unit's rate drifts in condition 'a', 'b'",
+    ).assign(active_bins=result["active_bins"] / 100)
+    text = words(write(warned.sel(condition="a")))
+    assert "The unit's rate drifts in condition 'a'." in text
+    assert "too short in condition 'a'" in text
+    assert not re.search("'b'|[Pp]ool", text)
+
+
+def test_a_whole_recording_is_not_called_a_condition(write, simulation):
+    spikes = [simulation.recording.spike_times(unit)[:150] for unit in range(6)]
+    with pytest.warns(pn.PdifWarning):
+        text = words(write(pn.reconstruct(spikes)))
+    assert "too short in the recording" in text
+    assert not re.search("'all'|[Pp]ool", text)
 
 
 def test_the_mixture_rule_is_named_and_claims_no_error_rate(write, mixture_result):
@@ -142,10 +88,11 @@ def test_the_mixture_rule_is_named_and_claims_no_error_rate(write, mixture_resul
 
 def test_methods_are_filled_in_from_the_settings(write, simulation):
     options = {"bin_size": 2e-3, "source_history": 2, "delay": 4e-3, "min_isi": 3e-3}
+    recording = pn.read(simulation.recording, exclude=[(10, 19)], events=np.arange(20.0, 800))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pn.PdifWarning)
         block = pn.reconstruct(
-            simulation.recording, sources=[0, 1, 2], fdr=0.01, chance=False, **options
+            recording, latency=(1e-3, 7e-3), sources=[0, 1, 2], fdr=0.01, chance=False, **options
         )
     text = words(write(block))
     for phrase in (
@@ -153,7 +100,10 @@ def test_methods_are_filled_in_from_the_settings(write, simulation):
         "source history of 2 bins, at a delay of 4 ms",
         "within 3 ms",
         "from 3 sources to 12 targets",
-        "controlled at 1%",
+        "nominal false discovery rate of 1%",
+        "9 s (1.0% of the recording) in 1 interval were excluded",
+        "780 stimulus onsets",
+        "1 ms to 7 ms",
         "No chance level was computed",
         "Overcoming the Curse of Dimensionality",
     ):
@@ -172,7 +122,7 @@ def test_only_synthetic_input_is_marked(write, mixture_result, origin, marked):
 def test_warnings_and_notes_are_shown(write, mixture_result):
     noted = mixture_result.assign_attrs(warnings="unit 3 drifts", input_notes="Left out 2 units.")
     text = words(write(noted))
-    assert "Warning. Unit 3 drifts." in text
+    assert "Unit 3 drifts." in text
     assert "Left out 2 units." in text
 
 
@@ -197,126 +147,14 @@ def test_a_part_of_a_result_is_refused(result, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_the_table_switches_sorts_and_filters(show, result):
-    page = show(result)
-    table = pn.edges(result)
-    assert listed_pairs(page) == pairs_of(table[table["condition"] == "a"])[:15]
-    page.locator("#switch button").last.click()
-    table = table[table["condition"] == "b"]
-    assert listed_pairs(page) == pairs_of(table)[:15]
-    page.click("#next")
-    assert listed_pairs(page) == pairs_of(table)[15:30] != []
-    page.click("#edges th:has-text('Efficacy')")
-    assert listed_pairs(page) == pairs_of(table.sort_values("efficacy"))[:15]
-    page.click("#edges th:has-text('Efficacy')")
-    assert column(page, "Efficacy (%)")[0] == f"{100 * table['efficacy'].max():.2f}"
-    page.fill("#search", "1")
-    assert set(listed_pairs(page)) == set(pairs_of(table.query("source == 1 or target == 1")))
-    page.fill("#search", "")
-    page.select_option("#sign", "-1")
-    assert set(listed_pairs(page)) == set(pairs_of(table.query("efficacy < 0")))
-    page.fill("#search", "nothing")
-    assert page.text_content("#shown") == "No edge matches the filter."
-
-
-@pytest.mark.parametrize("sources", [slice(None), slice(None, 2, -1)])
-def test_a_click_draws_that_edges_correlogram(show, result, sources):
-    selection = result.isel(source=sources)
-    page = show(selection)
-    page.locator("#edges tbody tr").nth(3).click()
-    source, target = pn.edges(selection).iloc[3][["source", "target"]]
-    assert page.text_content("#evidence h3") == f"{source} → {target}"
-    outline = page.get_attribute("#evidence .bars", "d")
-    heights = -np.array(re.findall(r"L[\d.]+,([\d.]+)", outline)[::2], dtype=float)
-    counts = pn.pair_evidence(result, source, target, condition="a")["correlogram"]
-    assert np.corrcoef(heights, counts)[0, 1] > 0.9999
-
-
-def test_the_matrices_have_sources_in_rows(show, result):
-    block = result.isel(condition=1, target=slice(2, None))
-    page = show(block)
-    red, _, blue = np.moveaxis(pixels(page, "call-matrix"), -1, 0)
-    np.testing.assert_array_equal(
-        np.sign(red - blue) * (abs(red - blue) > 99), block["sign"].where(block["connected"], 0)
-    )
-    green = np.where(block["pdif"].isnull(), 0, pixels(page, "pdif-matrix")[..., 1])
-    assert green.flat[np.nanargmax(block["pdif"])] == green.max()
-    assert page.is_hidden("#switch")
-
-
-def test_the_pointer_names_a_cells_units(show, result):
-    image = show(result.isel(target=slice(2, None))).locator("#call-matrix image")
-    box = image.bounding_box()
-    image.hover(position={"x": box["width"] * 1.5 / 10, "y": box["height"] * 7.5 / 12})
-    assert image.text_content() == "7 → 3"
-
-
-def test_flagged_edges_are_marked_and_can_be_hidden(show, result):
-    part = result.isel(condition=0)
-    flagged = part.assign(artefact=part["score"] == part["score"].max(), indirect=part["sign"] < 0)
-    page = show(flagged)
-    assert "spike-sorting artefact" in page.text_content("#evidence")
-    assert "1 pair as a possible spike-sorting artefact" in page.text_content("#trust")
-    page.check("#unflagged")
-    assert listed_pairs(page) == pairs_of(pn.edges(part)[1:].query("efficacy > 0"))[:15]
-
-
-def test_a_mixture_result_is_explained_without_correlograms(show, mixture_result):
-    page = show(mixture_result)
-    assert listed_pairs(page)[0] == pairs_of(pn.edges(mixture_result))[0]
-    assert "keeps no correlograms" in page.text_content("#evidence")
-    assert page.is_hidden("#sign")
-
-
-@pytest.mark.parametrize("times", [[1.0, 5.0], [1.0, 50.0]], ids=["no edge", "no pair"])
-def test_two_units_without_an_edge(show, times):
-    recording = pn.Recording.from_arrays(times, [0, 1], t_start=0, t_stop=60)
-    with pytest.warns(pn.PdifWarning):
-        page = show(pn.reconstruct(recording, conditions={"early": (0, 30)}))
-    assert page.text_content(".lead").startswith("No edge" if times[1] < 30 else "No pair")
-    assert page.is_visible("#no-edges")
-    assert not re.search(
-        r"\b(nan|null|undefined|infinity)\b", page.inner_text("main").lower().replace("are nan", "")
-    )
-
-
-def test_names_stay_text(show, result):
-    ids = np.array(["007", MARKUP, "7", "ニューロン", *(f"u{i}" for i in range(8))], dtype=object)
-    renamed = result.assign_coords(source=ids, target=ids, unit=ids, condition=[MARKUP, "1.0"])
-    renamed = renamed.assign(unit_area=renamed["unit_area"].copy(data=np.repeat(ids[:2], 6)))
-    page = show(renamed.assign_attrs(input_name=MARKUP, warnings=MARKUP, input_notes=MARKUP))
-    assert page.locator("#switch button").all_text_contents() == [MARKUP, "1.0"]
-    assert page.text_content("h1") == MARKUP
-    assert listed_pairs(page) == pairs_of(pn.edges(renamed.isel(condition=0)))[:15]
-    assert {"007", MARKUP} <= set(np.ravel(listed_pairs(page)))
-    assert page.locator("img").count() == 0
-
-
-def test_a_phone_needs_no_sideways_scrolling(show, result):
-    page = show(result)
-    page.set_viewport_size({"width": 360, "height": 700})
-    width = page.evaluate("document.documentElement.scrollWidth")
-    page.set_viewport_size({"width": 1280, "height": 720})
-    assert width <= 360
-
-
-def test_a_thousand_units_stay_small_and_say_what_is_left_out(show, result, tmp_path):
-    large = enlarged(result)
-    page = show(large)
-    size = (tmp_path / "report.html").stat().st_size
-    print(f"1,000 units, {int(large['connected'].sum()):,} edges: {size / 1e6:.1f} MB")
-    assert size < 20e6
-    assert page.locator("#evidence svg").count() == 2
-    page.click("#edges th:has-text('#')")
-    page.locator("#edges tbody tr").first.click()
-    assert "strongest edges only" in page.text_content("#evidence")
-    n_edges = int(large["connected"][0].sum())
-    assert f"strongest {payload.MAX_ROWS // 2:,} of {n_edges:,} edges" in page.text_content("#cut")
-    assert "3 × 3 pairs" in page.text_content("#matrix-caption")
-    page.fill("#search", "950000999")
-    assert {"950000999" in pair for pair in listed_pairs(page)} == {True}
-    assert page.locator("body *").count() < 2000
-
-
 def test_limits_are_shared_between_conditions():
-    assert payload._share(100, np.array([500, 10, 0, 60])).tolist() == [45, 10, 0, 45]
+    assert limits.share(100, [500, 10, 0, 60]) == [45, 10, 0, 45]
+
+
+def test_the_papers_preset_is_described(write, simulation):
+    trains = [*map(simulation.recording.spike_times, range(12)), np.array([5.0, 600.0])]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pn.PdifWarning)
+        text = words(write(pn.reconstruct(trains, preset="paper")))
+    assert "the analysis left out 1 unit that fired at under 0.08 Hz" in text
+    assert "fitted to its histogram" in text

@@ -1,5 +1,6 @@
 """The report's methods paragraph, references and settings, filled in from the result."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,15 @@ import xarray as xr
 
 from pdif_neuro.base.times import format_time
 from pdif_neuro.base.wording import counted
+from pdif_neuro.io.exclusion import ARTEFACTS
+from pdif_neuro.results.curation import Changes
 from pdif_neuro.viz.report.findings import describe_block, is_synthetic
 
 _PAPER = (
     "Kai Chen, Zhong-qi K. Tian, Yifei Chen, Shouwei Luo, Songting Li and Douglas Zhou. Overcoming "
     "the Curse of Dimensionality: Structural Connectivity Reconstruction via Pairwise Information "
-    "Flow in Nonlinear Networks."
+    "Flow in Nonlinear Networks. Manuscript; its year and venue are not known to pdif-neuro, so "
+    "look them up before citing."
 )
 _FDR = (
     "Yoav Benjamini and Yosef Hochberg (1995). Controlling the false discovery rate: a practical "
@@ -20,13 +24,17 @@ _FDR = (
     "289–300."
 )
 _MAX_LISTED_DELAYS = 6
+# The reader's notes on what a methods section must state.
+_EXCLUDED = re.compile(r"left out (.+ of the recording\)) and .+ in ([\d,]+ intervals?): (.+)")
+_SLOW = re.compile(r"Left out (.+ Hz in a condition), as the authors do")
 
 
-def describe_methods(result: xr.Dataset) -> dict[str, Any]:
+def describe_methods(result: xr.Dataset, changed: Changes) -> dict[str, Any]:
     """Return the template's texts about how the result was made."""
     attrs = result.attrs
     tested = attrs["rule"] == "test"
-    sentences = [*_measuring(result), *(_testing(result) if tested else _thresholding())]
+    sentences = [*_measuring(result), *(_testing(result) if tested else _thresholding(attrs))]
+    sentences.append(changed.describe())
     return {
         "version": attrs["pdif_neuro_version"],
         "methods": " ".join(sentences),
@@ -51,10 +59,17 @@ def _measuring(result: xr.Dataset) -> list[str]:
         f"Spike trains of {units} were analysed with pdif-neuro {attrs['pdif_neuro_version']}, "
         f"{span}."
     ]
+    for note in attrs["input_notes"].splitlines():
+        if excluded := _EXCLUDED.match(note):
+            time, intervals, name = excluded.groups()
+            why = {ARTEFACTS: " around artefacts", "exclude=": ""}.get(name, f" ({name})")
+            sentences.append(f"Beforehand, {time} in {intervals}{why} were excluded.")
+        elif slow := _SLOW.match(note):
+            sentences.append(f"As in [1], the analysis left out {slow[1]}.")
     if attrs["min_isi"]:
         sentences.append(
-            f"Spikes within {format_time(attrs['min_isi'])} of their unit's previous one "
-            "were dropped."
+            f"Spikes within {format_time(attrs['min_isi'])} of their unit's previous "
+            f"{'kept spike' if attrs.get('format_version', 1) > 1 else 'one'} were dropped."
         )
     return [
         *sentences,
@@ -65,11 +80,14 @@ def _measuring(result: xr.Dataset) -> list[str]:
     ]
 
 
-def _thresholding() -> list[str]:
+def _thresholding(attrs: dict) -> list[str]:
+    fit = "Unlike in [1], values under the noise floor of 1/N (N samples) were treated as censored."
+    if attrs.get("mixture_fit") == "histogram":
+        fit = "As in [1], they were fitted to its histogram, by least squares."
     return [
         "Two Gaussians were fitted to log PDIF, and a pair was called connected if its PDIF lay "
         "over the point at which the upper one becomes the more probable [1].",
-        "Unlike in [1], values under the noise floor of 1/N (N samples) were treated as censored.",
+        fit,
     ]
 
 

@@ -1,6 +1,5 @@
 """Filling the report's template, and writing it."""
 
-import os
 from importlib.resources import files
 
 import jinja2
@@ -8,34 +7,52 @@ import xarray as xr
 
 from pdif_neuro.base.atomic import atomic_output, check_output
 from pdif_neuro.base.errors import PdifValueError, listing
+from pdif_neuro.base.file_kinds import Kind
+from pdif_neuro.base.types import FilePath
+from pdif_neuro.results.curation import changes
 from pdif_neuro.results.layout import as_result
+from pdif_neuro.viz.networks import NEAR_MISS_P_VALUE, networks
+from pdif_neuro.viz.report.cautions import describe_cautions
 from pdif_neuro.viz.report.findings import describe_findings
 from pdif_neuro.viz.report.methods import describe_methods
 from pdif_neuro.viz.report.payload import page_data
 
-_SCRIPTS = ("elements.js", "charts.js", "network.js", "evidence.js", "table.js", "main.js")
+# They share one scope, in this order: helpers, data, figures, the page's sections, the start.
+_SCRIPTS = (
+    "elements", "csv", "network", "decisions",
+    "charts", "correlograms", "matrix", "graph", "paper", "summaries", "evidence", "table",
+    "filters", "inspector", "keys", "print", "toolbar", "wiring",
+    "main",
+)  # fmt: skip
 _NEEDED_ATTRIBUTES = ("rule", "bin_size", "input_name")
 _NEEDED_VARIABLES = ("connected_gmm", "gmm_threshold", "duration", "unit_n_spikes")
 
 
-def write_report(result: xr.Dataset, path: str | os.PathLike, *, overwrite: bool = False) -> None:
+def write_report(result: xr.Dataset, path: FilePath, *, overwrite: bool = False) -> None:
     """Write a result as one HTML file that works offline.
 
-    It says what was found and how far to trust it, and has each condition's edges with their
-    correlograms, the paper's figures beside chance, the settings and a methods paragraph.
+    It says what was found and how far to trust it, and shows the evidence for the edges, the near
+    misses and the sorting errors. Pairs can be accepted and rejected there, and the decisions
+    saved for :func:`pdif_neuro.curate`. It ends with a methods paragraph and the settings.
 
     Parameters
     ----------
     result : xarray.Dataset
-        From :func:`reconstruct` or :func:`load`.
+        From :func:`reconstruct`, :func:`load` or :func:`curate`, or a selection of one.
     path : path-like
         The file to write, such as ``report.html``. Missing folders are made.
     overwrite : bool, optional
-        Replace an existing file, which is otherwise an error.
+        Replace an existing report, which is otherwise an error.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> result = pn.reconstruct(pn.sim.point_process(n_units=8, random_state=0).recording)
+    >>> pn.viz.write_report(result, "report.html", overwrite=True)
     """
-    check_output(path, overwrite=overwrite)
+    check_output(path, overwrite=overwrite, kind=Kind.REPORT)
     page = _render(_whole_result(result))
-    with atomic_output(path, overwrite=overwrite) as partial:
+    with atomic_output(path, overwrite=overwrite, kind=Kind.REPORT) as partial:
         # A file's name may hold bytes that are no text.
         partial.write_text(page, encoding="utf-8", errors="replace")
 
@@ -61,14 +78,15 @@ def _render(result: xr.Dataset) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    shown, changed = networks(result), changes(result)
     return environment.from_string(_asset("page.html.jinja")).render(
         style=_asset("page.css"),
-        script="\n".join(map(_asset, _SCRIPTS)),
-        data=page_data(result),
-        tested=result.attrs["rule"] == "test",
-        conditions=result["condition"].values.tolist(),
-        **describe_findings(result),
-        **describe_methods(result),
+        script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
+        data=page_data(result, shown),
+        near_miss_p_value=NEAR_MISS_P_VALUE,
+        cautions=describe_cautions(result),
+        **describe_findings(result, shown, changed),
+        **describe_methods(result, changed),
     )
 
 

@@ -1,128 +1,147 @@
-"""The data that the report's scripts draw, cut to a size that stays quick to open and to send.
+"""What the report's scripts draw, as plain JSON types. A unit is a position in ``units``."""
 
-All conditions share each limit, so more units or conditions hardly make the file larger.
-"""
-
-import math
+import hashlib
+import json
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdif_neuro.results.edge_table import edges
+from pdif_neuro.results.curation import stored_decisions
+from pdif_neuro.results.decisions import result_id
 from pdif_neuro.results.layout import unit_table
 from pdif_neuro.viz.histogram import log_histogram
+from pdif_neuro.viz.networks import LISTS, VERDICTS, Network, analysed_conditions
+from pdif_neuro.viz.report import limits
+from pdif_neuro.viz.report.cautions import findings_shown, sentence
+from pdif_neuro.viz.report.curves import curve_data
 from pdif_neuro.viz.report.findings import describe_mixture
-from pdif_neuro.viz.report.network import area_tables, matrix_cells, matrix_side
-from pdif_neuro.viz.selection import AREA, order_units
+from pdif_neuro.viz.report.limits import rounded
+from pdif_neuro.viz.report.matrices import matrix_cells, matrix_side
+from pdif_neuro.viz.report.rows import choose_rows, efficacies, pair_columns
+from pdif_neuro.viz.report.summaries import summary_data
+from pdif_neuro.viz.selection import AREA, NAME, order_units, unit_labels
 
-MAX_ROWS = 50_000
-MAX_CURVE_POINTS = 700_000
-MAX_MATRIX_CELLS = 3_000_000
-_CURVES = ("correlogram", "baseline", "pdif")
-_ROUNDED = ("pdif", "latency", "efficacy", "efficacy_low", "efficacy_high", "q_value", "distance")
-_WHOLE = ("sign", "artefact", "indirect", "connected_gmm")
 _PAIR = ("source", "target")
+# The columns that place a unit on the map, across and up, in the order of preference.
+_MAP_AXES = (("probe_x", "probe_y"), (None, "probe_y"), (None, "depth"), ("x", "y"))
+_AXIS_LABELS = {"probe_x": "across the probe", "probe_y": "along the probe"}
 
 
-def page_data(result: xr.Dataset) -> dict[str, Any]:
-    """Return what the scripts need, as plain JSON types. Units are positions in ``units``."""
+def page_data(result: xr.Dataset, networks: list[Network]) -> dict[str, Any]:
+    """Return what the scripts need: what all networks share, and a view of each."""
     units = unit_table(result)
     orders = {dim: order_units(units, result[dim].values, AREA) for dim in _PAIR}
-    n_edges = result["connected"].sum(_PAIR).values
-    n_rows = _share(MAX_ROWS, n_edges)
-    points_per_edge = 2 * result.sizes.get("lag", 0) + result.sizes.get("delay", 1)
-    n_curves = _share(
-        MAX_CURVE_POINTS // points_per_edge, np.minimum(n_rows, result.sizes.get("edge", 0))
+    decisions = [row._asdict() for row in stored_decisions(result)]
+    rows = choose_rows(networks)
+    curve_axes, curves = curve_data(result, networks, rows)
+    per_view = zip(
+        networks,
+        rows,
+        pair_columns(result, networks, rows),
+        curves,
+        summary_data(result, networks),
+        strict=True,
     )
-    n_calling = result["connected"].sum("condition")
-    conditions = []
-    for index, areas in enumerate(area_tables(result)):
-        part = result.isel(condition=index)
-        listed = _strongest_edges(part.assign(n_conditions=n_calling), n_rows[index])
-        conditions.append(
-            {
-                "name": str(part["condition"].item()),
-                "n_edges": int(n_edges[index]),
-                "edges": _edge_columns(listed, units.index),
-                "curves": _curves(part, listed.head(n_curves[index])),
-                "matrix": matrix_cells(part, orders, MAX_MATRIX_CELLS // len(n_edges)),
-                "areas": areas,
-                "mixture": _mixture(part),
-                "mixture_caption": describe_mixture(part),
-            }
-        )
+    views = [
+        {
+            **_names(result, network, len(networks)),
+            "pairs": columns,
+            "cut": listed.cut,
+            "matrix": matrix_cells(network, orders, limits.MAX_MATRIX_CELLS // len(networks)),
+            **own_curves,
+            "summaries": summaries,
+            **_mixture(result, network),
+        }
+        for network, listed, columns, own_curves, summaries in per_view
+    ]
+    digest = hashlib.sha256(json.dumps(decisions).encode()).hexdigest()
     return {
+        "id": result_id(result),
+        # The report of a curated result starts from that result's decisions, not from older ones.
+        "storage_key": f"{result_id(result)}-{digest[:8]}",
         "tested": result.attrs["rule"] == "test",
-        "units": {
-            "ids": list(map(str, units.index)),
-            "areas": list(map(str, units[AREA])) if AREA in units else None,
-        },
-        "sides": {dim: matrix_side(result[dim].values, order) for dim, order in orders.items()},
-        "lags": result["lag"].values.tolist() if "lag" in result.coords else [],
-        "delays": result["delay"].values.tolist() if "delay" in result.coords else [],
-        "conditions": conditions,
+        "conditions": list(map(str, result["condition"].values)),
+        "verdicts": VERDICTS,
+        "lists": list(LISTS),
+        "decisions": decisions,
+        "units": _unit_data(units),
+        "findings": _unit_findings(result, units),
+        "sides": {dim: matrix_side(units.index, result[dim].values, orders[dim]) for dim in _PAIR},
+        "efficacies": efficacies(result, rows),
+        "views": views,
+        **curve_axes,
     }
 
 
-def _share(total: int, wanted: np.ndarray) -> np.ndarray:
-    """Split a total evenly, passing on what the modest do not want."""
-    shares = np.zeros(len(wanted), dtype=int)
-    for n_served, index in enumerate(np.argsort(wanted)):
-        shares[index] = min(wanted[index], (total - shares.sum()) // (len(wanted) - n_served))
-    return shares
+def _names(result: xr.Dataset, network: Network, n_networks: int) -> dict[str, str | None]:
+    if network.condition is None:
+        name = f"all {len(analysed_conditions(result)):,} conditions pooled"
+        return {"condition": None, "name": name.capitalize(), "where": f"in {name}"}
+    where = f"in {network.condition}" if n_networks > 1 else ""
+    return {"condition": network.condition, "name": network.condition, "where": where}
 
 
-def _strongest_edges(part: xr.Dataset, n_rows: int) -> pd.DataFrame:
-    """Return the first rows of the edge table, without building the rest of it."""
-    called = np.flatnonzero(part["connected"].values)
-    strength = part["score" if "score" in part else "pdif"].values.ravel()[called]
-    kept = np.zeros(part["connected"].shape, dtype=bool)
-    kept.flat[called[np.argsort(-strength, kind="stable")[:n_rows]]] = True
-    return edges(part.assign(connected=(_PAIR, kept)))
+def _unit_data(units: pd.DataFrame) -> dict[str, Any]:
+    return {
+        "ids": list(map(str, units.index)),
+        "labels": unit_labels(units, units.index.to_numpy()),
+        "names": _texts(units, NAME),
+        "areas": _texts(units, AREA),
+        "rates": rounded(units["rate"].to_numpy()),
+        "n_spikes": rounded(units["n_spikes"].to_numpy()),
+        "places": _places(units),
+    }
 
 
-def _edge_columns(listed: pd.DataFrame, unit_ids: pd.Index) -> dict[str, list]:
-    columns = {end: unit_ids.get_indexer(listed[end]).tolist() for end in _PAIR}
-    for name in listed.columns.intersection([*_WHOLE, "n_conditions"]):
-        columns[name] = listed[name].to_numpy(dtype=int).tolist()
-    for name in listed.columns.intersection([*_ROUNDED, "best_delay"]):
-        columns[name] = _rounded(listed[name].to_numpy())
-    return columns
-
-
-def _curves(part: xr.Dataset, listed: pd.DataFrame) -> list[dict[str, list] | None]:
-    """Return each listed edge's kept curves, or ``None`` where the result has none."""
-    if "evidence_source" not in part:
-        return []
-    rows, columns = part["evidence_source"].values, part["evidence_target"].values
-    ids = part["unit"].values
-    slots = {(ids[rows[i]], ids[columns[i]]): i for i in np.flatnonzero(rows >= 0)}
-    kept = {name: part[f"evidence_{name}"].values for name in _CURVES}
+def _unit_findings(result: xr.Dataset, units: pd.DataFrame) -> list[dict[str, Any]]:
+    """Return the findings about one unit or a pair, to be shown where those are."""
+    table, rows = findings_shown(result), {unit: row for row, unit in enumerate(units.index)}
     return [
-        {name: _rounded(values[slots[pair]]) for name, values in kept.items()}
-        if pair in slots
-        else None
-        for pair in zip(listed["source"], listed["target"], strict=True)
+        {"units": [rows.get(unit) for unit in own], "message": sentence(message)}
+        for own, message in zip(table["units"], table["message"], strict=True)
+        if len(own) in (1, 2)
     ]
 
 
-def _mixture(part: xr.Dataset) -> dict[str, Any] | None:
-    histogram = log_histogram(part)
-    if histogram is None:
+def _texts(units: pd.DataFrame, column: str) -> list[str] | None:
+    if column not in units:
         return None
-    return {
-        "edges": _rounded(histogram.edges),
+    return ["" if pd.isna(value) else str(value) for value in units[column]]
+
+
+def _places(units: pd.DataFrame) -> dict[str, Any] | None:
+    """Return where the units lie, in µm; ``None`` if that is not known."""
+    known = units.select_dtypes("number").dropna(axis=1, how="all")
+    for across, up in _MAP_AXES:
+        if up not in known or (across is not None and across not in known):
+            continue
+        x = known[across].to_numpy(float) if across else np.zeros(len(units))
+        if (np.isfinite(x) & np.isfinite(known[up])).any():
+            return {
+                "x": rounded(x),
+                "y": rounded(known[up].to_numpy(float)),
+                # Positions in the brain share one frame; those on a probe are each probe's own.
+                "probes": (across != "x" and _texts(units, "probe")) or [""] * len(units),
+                "xLabel": across and f"{_AXIS_LABELS.get(across, across)} (µm)",
+                "yLabel": f"{_AXIS_LABELS.get(up, up)} (µm)",
+            }
+    return None
+
+
+def _mixture(result: xr.Dataset, network: Network) -> dict[str, Any]:
+    if network.condition is None:
+        return {}
+    index = list(map(str, result["condition"].values)).index(network.condition)
+    names = [name for name in result.data_vars if "gmm" in str(name) or name == "pdif"]
+    part = result[names].isel(condition=index)
+    histogram = log_histogram(part)
+    mixture = histogram and {
+        "edges": rounded(histogram.edges),
         "counts": histogram.count(part["pdif"].values).tolist(),
-        "grid": _rounded(histogram.grid),
-        "components": [_rounded(curve) for curve in histogram.components],
-        "threshold": _rounded(part["gmm_threshold"].values[None])[0],
+        "grid": rounded(histogram.grid, 4),
+        "components": [rounded(curve.round(2), 3) for curve in histogram.components],
+        "threshold": rounded(part["gmm_threshold"].values[None])[0],
     }
-
-
-def _rounded(values: np.ndarray) -> list:
-    """Return five significant digits, and ``None`` for what JSON cannot hold."""
-    if values.dtype.kind in "iu":
-        return values.tolist()
-    return [float(f"{value:.5g}") if math.isfinite(value) else None for value in values.tolist()]
+    return {"mixture": mixture, "mixture_caption": describe_mixture(part)}

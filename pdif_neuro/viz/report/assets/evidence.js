@@ -1,60 +1,176 @@
-// The panel that explains one edge.
+// The panel that explains one pair.
 
-const FLAGS = {
-  artefact: "A sharp peak or hole at zero lag suggests a spike-sorting artefact.",
-  indirect: "Two stronger edges, through a third unit, explain part of this one.",
+const LARGE = {
+  height: 215,
+  xLabel: "target spike after source spike (ms)",
+  yLabel: "spike pairs per ms",
 };
-const flagsOf = (edge) => Object.keys(FLAGS).filter((flag) => edge[flag]);
+const MAX_NAMED_CONDITIONS = 8;
+const FLAG_WORDS = {
+  artefact: "A spike-sorting artefact could also explain this.",
+  indirect: "Two stronger edges, through a third unit, explain part of this effect.",
+};
+// For each verdict: its short name, and what it means.
+const VERDICTS = {
+  untested: ["untested", "The pair was not tested."],
+  edge: ["edge", ""],
+  no_effect: ["no effect", "The effect is too weak to be called at this false discovery rate."],
+  too_few_spikes: ["few spikes", "The units give too few coincidences to tell."],
+  synchrony: [
+    "synchrony",
+    "The units fire together around lag 0, which explains the correlogram better than a directed effect.",
+  ],
+  duplicate: ["duplicate", "The same spikes seem to be counted in both units."],
+  split_unit: ["split unit", "The two units seem to be one neuron that the sorting split."],
+  dead_time: [
+    "dead time",
+    "The gap at lag 0 seems to be the sorter's dead time, in which it misses one of two overlapping spikes.",
+  ],
+  indirect: ["indirect", "Two stronger edges, through a third unit, explain the effect."],
+  stimulus: ["stimulus", "The two units' responses to the stimulus explain the effect."],
+  zero_lag: [
+    "zero lag",
+    "A sharp peak or hole at lag 0 points to spike sorting, or to tight synchrony.",
+  ],
+};
+const verdictName = (pair) => VERDICTS[pair.verdict]?.[0] ?? "";
 
-function effectInWords(edge) {
-  const interval = `${percent(edge.efficacy_low)} to ${percent(edge.efficacy_high)}`;
-  return html(
-    "p",
-    {},
-    html("strong", { class: signName(edge.sign) }, edge.sign > 0 ? "Excitatory" : "Inhibitory"),
-    `, after ${latency(edge.latency)} ms: an efficacy of ${percent(edge.efficacy)} target spikes ` +
-      `per 100 source spikes (95% interval ${interval}). The paper's mixture rule ` +
-      (edge.connected_gmm ? "calls it too." : "does not call it."),
-  );
-}
-
-function testEvidence(report, condition, edge) {
-  const parts = [effectInWords(edge)];
-  for (const flag of flagsOf(edge)) parts.push(html("p", { class: "warning" }, FLAGS[flag]));
-  const curves = condition.curves[edge.rank - 1];
-  if (!curves) {
-    const advice = "Correlograms are kept for the strongest edges only. Get any pair's with ";
-    return [...parts, caption(advice, html("code", {}, "pn.pair_evidence"), ".")];
+function verdictInWords(report, pair) {
+  if (pair.bare) return ["This file holds no figures for this pair here."];
+  if (!report.tested) {
+    const side = pair.verdict === "edge" ? "Over" : "Under";
+    const delay = milliseconds(pair.best_delay);
+    return [
+      html("strong", {}, `${side} the mixture's threshold.`),
+      ` PDIF is ${scientific(pair.pdif)} nats per bin at a delay of ${delay} ms.`,
+    ];
   }
-  parts.push(
-    correlogramChart(report.lags, curves, edge),
-    caption("The line is the slow baseline; the triangle the latency."),
-  );
-  if (report.delays.length > 1) parts.push(delayChart(report.delays, curves.pdif));
-  return parts;
+  const kind = pair.sign > 0 ? "Excitatory" : "Inhibitory";
+  const verdict =
+    pair.verdict === "edge"
+      ? [html("strong", { class: signName(pair.sign) }, `${kind} edge.`)]
+      : [html("strong", {}, "Not called. "), VERDICTS[pair.verdict][1]];
+  const interval = `95% interval ${percent(pair.efficacy_low)} to ${percent(pair.efficacy_high)}`;
+  const effect = ` Latency ${latency(pair.latency)} ms, efficacy ${percent(pair.efficacy)}% (${interval}),`;
+  const q = pair.q_value < 1e-99 ? probability(0) : `= ${probability(pair.q_value)}`;
+  return [...verdict, known(pair.efficacy) && effect, known(pair.q_value) && ` q ${q}.`];
 }
 
-function mixtureEvidence(condition, edge) {
-  const { mixture } = condition;
-  const words =
-    `PDIF is ${scientific(edge.pdif)} nats per bin at a delay of ` +
-    `${milliseconds(edge.best_delay)} ms, and the threshold ${scientific(mixture.threshold)}.`;
+function pairHeading(report, pair, openUnit) {
+  const unit = (end) =>
+    button({ class: "link", onclick: () => openUnit(pair[end]) }, report.units.labels[pair[end]]);
+  const facts = [
+    ["source", "target"].map((end) => report.units.describe(pair[end])).join(" → "),
+    known(pair.distance) && `${count(Math.round(pair.distance))} µm apart`,
+    pair.same_channel && "same channel",
+  ];
   return [
-    html("p", {}, words),
-    mixtureChart(mixture, edge.pdif),
-    caption(
-      "The triangle marks this pair among all. The mixture rule gives no sign and keeps no " +
-        "correlograms; the calibrated test does both.",
-    ),
+    html("h3", {}, unit("source"), " → ", unit("target")),
+    caption(facts.filter(Boolean).join("; ")),
   ];
 }
 
-function showEvidence(report, condition, edge) {
-  if (!edge) return byId("evidence").replaceChildren();
-  const pair = `${report.units.ids[edge.source]} → ${report.units.ids[edge.target]}`;
-  const apart = Number.isFinite(edge.distance) ? ` ${count(Math.round(edge.distance))} µm apart` : "";
-  byId("evidence").replaceChildren(
-    html("h3", {}, pair, html("span", { class: "caption" }, apart)),
-    ...(report.tested ? testEvidence(report, condition, edge) : mixtureEvidence(condition, edge)),
+/** A row for each condition; of many conditions, the pointer names each. */
+function efficacyChart(report, network, pair) {
+  const { values, errors, fixed_shape: fixedShape } = report.efficacies[pairKey(pair)];
+  const names = report.conditions;
+  const rows = [...names.keys()].filter((i) => known(values[i]) && known(errors[i]));
+  const interval = (i) => [-1.96, 1.96].map((z) => 100 * (values[i] + z * errors[i]));
+  const ends = [0, ...rows.flatMap(interval)];
+  const margin = 0.05 * (largest(ends) - smallest(ends));
+  if (!margin) return [];
+  const named = names.length <= MAX_NAMED_CONDITIONS;
+  const short = shortened(names, 18);
+  const left = named ? 14 + 7 * largest(short.map((name) => name.length)) : MARGINS.left;
+  const plot = chart({
+    title: "Efficacy in each condition",
+    height: 40 + 15 * Math.min(names.length, MAX_NAMED_CONDITIONS),
+    margins: { ...MARGINS, top: 2, left },
+    x: [smallest(ends) - margin, largest(ends) + margin],
+    y: [names.length + 0.6, 0.4],
+    xLabel: "efficacy (%), with 95% interval",
+    yLabel: !named && "condition",
+    yTicks: named ? names.map((_, i) => i + 1) : roundTicks(1, names.length, 4),
+    yText: (tick) => (named ? short[tick - 1] : count(tick)),
+  });
+  plot.rule(0, "zero");
+  for (const i of rows) {
+    const kind = names[i] === network.condition ? signName(pair.sign) : "";
+    plot.curve(interval(i), [i + 1, i + 1], kind);
+    plot.dot(100 * values[i], i + 1, kind, `${names[i]}: ${percent(values[i])}%`);
+  }
+  const ownShapes = "Each condition has its own best shape here, which inflates weak effects.";
+  return [plot.node, !fixedShape && caption(ownShapes)];
+}
+
+function correlogramFigures(report, network, pair, zoom) {
+  if (!pair.curves) {
+    const advice =
+      "This file holds the correlograms of the strongest pairs only. Get any pair's from the spikes with ";
+    return [caption(advice, html("code", {}, "pn.pair_evidence"), ".")];
+  }
+  const autocorrelogram = (end) =>
+    html(
+      "figure",
+      {},
+      autocorrelogramChart(report.lag_edges, network.autocorrelograms[pair[end]], zoom),
+      caption(`autocorrelogram of ${report.units.labels[pair[end]]}`),
+    );
+  const fit = pair.curves.effect?.some(Boolean) ? "; coloured: with the fitted effect" : "";
+  const beyond = 1e3 * pair.latency > zoom ? " The latency lies outside this range." : "";
+  return [
+    correlogramChart(report.lag_edges, pair, zoom, LARGE),
+    caption(`Black: the background${fit}. The triangle marks the latency.${beyond}`),
+    pair.source in network.autocorrelograms &&
+      html("div", { class: "halves" }, ...["source", "target"].map(autocorrelogram)),
+  ];
+}
+
+function paperEvidence(report, pair) {
+  if (!known(pair.pdif)) return null;
+  const words = `PDIF ${scientific(pair.pdif)} nats per bin; the mixture rule ${pair.connected_gmm ? "calls" : "does not call"} it`;
+  const profile = pair.curves?.pdif && report.delays.length > 1;
+  if (!profile) return caption(`${words}.`);
+  return html(
+    "details",
+    { class: "caption" },
+    html("summary", {}, words),
+    delayChart(report.delays, pair.curves.pdif),
   );
+}
+
+function evidenceFigures(report, network, pair, zoom) {
+  if (pair.bare) return [];
+  if (!report.tested) {
+    const words =
+      "The triangle marks this pair among all. The mixture rule gives no sign and keeps no correlograms; the test does both.";
+    return [network.mixture && mixtureChart(network.mixture, pair.pdif), caption(words)];
+  }
+  return [
+    ...correlogramFigures(report, network, pair, zoom),
+    ...(pairKey(pair) in report.efficacies ? efficacyChart(report, network, pair) : []),
+    paperEvidence(report, pair),
+  ];
+}
+
+function findingList(findings, about) {
+  const items = findings.map(({ message }) => html("li", {}, message));
+  const line = html("summary", {}, `${counted(items.length, "warning")} about ${about}`);
+  return items.length > 0 && html("details", { class: "warning" }, line, html("ul", {}, ...items));
+}
+
+function showEvidence(report, network, pair, { zoom, openUnit }) {
+  byId("evidence").hidden = !pair;
+  if (!pair) return;
+  const flags = flagsOf(pair);
+  const ends = [pair.source, pair.target];
+  const findings = report.findings.filter(({ units }) => units.some((unit) => ends.includes(unit)));
+  fill("evidence-pair", ...pairHeading(report, pair, openUnit));
+  fill(
+    "evidence-words",
+    html("p", {}, ...verdictInWords(report, pair)),
+    ...flags.map((flag) => html("p", { class: "warning" }, FLAG_WORDS[flag])),
+    findingList(findings, "these units"),
+  );
+  fill("evidence-figures", ...evidenceFigures(report, network, pair, zoom));
 }

@@ -1,0 +1,83 @@
+"""The report's warnings, each as a short line that opens into the whole."""
+
+import re
+from typing import NamedTuple
+
+import pandas as pd
+import xarray as xr
+
+from pdif_neuro.recording import WHOLE_RECORDING
+from pdif_neuro.results.concerns import concerns, zero_lag_pairs
+from pdif_neuro.results.findings import finding_lines, findings
+from pdif_neuro.viz.networks import analysed_conditions
+
+_QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_NAMES = re.compile(rf"(?P<names>{_QUOTED}(?:, {_QUOTED})*)(?P<more> and \d+ more)?")
+_FIRST_CLAUSE = re.compile(r".{20,}?(?=[:;.] | \(|, so |, which |, because )")
+
+
+class Caution(NamedTuple):
+    """A short line, and what it opens into: the whole text, or the findings that it counts."""
+
+    line: str
+    text: str
+    findings: tuple[str, ...] = ()
+
+
+def describe_cautions(result: xr.Dataset) -> list[Caution]:
+    """Return the warnings that concern the result's own conditions."""
+    analysed = analysed_conditions(result)
+    absent = set(analysed) - set(map(str, result["condition"].values))
+    stored = [_without_conditions(text, absent) for text in result.attrs["warnings"].splitlines()]
+    found = findings_shown(result)
+    whole = findings(result)
+    repeated = {"", *finding_lines(whole).values(), *whole["message"]}
+    texts = [text for text in dict.fromkeys([*stored, *concerns(result)]) if text not in repeated]
+    if analysed == [WHOLE_RECORDING]:
+        name = f"(?:condition )?'{WHOLE_RECORDING}'"
+        texts = [
+            re.sub(rf"(?<=of ){name}|condition '{WHOLE_RECORDING}'", "the recording", t)
+            for t in texts
+        ]
+    grouped = [
+        Caution(sentence(line), "", tuple(map(sentence, found["message"][found["kind"] == kind])))
+        for kind, line in finding_lines(found).items()
+    ]
+    others = [_caution(sentence(text)) for text in texts]
+    return grouped + [_with_zero_lag_pairs(caution, result) for caution in others]
+
+
+def findings_shown(result: xr.Dataset) -> pd.DataFrame:
+    """Return the findings of the check, less those about units that were selected away."""
+    table, shown = findings(result), {*result["source"].values, *result["target"].values}
+    return table.loc[[not units or not shown.isdisjoint(units) for units in table["units"]]]
+
+
+def sentence(text: str) -> str:
+    """Give a message a capital and a full stop. A leading name such as ``bin_size`` stays."""
+    first_word = text.split(" ", 1)[0]
+    text = text[:1].upper() + text[1:] if first_word.isalpha() else text
+    return text if text.endswith(".") else f"{text}."
+
+
+def _caution(text: str) -> Caution:
+    clause = _FIRST_CLAUSE.match(text)
+    return Caution(f"{clause[0]}.", text) if clause else Caution(text, "")
+
+
+def _with_zero_lag_pairs(caution: Caution, result: xr.Dataset) -> Caution:
+    """Format 1 has no findings, so list in full the pairs of which its warning names a few."""
+    if not caution.line.startswith("A sharp peak or hole at zero lag"):
+        return caution
+    return caution._replace(findings=tuple(f"{a} & {b}" for a, b in zero_lag_pairs(result)))
+
+
+def _without_conditions(text: str, absent: set[str]) -> str:
+    """Take conditions that were selected away out of a warning; "" if it names only those."""
+    for match in _NAMES.finditer(text) if absent else ():
+        quoted = re.findall(_QUOTED, match["names"])
+        kept = [name for name in quoted if name not in set(map(repr, absent))]
+        # A list that was cut short may still be about the conditions that remain.
+        if len(kept) < len(quoted) and not match["more"]:
+            return text.replace(match[0], ", ".join(kept)) if kept else ""
+    return text

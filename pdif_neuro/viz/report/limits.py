@@ -1,0 +1,30 @@
+"""How much a report holds. All conditions share each limit, so the file stays quick and small."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+MAX_ROWS = 40_000
+MAX_CURVE_POINTS = 1_400_000
+MAX_MATRIX_CELLS = 2_000_000
+MAX_EFFICACIES = 100_000
+MAX_SUMMARISED = 24  # conditions
+MAX_AREAS = 40
+
+
+def share(total: int, wanted: Sequence[int]) -> list[int]:
+    """Split a total evenly, passing on what the modest do not want."""
+    shares = [0] * len(wanted)
+    for n_served, index in enumerate(np.argsort(wanted, kind="stable")):
+        shares[index] = int(min(wanted[index], total // (len(wanted) - n_served)))
+        total -= shares[index]
+    return shares
+
+
+def rounded(values: np.ndarray, digits: int = 5) -> list:
+    """Return significant digits without a needless ".0", and ``None`` for what JSON cannot hold."""
+    if values.dtype.kind in "biu":
+        return values.astype(int).tolist()
+    numbers = (float(f"{value:.{digits}g}") for value in values.tolist())
+    return [(int(n) if n.is_integer() else n) if math.isfinite(n) else None for n in numbers]

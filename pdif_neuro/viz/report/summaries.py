@@ -1,0 +1,85 @@
+"""Each network by sign, distance and area, as data for ``assets/summaries.js``."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pdif_neuro.api.summaries import area_summary, distance_summary
+from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.results.layout import unit_table
+from pdif_neuro.results.schema import POOLED
+from pdif_neuro.viz.networks import Network
+from pdif_neuro.viz.report import limits
+from pdif_neuro.viz.report.limits import rounded
+from pdif_neuro.viz.selection import AREA, unit_labels
+
+_BY_DISTANCE = (
+    "distance_from", "distance_to", "n_pairs", "n_connected", "density", "density_low",
+    "density_high",
+)  # fmt: skip
+
+
+def summary_data(result: xr.Dataset, networks: list[Network]) -> list[dict[str, Any] | None]:
+    """Return the summaries of the pooled network and the first conditions, then ``None``."""
+    first = result.isel(condition=slice(limits.MAX_SUMMARISED))
+    units = unit_table(result)
+    labels = np.array(unit_labels(units, result["source"].values), dtype=object)
+    n_areas = units[AREA].nunique() if AREA in units else 0
+    areas = area_summary(first) if 1 < n_areas <= limits.MAX_AREAS else None
+    summarised = {None, *map(str, first["condition"].values)}
+    return [
+        {
+            "signs": _by_sign(network, labels),
+            "distances": _by_distance(result, network),
+            "areas": None if areas is None else _by_area(areas, network),
+        }
+        if network.condition in summarised
+        else None
+        for network in networks
+    ]
+
+
+def _by_sign(network: Network, labels: np.ndarray) -> dict[str, Any] | None:
+    values = network.values
+    if "sign" not in values or not values["connected"].any():
+        return None
+    masks = [values["connected"] & (values["sign"] * sign > 0) for sign in (1, -1)]
+
+    def quartiles(name: str, mask: np.ndarray) -> list | None:
+        known = values[name][mask & np.isfinite(values[name])]
+        return rounded(np.quantile(known, [0.25, 0.5, 0.75])) if len(known) else None
+
+    kinds = {
+        name: {
+            "n_edges": int(mask.sum()),
+            "n_sources": int(mask.any(axis=1).sum()),
+            "latency": quartiles("latency", mask),
+            "efficacy": quartiles("efficacy", mask),
+        }
+        for name, mask in zip(("excitatory", "inhibitory"), masks, strict=True)
+    }
+    return kinds | {"of_both_signs": labels[masks[0].any(axis=1) & masks[1].any(axis=1)].tolist()}
+
+
+def _by_distance(result: xr.Dataset, network: Network) -> list[dict[str, Any]] | None:
+    try:
+        table = distance_summary(result, condition=network.condition)
+    except PdifValueError:  # the units have no positions
+        return None
+    rows = table[list(_BY_DISTANCE)].to_numpy(dtype=float)
+    return [dict(zip(_BY_DISTANCE, rounded(row, 9), strict=True)) for row in rows] or None
+
+
+def _by_area(areas: xr.Dataset, network: Network) -> dict[str, list]:
+    prefix = POOLED if network.condition is None else ""
+    names = list(map(str, areas["condition"].values))
+    own = (
+        areas if network.condition is None else areas.isel(condition=names.index(network.condition))
+    )
+    return {
+        "sources": list(map(str, own["source_area"].values)),
+        "targets": list(map(str, own["target_area"].values)),
+        "n_connected": own[f"{prefix}n_connected"].values.tolist(),
+        "n_pairs": own[f"{prefix}n_pairs"].values.tolist(),
+    }

@@ -1,0 +1,69 @@
+"""The correlograms that a result keeps, in one form for every format."""
+
+import numpy as np
+import xarray as xr
+
+from pdif_neuro.viz.networks import Network
+
+_ZOOMS = (10e-3, 25e-3, 50e-3)  # s; among those of the report
+_FEWEST_BARS = 20  # on each side of lag 0
+_FINE = {
+    "counts": "fine_correlogram",
+    "baseline": "fine_baseline",
+    "effect": "fine_effect",
+    "source_autocorrelogram": "source_autocorrelogram",
+    "target_autocorrelogram": "target_autocorrelogram",
+    "pdif": "pdif",
+}
+_COARSE = {"counts": "correlogram", "baseline": "baseline", "pdif": "pdif"}
+
+
+def finest_curves(
+    evidence: xr.Dataset, prefix: str = ""
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return the cells' edges in seconds, and the curves by name; format 1 has only 1 ms bins."""
+    if "fine_lag" in evidence.coords:
+        lags, widths, names = evidence["fine_lag"].values, evidence["fine_width"].values, _FINE
+    else:
+        lags, names = evidence["lag"].values, _COARSE
+        widths = np.gradient(lags)
+    edges = np.r_[lags - widths / 2, lags[-1] + widths[-1] / 2]
+    return edges, {name: evidence[prefix + stored].values for name, stored in names.items()}
+
+
+class StoredCurves:
+    """All of a result's curves: ``arrays`` are ``(slot, cell)``, between ``lag_edges``."""
+
+    def __init__(self, result: xr.Dataset) -> None:
+        self.lag_edges, self.arrays = np.zeros(0), dict[str, np.ndarray]()
+        self._slots: dict[tuple, int] = {}
+        if "evidence_condition" in result:
+            keys = (result[f"evidence_{name}"].values for name in ("condition", "source", "target"))
+            for slot, (condition, *pair) in enumerate(zip(*keys, strict=True)):
+                self._slots[(str(condition) or None, *pair)] = slot
+            self.lag_edges, self.arrays = finest_curves(result, "evidence_")
+        elif "evidence_source" in result:
+            ids = result["unit"].values
+            s, t = result["evidence_source"].values, result["evidence_target"].values
+            for (c, e), row in np.ndenumerate(s):
+                if row >= 0:
+                    key = str(result["condition"].values[c]), ids[row], ids[t[c, e]]
+                    self._slots[key] = c * s.shape[1] + e
+            self.lag_edges, arrays = finest_curves(result, "evidence_")
+            self.arrays = {name: v.reshape(-1, v.shape[-1]) for name, v in arrays.items()}
+
+    def find(self, condition: str | None, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Return each pair's slot, or -1. Units are ids, and no condition means pooled."""
+        pairs = zip(sources, targets, strict=True)
+        return np.array([self._slots.get((condition, *pair), -1) for pair in pairs], dtype=int)
+
+
+def fitting_lag(network: Network, lag_edges: np.ndarray) -> float:
+    """Return a range of lags that shows nearly all of a network's effects, and enough bars."""
+    edges = network.values["connected"]
+    if len(lag_edges) == 0:
+        return _ZOOMS[-1]
+    latencies = np.nan_to_num(network.values["latency"][edges])
+    reach = 1.5 * np.quantile(latencies, 0.9) if edges.any() else 0.0
+    needed = max(reach, _FEWEST_BARS * np.diff(lag_edges).min())
+    return next((zoom for zoom in _ZOOMS if zoom >= needed), _ZOOMS[-1])

@@ -1,0 +1,543 @@
+import os
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pdif_neuro as pn
+
+BROWSER_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+MARKUP = "</script><img src=x onerror=document.title='run'>{{ 1 }}<!--"
+
+
+FORMATS = Path(__file__).parents[1] / "formats"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not shutil.which("chromium"):
+        pytest.skip("Chromium is not installed")
+    flags = BROWSER_FLAGS + ["--no-sandbox"] * (os.geteuid() == 0)
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture(scope="module")
+def page(browser):
+    tab = browser.new_context(offline=True).new_page()
+    tab.set_default_timeout(60_000)  # only against a hang
+    return tab
+
+
+@pytest.fixture
+def show(page, write):
+    """Open a result's report. A script error, or a request for any other file, fails the test."""
+    errors, requests = [], []
+
+    def on_error(error):
+        errors.append(error)
+
+    def on_request(request):
+        requests.append(request.url)
+
+    def opened(result, width=1280):
+        page.set_viewport_size({"width": width, "height": 720})
+        page.goto(write(result).as_uri())
+        assert not errors
+        return page
+
+    page.on("pageerror", on_error)
+    page.on("request", on_request)
+    yield opened
+    page.emulate_media(media="null")
+    page.evaluate("localStorage.clear()")
+    page.remove_listener("pageerror", on_error)
+    page.remove_listener("request", on_request)
+    assert not errors
+    assert all(url.startswith(("data:", "blob:")) or url.endswith(".html") for url in requests)
+
+
+@pytest.fixture(scope="module")
+def one(result):
+    """A single condition, with more edges than a page of the table holds."""
+    return result.sel(condition=["a"])
+
+
+def column(page, heading, table="#pairs"):
+    index = page.locator(f"{table} th").all_text_contents().index(heading)
+    cells = page.locator(f"{table} td:nth-child({index + 1})")
+    return cells.evaluate_all("cells => cells.map(cell => cell.firstChild?.textContent ?? '')")
+
+
+def listed(page, table="#pairs"):
+    ends = (column(page, heading, table) for heading in ("Source", "Target"))
+    return [f"{source} → {target}" for source, target in zip(*ends, strict=True)]
+
+
+def arrows(table):
+    return [f"{s} → {t}" for s, t in zip(table["source"], table["target"], strict=True)]
+
+
+def explained(page):
+    return page.text_content("#evidence h3")
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def click_row(page, number):
+    page.locator("#pairs tbody tr").nth(number).click()
+
+
+def saved(page, folder):
+    with page.expect_download() as download:
+        page.click("#save")
+    download.value.save_as(folder / "decisions.csv")
+    return folder / "decisions.csv"
+
+
+def load(page, content):
+    page.evaluate("notify(null)")
+    page.set_input_files("#file", {"name": "d.csv", "mimeType": "text/csv", "buffer": content})
+    return page.text_content("#notice p")
+
+
+def renamed(result, ids):
+    """Give the units other ids, also where the evidence refers to them."""
+    ids = np.asarray(ids)
+    ends = {f"evidence_{end}": result[f"evidence_{end}"] for end in ("source", "target")}
+    if result.attrs["format_version"] > 1:
+        result = result.assign({k: (v.dims, ids[v.values]) for k, v in ends.items()})
+    return result.assign_coords(source=ids, target=ids, unit=ids)
+
+
+def enlarged(result, n_units, choose_edges):
+    """Repeat a result's units, and call the pairs of a (source, target) mask."""
+    units, ids = np.arange(n_units) % 12, np.arange(n_units)
+    large = result.isel(source=units, target=units, unit=units)
+    large = large.assign_coords(source=ids, target=ids, unit=ids)
+    large = large.assign(unit_area=large["unit_area"].copy(data=np.full(n_units, "A", object)))
+    score = np.random.default_rng(0).random((n_units, n_units))
+    called = choose_edges(score) & ~np.eye(n_units, dtype=bool)
+    values = {"connected": called, "verdict": np.where(called, 1, 2), "score": score}
+    values |= {
+        "q_value": 1.0 - called,
+        "p_value": 1.0 - called,
+        "sign": np.where(score > 0.5, 1, -1),
+    }
+    for name in large.data_vars:
+        if (own := values.get(name.removeprefix("pooled_"))) is not None:
+            large[name].values[...] = own
+    return large
+
+
+def point_at(page, row, column, n_units):
+    frame = page.locator("#call-matrix .frame")
+    frame.scroll_into_view_if_needed()
+    box = frame.evaluate("frame => frame.getBoundingClientRect().toJSON()")
+    step = box["width"] / n_units
+    page.mouse.move(box["x"] + step * (column + 0.5), box["y"] + step * (row + 0.5))
+    return page.text_content("#call-matrix .tip strong")
+
+
+def test_decisions_go_from_key_press_to_curated_result(show, doubted, pdif, tmp_path):
+    one = doubted.sel(condition=["a"])
+    page, table = show(one), pn.edges(one)
+    click_row(page, 0)
+    press(page, "a", "n")
+    page.keyboard.type('=rare, "odd" shape')
+    press(page, "Enter", "r", "r", "k", "u", "Control+a")
+    page.check("#list [value=near_misses]")
+    added = explained(page)
+    page.click("#accept")
+    page.reload()
+    assert page.text_content("#tally") == "2 accepted, 1 rejected"
+    page.check("#list [value=edges]")
+    assert column(page, "Decision")[:3] == ["✓", "✗", ""]
+
+    pn.save(one, tmp_path / "result.nc")
+    done = pdif("curate", tmp_path / "result.nc", saved(page, tmp_path), "-o", tmp_path / "out")
+    assert done.code == 0
+    curated = pn.load(tmp_path / "out")
+    assert set(arrows(pn.edges(curated))) == {added, *arrows(table.drop(1))}
+    assert '=rare, "odd" shape' in pn.edges(curated, all_pairs=True)["note"].tolist()
+    assert b"\"'=rare" in (tmp_path / "decisions.csv").read_bytes()
+
+    page = show(curated)
+    assert "1 edge that the rule had called was removed, and 1 " in page.text_content("#methods")
+    click_row(page, 1)
+    press(page, "u")
+    again = pn.curate(curated, saved(page, tmp_path))
+    assert set(arrows(pn.edges(again))) == {added, *arrows(table)}
+
+
+def test_the_page_and_python_agree_on_where_a_decision_holds(show, doubted, tmp_path):
+    page = show(doubted)
+    assert listed(page) == arrows(pn.edges(doubted, pooled=True))[:15]
+    click_row(page, 0)
+    press(page, "r")  # pooled, and so everywhere
+    page.select_option("#condition", label="a")
+    page.select_option("#decided", "undecided")
+    page.click("#reject")  # in a alone
+    page.check("#everywhere")
+    page.check("#list [value=sorting_errors]")
+    page.click("#accept")
+    curated = pn.curate(doubted, saved(page, tmp_path))
+    changed = (curated["connected"] != doubted["connected"]).sum(["source", "target"])
+    assert changed.values.tolist() == [3, 2]
+    page.select_option("#decided", "")
+    page.check("#list [value=edges]")
+    for index, name in enumerate(["pooled_connected", "connected", "connected"]):
+        page.select_option("#condition", index=index)
+        calls = curated[name].values[index - 1] if index else curated[name].values
+        marks = page.locator("#call-matrix .mark").evaluate_all(
+            "paths => paths.map(path => path.getAttribute('d')).join('')"
+        )
+        assert marks.count("M") == calls.sum()
+
+
+def drawn_heights(path):
+    return -np.array(re.findall(r"[\d.]+,([\d.]+)", path.get_attribute("d")), dtype=float)
+
+
+def test_the_evidence_is_the_selected_pairs_own(show, result):
+    selection = result.isel(source=slice(None, 2, -1))
+    page = show(selection)
+    page.select_option("#zoom", "5")
+    click_row(page, 3)
+    edge = pn.edges(selection, pooled=True).iloc[3]
+    assert explained(page) == f"{edge['source']} → {edge['target']}"
+    assert f"efficacy {100 * edge['efficacy']:.2f}%".replace("-", "−") in page.inner_text(
+        "#evidence"
+    )
+    pair = pn.pair_evidence(result, edge["source"], edge["target"], pooled=True)
+    pair = pair.isel(fine_lag=(abs(pair["fine_lag"]) - pair["fine_width"] / 2 < 4.9999e-3).values)
+    bars = [drawn_heights(path)[1::2] for path in page.locator("#evidence .bars").all()]
+    fit = drawn_heights(page.locator("#evidence .fit"))
+    names = ["fine_correlogram", "source_autocorrelogram", "target_autocorrelogram"]
+    expected = [*map(pair.get, names), pair["fine_baseline"] + pair["fine_effect"]]
+    for heights, counts in zip([*bars, fit], expected, strict=True):
+        assert np.corrcoef(heights, counts / pair["fine_width"])[0, 1] > 0.9999
+    efficacies = result["shared_efficacy"].sel(source=edge["source"], target=edge["target"])
+    dots = page.locator("[aria-label^=Efficacy] .dot").all_text_contents()
+    shown = [float(text[3:-1].replace("−", "-")) for text in dots]
+    assert shown == pytest.approx(100 * efficacies.values, abs=0.02)
+    press(page, "-", "-", "-")
+    assert page.input_value("#zoom") == "50"
+    assert len(drawn_heights(page.locator("#evidence .bars").first)[1::2]) <= 101
+
+
+def test_the_gallery_shows_sorting_errors_and_takes_decisions(show, doubted):
+    page = show(doubted)
+    click_row(page, 0)
+    press(page, "g", "ArrowRight", "r")
+    cards = page.locator("#gallery figure strong").all_text_contents()
+    assert cards == arrows(pn.edges(doubted, pooled=True))[:20]
+    assert page.locator("#gallery .bars").count() == len(cards)
+    assert page.text_content("#gallery .reject strong") == cards[1]
+    page.check("#list [value=sorting_errors]")
+    assert "duplicate" in page.text_content("#gallery figure")
+    assert "Not called. The same spikes" in page.text_content("#evidence")
+
+
+def test_the_summaries_are_those_of_the_library(show, result):
+    placed = result.assign(unit_x=("unit", np.zeros(12)), unit_y=("unit", 30.0 * np.arange(12)))
+    page = show(placed)
+    for index, condition in enumerate([None, "a", "b"]):
+        page.select_option("#condition", index=index)
+        bins = pn.distance_summary(placed, condition=condition)
+        assert page.locator("#by-distances td:nth-child(2)").all_text_contents() == [
+            f"{row.n_connected} of {row.n_pairs}" for row in bins.itertuples()
+        ]
+        areas = pn.area_summary(placed)
+        edges = (
+            areas["n_connected"].sel(condition=condition) if index else areas["pooled_n_connected"]
+        )
+        cells = page.locator("#areas small").all_text_contents()
+        assert [int(text.split()[0]) for text in cells] == edges.values.ravel().tolist()
+        signs = page.locator("#by-signs tr:nth-child(2) td").all_text_contents()[1:]
+        assert signs == [str(bins[f"n_{kind}"].sum()) for kind in ("excitatory", "inhibitory")]
+
+
+def test_decisions_are_loaded_as_text_or_refused_with_the_cause(show, one, tmp_path):
+    page = show(one)
+    source, target = pn.edges(one).loc[0, ["source", "target"]]
+    header, good = "source,target,decision,result\n", f"{source},{target},reject,\n"
+    for rows, cause in {
+        "99,1,accept,": "no source “99”",
+        "1,2,accept,pdif-0123456789-abcdef": "another result, of other spikes",
+        "1,2,constructor,": "is no decision",
+        '1,2,"accept': "quote is not closed",
+        f"{source},{target},accept,": "two different rows",
+    }.items():
+        assert cause in load(page, f"{header}{good}{rows}".encode())
+    assert "lacks the column decision" in load(page, b"source,target\n1,2")
+    assert "UTF-8" in load(page, b"\x89HDF\xff")
+    assert page.text_content("#tally") == "No decision yet"
+
+    note = f"'={MARKUP};\nニューロン"
+    text = f'\ufeffSource;target;decision;note\r\n{source};{target};Reject;"\'{note}"\r\n'
+    assert "Loaded 1 row" in load(page, text.encode())
+    assert page.text_content("#pairs .reject .note") == note
+    assert page.locator("img").count() == 0
+    assert note in pn.edges(pn.curate(one, saved(page, tmp_path)), all_pairs=True)["note"].tolist()
+
+
+def test_two_tabs_keep_each_others_decisions(show, one):
+    page = show(one)
+    other = page.context.new_page()
+    other.goto(page.url)
+    other.click("#reject")
+    other.close()
+    page.wait_for_selector("#pairs .reject")
+    click_row(page, 1)
+    press(page, "a")
+    page.reload()
+    assert page.text_content("#tally") == "1 accepted, 1 rejected"
+
+
+def test_keys_decide_nothing_out_of_sight(show, one):
+    page = show(one)
+    page.locator("#methods p").first.click()
+    press(page, "r")
+    page.focus("#search")
+    press(page, "a")
+    assert page.text_content("#tally") == "No decision yet"
+
+
+def test_the_table_switches_sorts_and_filters(show, result):
+    page, table = show(result), pn.edges(result.sel(condition="b"))
+    page.select_option("#condition", label="b")
+    assert listed(page) == arrows(table)[:15]
+    page.click("#next")
+    assert listed(page) == arrows(table)[15:30] != []
+    assert explained(page) == listed(page)[0]
+    page.click("#pairs th:has-text('Efficacy')")
+    assert listed(page) == arrows(table.sort_values("efficacy"))[:15]
+    assert explained(page) == listed(page)[0]
+    page.click("#pairs th:has-text('Efficacy')")
+    assert column(page, "Efficacy (%)")[0] == f"{100 * table['efficacy'].max():.2f}"
+    page.fill("#search", "1")
+    assert set(listed(page)) == set(arrows(table.query("source == 1 or target == 1")))
+    page.fill("#search", arrows(table)[4].replace("→", "->"))
+    assert listed(page) == [arrows(table)[4]]
+    page.fill("#search", "")
+    page.select_option("#sign", "inhibitory")
+    assert set(listed(page)) == set(arrows(table.query("sign < 0")))
+
+
+def test_an_unknown_id_gives_a_notice_and_no_other_units_edges(show, one):
+    page = show(renamed(one, 1200 + np.arange(12)))
+    page.fill("#search", "120")
+    assert page.text_content("#no-pairs") == "This result has no unit or area “120”."
+    assert listed(page) == []
+    assert page.is_hidden("#evidence")
+
+
+def test_controls_and_table_agree_after_coming_back(show, one, tmp_path):
+    page = show(one)
+    page.select_option("#sign", "inhibitory")
+    page.fill("#search", "C")
+    before = listed(page)
+    (tmp_path / "other.html").write_text("<p>elsewhere")
+    page.goto((tmp_path / "other.html").as_uri())
+    page.go_back()
+    assert (page.input_value("#sign"), page.input_value("#search")) == ("inhibitory", "C")
+    assert listed(page) == before != arrows(pn.edges(one))[:15]
+
+
+@pytest.mark.parametrize("width", [900, 700])
+def test_down_keeps_the_row_in_view_and_turns_the_page(show, one, width):
+    page = show(one, width)
+    click_row(page, 0)
+    for arrow in arrows(pn.edges(one))[1:17]:
+        press(page, "ArrowDown")
+        top, bottom, heading = page.evaluate(
+            """() => {
+                const { top, bottom } = document.activeElement.getBoundingClientRect();
+                return [top, bottom, document.querySelector("#evidence h3").textContent];
+            }"""
+        )
+        assert 50 < top < bottom <= 720
+        assert heading == arrow
+    assert page.text_content("#shown").startswith("16–")
+
+
+def test_print_holds_all_rows_whole_and_names_the_filter(show, one):
+    long = renamed(one, [f"mouse_0412_probe_imec0_shank_3_cluster_{i:05}" for i in range(12)])
+    page, table = show(long, 700), pn.edges(long)
+    page.evaluate("addEventListener('beforeprint', () => (n = byId('printed').innerText))")
+    assert page.pdf().startswith(b"%PDF")
+    assert f"Edges: all {len(table)} pairs." in page.evaluate("n")
+    assert page.evaluate("n").count("mouse_0412") == 2 * len(table) > 30
+
+    page.select_option("#sign", "excitatory")
+    page.emulate_media(media="print")
+    assert "that pass the filter (excitatory)" in page.text_content("#printed p")
+    assert listed(page, "#printed") == arrows(table.query("sign > 0"))
+    assert page.is_hidden("#pairs")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 700
+
+
+def test_flagged_edges_can_be_listed_and_hidden(show, one):
+    flagged = one.assign(artefact=one["score"] == one["score"].max(), indirect=one["sign"] > 1)
+    page, edges = show(flagged), arrows(pn.edges(one))
+    assert "spike-sorting artefact" in page.text_content("#evidence")
+    assert "1 pair as a possible spike-sorting artefact" in page.text_content("#trust")
+    page.select_option("#flagged", "yes")
+    assert listed(page) == edges[:1]
+    page.select_option("#flagged", "no")
+    assert listed(page) == edges[1:16]
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_24_conditions_need_no_sideways_scrolling(show, result, width):
+    names = [f"drifting_gratings_at_{15 * i}_degrees" for i in range(24)]
+    page = show(result.isel(condition=[0, 1] * 12).assign_coords(condition=names), width)
+    page.select_option("#condition", label=names[-1])
+    assert page.text_content("#inspector .where") == f"in {names[-1]}"
+    for part in ("html", "#toolbar nav"):
+        assert page.locator(part).evaluate("part => part.scrollWidth") <= width
+
+
+@pytest.mark.parametrize("pattern", ["hippocampus_{}", "dorsal_hippocampus_{}_stratum_pyramidale"])
+def test_similar_areas_get_distinct_labels(show, one, pattern):
+    areas = np.array([pattern.format(side) for side in ("left", "right")] * 6, dtype=object)
+    page = show(one.assign(unit_area=one["unit_area"].copy(data=areas)))
+    for labels in ("#call-matrix text", "#graph .area"):
+        texts = page.locator(labels).evaluate_all("all => all.map(t => t.firstChild.textContent)")
+        assert len({text for text in texts if text.startswith(pattern[:4])}) == 2
+
+
+def test_copied_references_are_numbered(show, one):
+    copied = show(one).evaluate(
+        "getSelection().selectAllChildren(byId('methods')), getSelection().toString()"
+    )
+    assert re.search(r"\n\[1\] Kai Chen.*year and venue are not known", copied)
+    cited, given = (re.findall(rf"{start}\[(\d)\]", copied) for start in (" ", "\n"))
+    assert sorted(set(cited)) == given
+
+
+def test_the_matrix_has_sources_in_rows_and_opens_an_edge(show, one):
+    block = one.isel(target=slice(None, None, -1)).drop_vars("unit_area")
+    page, edge = show(block), pn.edges(one).iloc[[17]]
+    assert point_at(page, edge["source"].item(), 11 - edge["target"].item(), 12) == arrows(edge)[0]
+    page.mouse.down()
+    page.mouse.up()
+    assert explained(page) == arrows(edge)[0] == listed(page)[2]
+    n_marks = page.get_attribute("#call-matrix .mark.inhibitory", "d").count("M")
+    assert n_marks == (pn.edges(one)["sign"] < 0).sum()
+
+
+@pytest.mark.parametrize("n_units", [401, pytest.param(1000, marks=pytest.mark.whole_product)])
+def test_a_mark_in_a_large_matrix_names_its_edge(show, one, n_units):
+    called = np.zeros((n_units, n_units), dtype=bool)
+    called[[30, 200, 350, 100, 100], [330, 20, 60, 200, 201]] = True
+    page = show(enlarged(one, n_units, lambda _: called))
+    assert point_at(page, 3, 7, 9) == "100 → 330"  # at first, only the units with an edge
+    page.uncheck("#compact")
+    half_mark = 2 * n_units / 480
+    for source, target in [(30, 330), (200, 20), (350, 60)]:
+        for down, right in [(-1, -1), (1, 1), (0, 0), (1, -1)]:
+            place = source + down * half_mark, target + right * half_mark
+            assert point_at(page, *place, n_units) == f"{source} → {target}"
+    point_at(page, 100, 200, n_units)
+    assert "1 more here" in page.text_content("#call-matrix .tip")
+
+    first = point_at(page, 85, 185, n_units)
+    page.mouse.down()
+    last = point_at(page, 115, 215, n_units)
+    page.mouse.up()
+    (top, left), (bottom, right) = (map(int, arrow.split(" → ")) for arrow in (first, last))
+    side = bottom - top + 1
+    for target in (200, 201, 203):
+        place = (target - left + 0.5) * side / (right - left + 1) - 0.5
+        assert point_at(page, 100 - top, place, side) == f"100 → {target}"
+
+
+def test_a_units_view_lists_marks_and_maps_its_edges(show, one):
+    depth = ("unit", 100.0 * np.arange(12), {"column": "probe_y"})
+    names = ("unit", np.array([f"c{i}" for i in range(12)], dtype=object), {"column": "unit_name"})
+    page, table = show(one.assign(unit_probe_y=depth, unit_unit_name=names)), pn.edges(one)
+    unit = table["source"][0]
+    assert explained(page) == listed(page)[0]
+    assert explained(page).startswith(f"{unit} (name c{unit}) → ")
+    page.locator("#evidence h3 button").first.click()
+    for part, own, other in (("inputs", "target", "source"), ("outputs", "source", "target")):
+        chips = page.locator(f"#unit-{part} button").all_text_contents()
+        assert [int(text.split()[0]) for text in chips] == table[other][table[own] == unit].tolist()
+    assert page.get_attribute("#call-matrix .band", "d").count("M") == 2
+    heights = page.locator("#unit-map .unit").evaluate_all(
+        "dots => dots.map(dot => [parseInt(dot.textContent), -dot.cy.baseVal.value])"
+    )
+    assert np.corrcoef(np.transpose(heights))[0, 1] > 0.9999
+    assert page.text_content("#unit-map .chosen").startswith(f"{unit} ")
+    page.fill("#search", f"c{unit}")
+    assert len(listed(page)) == len(table.query("source == @unit or target == @unit"))
+
+
+def test_a_mixture_result_is_explained_without_correlograms(show, mixture_result):
+    page = show(mixture_result)
+    assert listed(page)[0] == arrows(pn.edges(mixture_result))[0]
+    assert "keeps no correlograms" in page.text_content("#evidence")
+    assert page.is_hidden("#sign")
+
+
+def test_a_result_of_format_1_shows_its_edges_and_correlograms(show):
+    old = pn.load(FORMATS / "result-1.nc")
+    page = show(old)
+    assert listed(page) == arrows(pn.edges(old.isel(condition=0)))
+    assert page.locator("#evidence .bars").count() == 1
+    assert "edited by hand" not in page.inner_text("main")
+
+
+@pytest.mark.parametrize("times", [[1.0, 5.0], [1.0, 50.0]], ids=["no edge", "no pair"])
+def test_two_units_without_an_edge(show, times):
+    recording = pn.Recording.from_arrays(times, [0, 1], t_start=0, t_stop=60)
+    with pytest.warns(pn.PdifWarning):
+        page = show(pn.reconstruct(recording, conditions={"early": (0, 30)}))
+    assert page.text_content(".lead").startswith("No pair" if times[1] > 30 else "No ")
+    assert page.is_visible("#no-pairs")
+    text = page.inner_text("main").lower()
+    assert not re.search(r"\b(nan|null|undefined|infinity|false\.)\b", text.replace("are nan", ""))
+
+
+def test_names_stay_text(show, one):
+    ids = np.array(["007", MARKUP, "7", "ニューロン", *(f"u{i}" for i in range(8))], dtype=object)
+    named = renamed(one, ids).assign_coords(condition=[MARKUP])
+    named = named.assign(unit_area=named["unit_area"].copy(data=np.repeat(ids[:2], 6)))
+    page = show(named.assign_attrs(input_name=MARKUP, warnings=MARKUP, input_notes=MARKUP))
+    assert page.text_content("#condition option") == MARKUP
+    assert page.text_content("h1").startswith(MARKUP)
+    assert listed(page) == arrows(pn.edges(named))[:15]
+    page.select_option("#layout", "gallery")
+    page.select_option("#unit", label=MARKUP)
+    assert page.locator("img").count() == 0
+
+
+@pytest.mark.whole_product
+def test_a_thousand_units_stay_small_and_say_what_is_left_out(show, result, tmp_path):
+    large = enlarged(result, 1000, lambda score: score > 2 / 3)
+    page = show(large)
+    size = (tmp_path / "report.html").stat().st_size
+    print(f"1,000 units, {int(large['connected'].sum()):,} edges: {size / 1e6:.1f} MB")
+    assert size < 20e6
+    n_edges = int(large["connected"][0].sum())
+    assert re.search(rf"strongest [\d,]+ of these {n_edges:,}", page.text_content("#list-caption"))
+    page.fill("#search", "999")
+    assert {"999" in arrow.split(" → ") for arrow in listed(page)} == {True}
+    assert page.locator("body *").count() < 5000
