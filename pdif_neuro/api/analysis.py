@@ -7,25 +7,29 @@ import xarray as xr
 
 from pdif_neuro.api.planning import make_plan
 from pdif_neuro.base.errors import warn
+from pdif_neuro.base.options import Options, options_among
 from pdif_neuro.base.progress import progress
+from pdif_neuro.base.types import Conditions, RandomState, SpikeData, Time, Times, Units
+from pdif_neuro.base.warning_log import logged_warnings
 from pdif_neuro.core.coverage import coverage_cautions, measure_coverages
 from pdif_neuro.core.flow import best_pdif, pdif_by_delay
 from pdif_neuro.core.settings import check_output_size
+from pdif_neuro.inference.quality.annotation import with_warnings
 from pdif_neuro.inference.reconstruct import reconstruct_network
 from pdif_neuro.results.layout import PAIR_DIMS
 
 
 def pdif(
-    data: Any,
+    data: SpikeData,
     *,
-    bin_size: Any = None,
-    target_history: int | str = 1,
-    source_history: int | str = 5,
-    delay: Any = None,
-    conditions: Any = None,
-    units: Any = None,
-    sources: Any = None,
-    targets: Any = None,
+    bin_size: Time | None = None,
+    target_history: int | str = Options.target_history,
+    source_history: int | str = Options.source_history,
+    delay: Times | str | None = None,
+    conditions: Conditions | None = None,
+    units: Units | None = None,
+    sources: Units | None = None,
+    targets: Units | None = None,
     n_jobs: int | None = None,
     progress_bar: bool = False,
 ) -> xr.DataArray:
@@ -54,20 +58,15 @@ def pdif(
     xarray.DataArray
         Nats per bin, ``([condition,] source, target[, delay])``. NaN on the diagonal and for
         pairs that cannot be estimated.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> recording = pn.sim.point_process(n_units=8, duration=100.0, random_state=0).recording
+    >>> pn.pdif(recording, delay=[1e-3, 2e-3, 3e-3]).shape
+    (8, 8, 3)
     """
-    plan = make_plan(
-        data,
-        bin_size=bin_size,
-        target_history=target_history,
-        source_history=source_history,
-        delay=delay,
-        conditions=conditions,
-        units=units,
-        sources=sources,
-        targets=targets,
-        n_jobs=n_jobs,
-        by_condition=False,
-    )
+    plan = make_plan(data, by_condition=False, **options_among(locals()))
     settings, scopes = plan.settings, plan.scopes
     keeps_delays = isinstance(delay, list | tuple) or np.ndim(delay) > 0
     n_pairs = len(scopes) * plan.n_pairs
@@ -100,22 +99,24 @@ def pdif(
 
 
 def reconstruct(
-    data: Any,
+    data: SpikeData,
     *,
-    bin_size: Any = None,
-    target_history: int | str = 1,
-    source_history: int | str = 5,
-    delay: Any = None,
-    conditions: Any = None,
-    units: Any = None,
-    sources: Any = None,
-    targets: Any = None,
+    bin_size: Time | None = None,
+    target_history: int | str = Options.target_history,
+    source_history: int | str = Options.source_history,
+    delay: Times | str | None = None,
+    conditions: Conditions | None = None,
+    units: Units | None = None,
+    sources: Units | None = None,
+    targets: Units | None = None,
+    within: str | None = None,
     rule: str | None = None,
-    fdr: float = 0.05,
-    chance: bool = True,
-    min_isi: Any = None,
+    latency: Times | None = None,
+    fdr: float = Options.fdr,
+    chance: bool = Options.chance,
+    min_isi: Time | None = None,
     preset: str | None = None,
-    random_state: Any = 0,
+    random_state: RandomState = Options.random_state,
     n_jobs: int | None = None,
     progress_bar: bool = False,
 ) -> xr.Dataset:
@@ -142,20 +143,27 @@ def reconstruct(
         Unit ids, a condition on the unit columns like ``"snr > 4"``, or ``"all"``.
     sources, targets : str or sequence, optional
         Compute only the pairs from these units to those, each chosen like ``units``.
+    within : str, optional
+        A unit column, like ``"well"`` or ``"probe"``. Only units with the same value form pairs.
     rule : {"test", "mixture"}, optional
-        What makes the call in ``connected``: the calibrated test (the default), or the paper's
-        threshold between two Gaussians, which suits binarised continuous signals.
+        What makes the call in ``connected``: our test on the correlogram (the default), or the
+        paper's threshold on PDIF, which suits binarised continuous signals. ``bin_size``, the
+        histories and ``delay`` are PDIF's, and do not change the test.
+    latency : (float, float), optional
+        The first and the last latency at which the test looks for an effect's peak; 0.5 to 25 ms
+        by default. It never looks before 0.5 ms. A limit near 7 ms keeps most relays through
+        unrecorded neurons out.
     fdr : float, optional
-        The test's false discovery rate, in each condition.
+        The test's nominal false discovery rate, in each condition.
     chance : bool, optional
         Compute chance levels for the GMM AUC and the consistency. Only with the test.
     min_isi : float, optional
-        First drop spikes this close after their unit's previous one; see :func:`thin_spikes`.
+        First drop spikes this close after their unit's last kept one; see :func:`thin_spikes`.
     preset : {"paper"}, optional
         The authors' protocol for recordings: ``min_isi`` of 5 ms and ``rule="mixture"``, unless
-        those are given.
+        those are given; only units with 0.08 Hz in every condition; their fit of the mixture.
     random_state : int, numpy.random.Generator or None, optional
-        Seeds the surrogates and the samples of pairs.
+        Seeds the surrogates behind the chance levels. The calls do not depend on it.
     n_jobs : int, optional
         Threads; every core by default. It does not change the result.
     progress_bar : bool, optional
@@ -165,26 +173,19 @@ def reconstruct(
     -------
     xarray.Dataset
         ``pdif`` (nats per bin), ``best_delay``, ``connected_gmm``, ``connected`` and, with the
-        test, ``score``, ``p_value``, ``q_value``, ``sign``, ``latency`` and ``efficacy``, all
-        ``(condition, source, target)``; ``gmm_threshold`` and ``gmm_auc`` by condition. The
-        manual's page on results lists the rest.
+        test, ``verdict``, ``score``, ``q_value``, ``sign``, ``latency`` (s) and ``efficacy``, all
+        ``(condition, source, target)``. ``pooled_connected`` and its like, ``(source, target)``,
+        are the test's from all conditions together. The manual's page on results lists the rest.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> simulation = pn.sim.point_process(n_units=8, random_state=0)
+    >>> result = pn.reconstruct(simulation.recording, latency=(0.5e-3, 10e-3))
+    >>> result["pooled_connected"].dims
+    ('source', 'target')
     """
-    plan = make_plan(
-        data,
-        bin_size=bin_size,
-        target_history=target_history,
-        source_history=source_history,
-        delay=delay,
-        conditions=conditions,
-        units=units,
-        sources=sources,
-        targets=targets,
-        rule=rule,
-        fdr=fdr,
-        chance=chance,
-        min_isi=min_isi,
-        preset=preset,
-        random_state=random_state,
-        n_jobs=n_jobs,
-    )
-    return reconstruct_network(plan, progress_bar=progress_bar)
+    with logged_warnings() as issued:
+        plan = make_plan(data, **options_among(locals()))
+        result = reconstruct_network(plan, progress_bar=progress_bar)
+    return with_warnings(result, issued)

@@ -7,111 +7,152 @@ import xarray as xr
 
 from pdif_neuro.api.planning import make_plan
 from pdif_neuro.base.errors import PdifValueError, unknown_name
-from pdif_neuro.inference.calibrated import calibrate
-from pdif_neuro.inference.calibrated.evidence import CURVES, PREFIX, gather_evidence
-from pdif_neuro.results.layout import one_condition
+from pdif_neuro.base.options import options_among
+from pdif_neuro.base.types import Conditions, RandomState, SpikeData, Time, Times, UnitId, Units
+from pdif_neuro.results.edge_table import require_pooled
+from pdif_neuro.results.evidence import CURVES, stored_evidence
+from pdif_neuro.results.layout import as_result, one_condition
+from pdif_neuro.results.schema import EVIDENCE, POOLED, variable
 
 
 def pair_evidence(
-    data: Any,
-    source: Any,
-    target: Any,
+    data: SpikeData | xr.Dataset,
+    source: UnitId,
+    target: UnitId,
     *,
     condition: str | None = None,
-    bin_size: Any = None,
+    pooled: bool = False,
+    bin_size: Time | None = None,
     target_history: int | str | None = None,
     source_history: int | str | None = None,
-    delay: Any = None,
-    conditions: Any = None,
-    units: Any = None,
-    min_isi: Any = None,
-    random_state: Any = None,
+    delay: Times | str | None = None,
+    conditions: Conditions | None = None,
+    units: Units | None = None,
+    sources: Units | None = None,
+    targets: Units | None = None,
+    within: str | None = None,
+    latency: Times | None = None,
+    min_isi: Time | None = None,
+    random_state: RandomState = None,
     n_jobs: int | None = None,
 ) -> xr.Dataset:
-    """Return a pair's correlogram, the test's baseline for it, and its PDIF against delay.
+    """Return a pair's correlograms, the test's fit to them, and its PDIF against delay.
 
     Parameters
     ----------
     data : result, Recording, or whatever :func:`read` takes
-        A result keeps the evidence of each condition's 200 strongest edges. Spike data give that
-        of any pair.
+        A result keeps the evidence of each condition's 200 strongest edges, and of the pooled
+        network's near misses and sorting errors. Spike data give that of any pair.
     source, target : unit id
     condition : str, optional
         The first by default.
-    bin_size, target_history, source_history, delay, conditions, units, min_isi, random_state, \
-n_jobs
+    pooled : bool, optional
+        Take all conditions together.
+    bin_size, target_history, source_history, delay, conditions, units, sources, targets, within, \
+latency, min_isi, random_state, n_jobs
         Only with spike data: as for :func:`reconstruct`, and with its defaults. The same options
-        give the baseline that the test used.
+        give the fit that the test used.
 
     Returns
     -------
     xarray.Dataset
-        ``correlogram`` and ``baseline`` (counts) over ``lag``, the seconds by which the target
-        follows the source; ``pdif`` (nats per bin) over ``delay`` in seconds. From a result,
-        also the pair's other variables, such as ``latency`` and ``q_value``.
+        Counts of the target's spikes around the source's; a lag is the seconds by which the
+        target follows.
+
+        - Over ``fine_lag``, the centres of the cells that the test fits: ``fine_correlogram``,
+          ``fine_baseline``, ``fine_effect`` (which adds to the baseline),
+          ``source_autocorrelogram`` and ``target_autocorrelogram``. The cells widen with the lag,
+          so divide by the coordinate ``fine_width`` before you plot them. A result of format 1
+          has none of these.
+        - Over ``lag``, in PDIF's bins but at least 1 ms: ``correlogram`` and ``baseline``.
+        - Over ``delay``: ``pdif``, in nats per bin.
+        - From a result, also the pair's other variables, such as ``latency`` and ``q_value``.
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> result = pn.reconstruct(pn.sim.point_process(n_units=8, random_state=0).recording)
+    >>> edge = pn.edges(result, pooled=True).iloc[0]
+    >>> evidence = pn.pair_evidence(result, edge["source"], edge["target"], pooled=True)
+    >>> (evidence["fine_correlogram"] / evidence["fine_width"]).dims
+    ('fine_lag',)
     """
-    options = {
-        "bin_size": bin_size,
-        "target_history": target_history,
-        "source_history": source_history,
-        "delay": delay,
-        "conditions": conditions,
-        "units": units,
-        "min_isi": min_isi,
-        "random_state": random_state,
-        "n_jobs": n_jobs,
-    }
-    given = {name: value for name, value in options.items() if value is not None}
-    if source == target:
-        raise PdifValueError(f"source and target are both unit {source}; give two different units")
+    given = {name: value for name, value in options_among(locals()).items() if value is not None}
+    if np.ndim(source) == np.ndim(target) == 0 and source == target:
+        raise PdifValueError(
+            f"source and target are both unit {source}; give two different units, "
+            "or use pn.correlograms for an autocorrelogram"
+        )
+    if pooled and condition is not None:
+        raise PdifValueError("pooled takes all conditions together; leave out condition")
     if not isinstance(data, xr.Dataset):
-        return _computed(data, source, target, condition, given)
+        return _computed(data, source, target, condition, pooled, given)
     if given:
         raise PdifValueError(
             f"a result's evidence was made with its own settings; leave out {', '.join(given)}, "
             "or give the spike data"
         )
-    return _stored(one_condition(data, condition), source, target)
+    return _stored(as_result(data), source, target, condition, pooled)
 
 
 def _computed(
-    data: Any, source: Any, target: Any, condition: str | None, options: dict[str, Any]
+    data: Any, source: Any, target: Any, condition: Any, pooled: bool, options: dict[str, Any]
 ) -> xr.Dataset:
+    from pdif_neuro.inference.ccg_test.rule import evidence_of_pair
+
     plan = make_plan(data, **options)
     name = next(iter(plan.conditions)) if condition is None else str(condition)
     if name not in plan.conditions:
         raise unknown_name("condition", name, plan.conditions)
-    row, column = (_position(plan.recording.unit_ids, unit) for unit in (source, target))
-    scope, settings = plan.scopes[name], plan.settings
-    calibration = calibrate(scope, settings)
-    evidence = gather_evidence(scope, settings, calibration, np.array([row]), np.array([column]))
-    if evidence["correlogram"].isnull().all():
+    ends = (unit_position(plan.recording.unit_ids, unit) for unit in (source, target))
+    curves, axes = evidence_of_pair(plan, None if pooled else name, *ends)
+    if len(curves["source"]) == 0:
         raise PdifValueError(
-            f"units {source} and {target} have no estimate in condition '{name}': one of them is "
-            "silent there, or the intervals are too short. Choose another pair or condition"
+            f"units {source} and {target} have no estimate {_in(name, pooled)}: they have too few "
+            "spikes there, or the intervals are too short. Choose another pair or condition, or "
+            "use pn.correlograms"
         )
-    return evidence.isel(edge=0).assign_coords(source=source, target=target, condition=name)
+    evidence = xr.Dataset(
+        {each: variable(EVIDENCE + each, curves[each])[0] for each in CURVES},
+        {each: variable(each, values) for each, values in axes.items()},
+    )
+    return evidence.assign_coords(source=source, target=target, condition="" if pooled else name)
 
 
-def _stored(part: xr.Dataset, source: Any, target: Any) -> xr.Dataset:
-    row, column = (_position(part["unit"].values, unit) for unit in (source, target))
-    kept = np.empty(0, dtype=np.intp)
-    if f"{PREFIX}source" in part:
-        kept = np.flatnonzero(
-            (part[f"{PREFIX}source"] == row) & (part[f"{PREFIX}target"] == column)
-        )
-    if len(kept) == 0 or source not in part["source"] or target not in part["target"]:
+def _stored(
+    result: xr.Dataset, source: Any, target: Any, condition: Any, pooled: bool
+) -> xr.Dataset:
+    if pooled:
+        require_pooled(result)
+    part = one_condition(result, condition)
+    name = "" if pooled else part["condition"].item()
+    for unit in (source, target):
+        unit_position(part["unit"].values, unit)
+    kept = stored_evidence(result)
+    rows = np.flatnonzero(
+        (kept["condition"].values == name)
+        & (kept["source"].values == source)
+        & (kept["target"].values == target)
+    )
+    if len(rows) == 0:
         raise PdifValueError(
-            f"the result keeps no evidence for {source} → {target} in condition "
-            f"'{part['condition'].item()}', only for the test's strongest edges; "
-            "give the spike data in place of the result"
+            f"the result keeps no evidence for {source} → {target} {_in(name, pooled)}, only for "
+            "the test's strongest edges and near misses; give the spike data in place of the result"
         )
-    figures = [name for name in part.data_vars if part[name].dims == ("source", "target")]
-    evidence = part[figures].sel(source=source, target=target)
-    return evidence.assign({name: part[PREFIX + name].isel(edge=kept[0]) for name in CURVES})
+    figures = {
+        str(each).removeprefix(POOLED): values.sel(source=source, target=target).variable
+        for each, values in part.data_vars.items()
+        if values.dims == ("source", "target") and str(each).startswith(POOLED) == pooled
+    }
+    return kept.isel(edge=rows[0]).assign(figures).assign_attrs(result.attrs)
 
 
-def _position(unit_ids: np.ndarray, unit: Any) -> int:
+def _in(name: str, pooled: bool) -> str:
+    return "in all conditions together" if pooled else f"in condition '{name}'"
+
+
+def unit_position(unit_ids: np.ndarray, unit: Any) -> int:
+    """Return where a unit id stands among the known ones."""
     known = unit_ids.tolist()
     if np.ndim(unit) or unit not in known:
         raise unknown_name("unit id", unit, known)

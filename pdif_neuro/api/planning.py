@@ -2,102 +2,121 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdif_neuro.api.reading import read
 from pdif_neuro.base.checks import random_generator, whole_number
 from pdif_neuro.base.errors import PdifValueError, unknown_name, warn
+from pdif_neuro.base.options import Options
 from pdif_neuro.base.selection import select_rows
 from pdif_neuro.base.threads import thread_count
 from pdif_neuro.base.times import positive_seconds, whole_bins
 from pdif_neuro.core.parameter_choice import delay_from_tdmi, target_history_from_acf
-from pdif_neuro.core.settings import DEFAULT_BIN_SIZE, Settings, check_output_size, delays_in_bins
+from pdif_neuro.core.settings import (
+    DEFAULT_BIN_SIZE,
+    Settings,
+    check_output_size,
+    delays_in_bins,
+    latency_range,
+)
 from pdif_neuro.core.spike_removal import thin
 from pdif_neuro.inference.history_choice import source_history_from_scan
+from pdif_neuro.inference.mixture.rate_cut import without_slow_units
 from pdif_neuro.inference.plan import Plan, check_time
 from pdif_neuro.recording import WHOLE_RECORDING, Recording, resolve_conditions
 
 AUTO = "auto"
-# For each preset, the rule and the thinning in seconds.
-_PRESETS = {None: ("test", 0.0), "paper": ("mixture", 5e-3)}
 
 
-def make_plan(
-    data: Any,
-    *,
-    bin_size: Any = None,
-    target_history: int | str = 1,
-    source_history: int | str = 5,
-    delay: Any = None,
-    conditions: Any = None,
-    units: Any = None,
-    sources: Any = None,
-    targets: Any = None,
-    rule: str | None = None,
-    fdr: float = 0.05,
-    chance: bool = True,
-    min_isi: Any = None,
-    preset: str | None = None,
-    random_state: Any = 0,
-    n_jobs: int | None = None,
-    by_condition: bool = True,
-    min_units: int = 2,
-) -> Plan:
-    """Check the options of :func:`pdif_neuro.reconstruct`, read the data and resolve "auto".
+class _Preset(NamedTuple):
+    rule: str = "test"
+    min_isi: float = 0.0  # s
+    min_rate: float = 0.0  # Hz, in every condition
+    mixture_fit: str = "likelihood"
+
+
+_PRESETS = {None: _Preset(), "paper": _Preset("mixture", 5e-3, 0.08, "histogram")}
+
+
+def make_plan(data: Any, *, by_condition: bool = True, min_units: int = 2, **given: Any) -> Plan:
+    """Check the :class:`Options` of an analysis, read the data and resolve "auto".
 
     Unless ``by_condition``, no ``conditions`` means the whole recording, not its own conditions.
     """
-    if preset not in _PRESETS:
-        raise unknown_name("preset", preset, filter(None, _PRESETS))
-    preset_rule, preset_isi = _PRESETS[preset]
-    min_isi = positive_seconds(
-        preset_isi if min_isi is None else min_isi, "min_isi", allow_zero=True
-    )
+    options = Options(**given)
+    if not isinstance(options.preset, str | None) or options.preset not in _PRESETS:
+        raise unknown_name("preset", options.preset, filter(None, _PRESETS))
+    preset = _PRESETS[options.preset]
+    min_isi = preset.min_isi if options.min_isi is None else options.min_isi
+    min_isi = positive_seconds(min_isi, "min_isi", allow_zero=True)
     settings = Settings(
-        target_history=_history(target_history, "target_history"),
-        source_history=_history(source_history, "source_history"),
-        rule=preset_rule if rule is None else rule,
-        fdr=fdr,
-        chance=bool(chance),
-        random_state=_seed(random_state),
-        n_threads=thread_count(n_jobs),
+        target_history=_history(options.target_history, "target_history"),
+        source_history=_history(options.source_history, "source_history"),
+        rule=preset.rule if options.rule is None else options.rule,
+        latency=latency_range(options.latency),
+        fdr=options.fdr,
+        chance=bool(options.chance),
+        mixture_fit=preset.mixture_fit,
+        random_state=_seed(options.random_state),
+        n_threads=thread_count(options.n_jobs),
     )
-    scanned = None if _is_auto(delay) else delay
-    if bin_size is not None:  # before a large file is read
-        delays_in_bins(scanned, positive_seconds(bin_size, "bin_size"))
+    if options.latency is not None and settings.rule != "test":
+        raise PdifValueError(
+            "latency sets where the test looks, and does not apply to rule='mixture'; "
+            "leave it out, or set PDIF's delay"
+        )
+    scanned = None if _is_auto(options.delay) else options.delay
+    if options.bin_size is not None:  # before a large file is read
+        delays_in_bins(scanned, positive_seconds(options.bin_size, "bin_size"))
 
-    recording = read(data, units=units, conditions=conditions)
-    bin_size = _bin_size(bin_size, recording)
+    recording = read(data, units=options.units, conditions=options.conditions)
+    bin_size = _bin_size(options.bin_size, recording)
     settings = replace(settings, bin_size=bin_size, delays=delays_in_bins(scanned, bin_size))
-    whole = conditions is None and not by_condition
+    whole = options.conditions is None and not by_condition
     plan = Plan(
         thin(recording, min_isi) if min_isi else recording,
         resolve_conditions(recording, WHOLE_RECORDING if whole else None),
-        select_rows(recording.units, sources, "sources"),
-        select_rows(recording.units, targets, "targets"),
+        select_rows(recording.units, options.sources, "sources"),
+        select_rows(recording.units, options.targets, "targets"),
         settings,
         min_isi,
+        within=options.within,
     )
+    if preset.min_rate:
+        plan = without_slow_units(plan, preset.min_rate)
     if len(np.union1d(plan.sources, plan.targets)) < min_units:
         raise PdifValueError(
             "an analysis needs at least two units, and there is only one; "
             "choose more, for example with units='all'"
         )
     check_output_size(plan.n_pairs, "choose fewer units, or a block with sources= and targets=")
-    cautions = check_time(plan, strict=isinstance(conditions, Mapping))
+    _check_groups(plan)
+    cautions = check_time(plan, strict=isinstance(options.conditions, Mapping))
     for caution in cautions:
         warn(caution)
 
     # The paper's order: the target's history, the delay, the source's history.
-    if _is_auto(target_history):
+    if _is_auto(options.target_history):
         settings = replace(settings, target_history=target_history_from_acf(plan.pooled, bin_size))
-    if _is_auto(delay):
+    if _is_auto(options.delay):
         settings = replace(settings, delays=(delay_from_tdmi(plan.pooled, settings),))
-    if _is_auto(source_history):
+    if _is_auto(options.source_history):
         settings = replace(settings, source_history=source_history_from_scan(plan.pooled, settings))
     return replace(plan, settings=settings, cautions=tuple(cautions))
+
+
+def _check_groups(plan: Plan) -> None:
+    if plan.within is None:
+        return
+    if not isinstance(plan.within, str) or plan.within not in plan.recording.units:
+        raise unknown_name("unit column for within", plan.within, plan.recording.units.columns)
+    if not plan.pooled.pairs.any():
+        raise PdifValueError(
+            f"no two of the chosen units have the same {plan.within}, so within= leaves no pair; "
+            "name another column, or leave it out"
+        )
 
 
 def _is_auto(option: Any) -> bool:

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.base.options import Options
 from pdif_neuro.cli.inputs import unit_choice
 
 InputFile = Annotated[
@@ -64,8 +65,12 @@ class AnalysisOptions:
     bin_size: Annotated[
         str | None, _flag("Like 1ms, '0.5 ms' or 0.001s.", metavar="TIME", show_default="1ms")
     ] = None
-    target_history: Annotated[str, _flag("k in bins, or auto.", metavar="BINS")] = "1"
-    source_history: Annotated[str, _flag("l in bins, or auto.", metavar="BINS")] = "5"
+    target_history: Annotated[str, _flag("k in bins, or auto.", metavar="BINS")] = str(
+        Options.target_history
+    )
+    source_history: Annotated[str, _flag("l in bins, or auto.", metavar="BINS")] = str(
+        Options.source_history
+    )
     delay: Annotated[
         str | None,
         _flag(
@@ -80,23 +85,36 @@ class AnalysisOptions:
     targets: Annotated[
         str | None, _flag("Only pairs onto these units, chosen like --units.", metavar="UNITS")
     ] = None
+    within: Annotated[
+        str | None, _flag("Only pairs that share this unit column, like well.", metavar="COLUMN")
+    ] = None
     rule: Annotated[
         str | None,
         _flag(
-            "What calls the edges: the calibrated test, or the paper's mixture.",
+            "What calls the edges: our test, or the paper's mixture.",
             metavar="test|mixture",
             show_default="test",
         ),
     ] = None
-    fdr: Annotated[float, _flag("The test's false discovery rate.")] = 0.05
-    chance: Annotated[bool, _flag("Compute chance levels for the paper's figures.")] = True
+    latency: Annotated[
+        str | None,
+        _flag(
+            "Where the test looks for an effect.", metavar="TIME..TIME", show_default="0.5ms..25ms"
+        ),
+    ] = None
+    fdr: Annotated[float, _flag("The test's nominal false discovery rate.")] = Options.fdr
+    chance: Annotated[bool, _flag("Compute chance levels for the paper's figures.")] = (
+        Options.chance
+    )
     min_isi: Annotated[
         str | None, _flag("Drop spikes this soon after their unit's last.", metavar="TIME")
     ] = None
     preset: Annotated[
-        str | None, _flag("The authors' protocol: --min-isi 5ms --rule mixture.", metavar="paper")
+        str | None, _flag("The authors' thinning, rate cut and mixture.", metavar="paper")
     ] = None
-    random_state: Annotated[int, _flag("Seeds the surrogates.", "--random-state", "--seed")] = 0
+    random_state: Annotated[int, _flag("Seeds the surrogates.", "--random-state", "--seed")] = (
+        Options.random_state
+    )
 
     def keywords(self) -> dict[str, Any]:
         """Return the keyword arguments for :func:`pdif_neuro.reconstruct`."""
@@ -108,6 +126,7 @@ class AnalysisOptions:
             "target_history": _history(self.target_history, "--target-history"),
             "source_history": _history(self.source_history, "--source-history"),
             "delay": _delays(self.delay, bin_size),
+            "latency": None if self.latency is None else _latencies(self.latency),
             "sources": self.sources and unit_choice(self.sources),
             "targets": self.targets and unit_choice(self.targets),
             "min_isi": None if self.min_isi is None else parse_time(self.min_isi, "--min-isi"),
@@ -119,6 +138,14 @@ def _history(text: str, flag: str) -> int | str:
         return text if text == "auto" else int(text)
     except ValueError:
         raise PdifValueError(f"{flag} '{text}' is no number of bins; give one, or auto") from None
+
+
+def _latencies(text: str) -> list[float]:
+    """Read ``FIRST..LAST``, ``FIRST,LAST`` or just the last."""
+    from pdif_neuro.base.times import parse_time
+
+    times = [parse_time(part, "--latency") for part in text.replace("..", ",").split(",")]
+    return [0.0, *times] if len(times) == 1 else times
 
 
 def _delays(text: str | None, bin_size: float | None) -> Any:

@@ -10,7 +10,7 @@ _N_INTERVALS = 400  # of each unit, enough to show its clock
 _MIN_GAPS = 25  # fewer distinct intervals can lie on a grid by chance, or by regular firing
 _ROUNDING = 3e-6  # s: times that were written with six decimals differ by this from their grid
 _ON_GRID = 0.2  # of a step
-_COARSEST = 10e-3  # s
+_COARSEST = 0.1  # s
 
 
 def clock_step(trains: Sequence[np.ndarray]) -> float:
@@ -53,6 +53,16 @@ def count_lags(source: np.ndarray, target: np.ndarray, edges: np.ndarray) -> np.
     The trains and the edges are sorted seconds. A train with itself counts each spike at lag 0.
     """
     return _count_lags(*(_read_only(each) for each in (source, target, edges)))
+
+
+def spikes_apart(train: np.ndarray, intervals: np.ndarray, gap: float, end: float) -> np.ndarray:
+    """Return the spikes in sorted intervals, each interval moved ``gap`` seconds from the last.
+
+    An interval leaves out its stop, unless that is the recording's ``end``.
+    """
+    interval = np.searchsorted(intervals[:, 0], train, "right") - 1
+    stops = np.r_[np.where(intervals[:, 1] < end, intervals[:, 1], np.inf), -np.inf]
+    return (train + gap * interval)[train < stops[interval]]
 
 
 def _read_only(values: np.ndarray) -> np.ndarray:

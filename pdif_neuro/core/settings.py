@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pdif_neuro.base.checks import real_number, whole_number
 from pdif_neuro.base.errors import PdifValueError, unknown_name
+from pdif_neuro.base.options import Options
 from pdif_neuro.base.times import format_time, seconds_array, whole_bins
 from pdif_neuro.core.pair_blocks import PairBlock, pair_blocks
 from pdif_neuro.recording import Recording
@@ -18,6 +20,7 @@ from pdif_neuro.recording import Recording
 DEFAULT_BIN_SIZE = 1e-3
 DEFAULT_MAX_DELAY = 20e-3
 DEFAULT_LATENCY = (0.5e-3, 25e-3)
+MAX_LATENCY = 0.5  # s: the test's cells of lag are numbered in one byte
 RULES = ("test", "mixture")
 # The joint table has 2 ** (k + l + 1) cells; the paper's largest setting is k + l = 11.
 MAX_TOTAL_HISTORY = 24
@@ -31,13 +34,13 @@ class Settings:
     """Checked options of an analysis. ``bin_size`` is in seconds, ``delays`` in bins."""
 
     bin_size: float = DEFAULT_BIN_SIZE
-    target_history: int = 1
-    source_history: int = 5
+    target_history: int = int(Options.target_history)
+    source_history: int = int(Options.source_history)
     delays: tuple[int, ...] = tuple(range(21))
     rule: str = "test"
-    fdr: float = 0.05
-    chance: bool = True
-    random_state: int = 0
+    fdr: float = Options.fdr
+    chance: bool = Options.chance
+    random_state: int = Options.random_state
     n_threads: int = 1
     mixture_fit: str = "likelihood"
     latency: tuple[float, float] = DEFAULT_LATENCY
@@ -92,6 +95,16 @@ class Scope:
         """The shape of its ``(source, target)`` matrices."""
         return len(self.sources), len(self.targets)
 
+    def without_recording(self) -> partial[Scope]:
+        """Return a function from the recording to this scope, which is small enough to send."""
+        return partial(
+            Scope,
+            intervals=self.intervals,
+            sources=self.sources,
+            targets=self.targets,
+            groups=self.groups,
+        )
+
     def blocks(self, bin_size: float, gap: int) -> Iterator[PairBlock]:
         """Bin the trains, with ``gap`` unused bins around each interval."""
         return pair_blocks(
@@ -122,6 +135,25 @@ def delays_in_bins(delay: Any, bin_size: float) -> tuple[int, ...]:
     if len(set(bins)) < len(bins):
         raise PdifValueError("delay lists the same time twice; give each once")
     return bins
+
+
+def latency_range(latency: Any) -> tuple[float, float]:
+    """Check the ``latency`` option: ``None``, or the first and the last latency."""
+    if latency is None:
+        return DEFAULT_LATENCY
+    times = seconds_array(latency, "latency")
+    if times.shape != (2,) or not 0 <= times[0] < times[1]:
+        raise PdifValueError(
+            "latency must be the first and the last latency to look at, in seconds and in that "
+            f"order, like (0.5e-3, 7e-3); got {latency!r}"
+        )
+    if not 2 * DEFAULT_LATENCY[0] <= times[1] <= MAX_LATENCY:
+        raise PdifValueError(
+            f"the last latency is {format_time(times[1])}, and must lie from 1 ms to "
+            f"{format_time(MAX_LATENCY)}; give it in seconds, like (0.5e-3, 7e-3)"
+        )
+    # No synapse is faster, and sorting errors fill the lags before.
+    return max(float(times[0]), DEFAULT_LATENCY[0]), float(times[1])
 
 
 def check_output_size(n_values: float, remedy: str) -> None:

@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import PdifValueError, listing
@@ -31,12 +32,23 @@ class Plan:
     settings: Settings
     min_isi: float = 0.0  # what the recording was thinned by, in seconds
     cautions: tuple[str, ...] = ()
+    within: str | None = None  # the unit column whose groups hold the pairs
+
+    @property
+    def groups(self) -> np.ndarray | None:
+        """A number for each unit's group; a unit without a value is a group of its own."""
+        if self.within is None:
+            return None
+        column = self.recording.units[self.within]
+        codes = pd.factorize(column.mask(column.astype(str) == ""))[0]
+        return np.where(codes < 0, -1 - np.arange(len(codes)), codes)
 
     @property
     def scopes(self) -> dict[str, Scope]:
         """One scope for each condition."""
+        groups = self.groups
         return {
-            name: Scope(self.recording, intervals, self.sources, self.targets)
+            name: Scope(self.recording, intervals, self.sources, self.targets, groups)
             for name, intervals in self.conditions.items()
         }
 
@@ -44,7 +56,7 @@ class Plan:
     def pooled(self) -> Scope:
         """The scope of all conditions' time together."""
         intervals = iv.merge(np.concatenate(list(self.conditions.values())))
-        return Scope(self.recording, intervals, self.sources, self.targets)
+        return Scope(self.recording, intervals, self.sources, self.targets, self.groups)
 
     @property
     def n_pairs(self) -> int:
@@ -77,6 +89,19 @@ class Plan:
             "library_versions": ", ".join(
                 f"{name} {import_module(name).__version__}" for name in _LIBRARIES
             ),
+        }
+
+    def rule_attributes(self) -> dict[str, Any]:
+        """Return the settings that only the calls depend on, as netCDF attributes."""
+        settings, events = self.settings, self.recording.events
+        return {
+            "rule": settings.rule,
+            "fdr": settings.fdr,
+            "latency": np.array(settings.latency),
+            "within": self.within or "",
+            "n_events": 0 if events is None else len(events),
+            "mixture_fit": settings.mixture_fit,
+            "random_state": settings.random_state,
         }
 
 

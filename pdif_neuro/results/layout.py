@@ -11,7 +11,6 @@ from pdif_neuro.results.restoring import restore_layout
 from pdif_neuro.results.schema import PAIR_DIMS as PAIR_DIMS
 from pdif_neuro.results.schema import SCHEMA
 
-FORMAT_VERSION = 1
 _UNIT_PREFIX = "unit_"
 
 

@@ -53,7 +53,7 @@ def _pair(dtype: type, units: str, meaning: str, flags: tuple[str, ...] = ()) ->
 _CALLS = {
     "connected": _pair(bool, "1", "called an edge"),
     "verdict": _pair(np.int8, "1", "why the pair is or is not an edge", _VERDICTS),
-    "sign": _pair(np.int8, "1", "+1 for excitation, -1 for inhibition"),
+    "sign": _pair(np.float32, "1", "+1 for excitation, -1 for inhibition"),
     "latency": _pair(np.float32, "s", "time from the source's spike to the effect's centre"),
     "efficacy": _pair(np.float32, _PER_SPIKE, "extra target spikes per source spike"),
     "q_value": _pair(np.float64, "1", "p-value adjusted for the false discovery rate"),

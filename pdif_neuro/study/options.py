@@ -114,7 +114,7 @@ def _absolute(value: Any) -> Any:
 
 
 def _for_analysis(options: dict[str, Any], stand_in: Recording) -> dict[str, Any]:
-    need_data = {*_CHOICES_OF_UNITS}
+    need_data = {*_CHOICES_OF_UNITS, "within"}
     need_data |= {name for name in _MAY_BE_AUTO if str(options.get(name)) == AUTO}
     plan = make_plan(stand_in, **{k: v for k, v in options.items() if k not in need_data})
     # One seed for the study, also where random_state is a generator or None.

@@ -86,6 +86,7 @@ def input_digest(plan: Plan) -> str:
         plan.targets.tolist(),
         json.dumps(asdict(replace(plan.settings, n_threads=1)), default=float),
         plan.min_isi,
+        plan.within,
     )
 
 

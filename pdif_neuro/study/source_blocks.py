@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import xarray as xr
 
 from pdif_neuro.base.errors import PdifValueError, PdifWarning
-from pdif_neuro.base.progress import Advance
-from pdif_neuro.base.threads import even_slices
-from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.plan import Plan
-from pdif_neuro.inference.reconstruct import Measures, measure_scope, reconstruct_network
+from pdif_neuro.inference.reconstruct import reconstruct_network
+from pdif_neuro.inference.rules import Cluster
 from pdif_neuro.recording import Recording, fingerprint
 from pdif_neuro.study.session_task import Job
 
@@ -52,42 +49,21 @@ def analyse_in_blocks(
         block_size = min(-(-len(plan.sources) // n_slots), _PAIRS_PER_BLOCK // len(plan.targets))
     # Read by a task, not sent from here: Dask can then make it again if its worker dies.
     remote = client.submit(_read_again, job, fingerprint(plan.recording), pure=False)
-    measure = partial(_measure_in_blocks, client, plan.recording, remote, block_size, n_threads)
     try:
-        return reconstruct_network(plan, measure=measure)
+        cluster = Cluster(partial(_map_on_workers, client, remote), block_size, n_threads)
+        return reconstruct_network(plan, cluster=cluster)
     finally:
         remote.release()
 
 
-def _measure_in_blocks(
-    client: Client,
-    recording: Recording,
-    remote: Future,
-    block_size: int,
-    n_threads: int,
-    scope: Scope,
-    settings: Settings,
-    calibration: Any,
-    advance: Advance,
-) -> Measures:
-    if scope.recording is not recording:  # the workers have no other
-        return measure_scope(scope, settings, calibration, advance)
-    task = partial(
-        _measure_block,
-        scope.intervals,
-        scope.targets,
-        replace(settings, n_threads=n_threads),
-        calibration and replace(calibration, seen=None),  # large, and of no use to a block
-    )
-    futures = [
-        client.submit(task, remote, scope.sources[rows], pure=False)
-        for rows in even_slices(len(scope.sources), block_size)
-    ]
+def _map_on_workers(
+    client: Client, remote: Future, function: Callable[[Recording, Any], Any], items: Sequence[Any]
+) -> list[Any]:
+    futures = [client.submit(function, remote, item, pure=False) for item in items]
     try:
-        blocks = client.gather(futures)
+        return client.gather(futures)
     finally:
         client.cancel(futures)
-    return {name: np.concatenate([block.pop(name) for block in blocks]) for name in list(blocks[0])}
 
 
 def _read_again(job: Job, expected: str) -> Recording:
@@ -100,15 +76,3 @@ def _read_again(job: Job, expected: str) -> Recording:
             "run it again when the file is complete and the same on all machines"
         )
     return recording
-
-
-def _measure_block(
-    intervals: np.ndarray,
-    targets: np.ndarray,
-    settings: Settings,
-    calibration: Any,
-    recording: Recording,
-    sources: np.ndarray,
-) -> Measures:
-    block = Scope(recording, intervals, sources, targets)
-    return measure_scope(block, settings, calibration, whole=False)

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import pdif_neuro as pn
-from pdif_neuro.results.layout import FORMAT_VERSION
+from pdif_neuro.results.schema import FORMAT_VERSION
 
 STORED = Path(__file__).parents[1] / "formats"
 

@@ -11,6 +11,7 @@ import pytest
 
 import pdif_neuro as pn
 from pdif_neuro.api.planning import make_plan
+from pdif_neuro.inference import reconstruct
 from pdif_neuro.study import cluster, source_blocks
 from pdif_neuro.study.dispatch import Resources
 from pdif_neuro.study.sessions import run_study
@@ -98,8 +99,8 @@ def test_an_interrupted_batch_resumes_on_a_joined_scheduler(client, reference, t
 def test_blocks_of_sources_give_the_same_results(client, reference, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "local_client", lambda n_workers: nullcontext(client))
     sizes = []
-    even_slices = source_blocks.even_slices
-    monkeypatch.setattr(source_blocks, "even_slices", lambda *a: sizes.append(a) or even_slices(*a))
+    even_slices = reconstruct.even_slices
+    monkeypatch.setattr(reconstruct, "even_slices", lambda *a: sizes.append(a) or even_slices(*a))
     table = pn.batch(reference.files[0], tmp_path, block_size=4, **OPTIONS)
     assert sizes == [(9, 4)] * 2
     assert_same_study(table, tmp_path, reference)

@@ -9,7 +9,9 @@ from pdif_neuro.base.atomic import atomic_output
 from pdif_neuro.base.errors import PdifFileError, PdifFileNotFoundError, PdifValueError
 from pdif_neuro.base.file_kinds import Kind
 from pdif_neuro.io.export.hdf5_output import hdf5_stream
-from pdif_neuro.results.layout import FORMAT_VERSION, as_result
+from pdif_neuro.results.evidence import with_ids_for_format_1
+from pdif_neuro.results.layout import as_result
+from pdif_neuro.results.schema import FORMAT_VERSION
 
 RESULT_FILE = "result.nc"
 
@@ -34,8 +36,8 @@ def save(result: xr.Dataset, path: str | os.PathLike, *, overwrite: bool = False
         variable.encoding = {}  # a loaded file's chunk sizes need not fit a selection of it
     # A checksum makes a damaged file an error instead of wrong numbers.
     encoding = {
-        name: {"fletcher32": True}
-        for name, variable in stored.data_vars.items()
+        name: {"fletcher32": True, "zlib": True, "complevel": 1, "shuffle": True}
+        for name, variable in stored.variables.items()
         if variable.dtype.kind in "biuf" and variable.ndim and variable.size
     }
     with (
@@ -79,7 +81,8 @@ def load(path: str | os.PathLike) -> xr.Dataset:
     # Libraries differ in the type that they read text as.
     texts = {name: v.astype(object) for name, v in result.variables.items() if v.dtype.kind == "U"}
     result = result.assign_coords({n: v for n, v in texts.items() if n in result.coords})
-    return result.assign({n: v for n, v in texts.items() if n in result.data_vars})
+    result = result.assign({n: v for n, v in texts.items() if n in result.data_vars})
+    return with_ids_for_format_1(result)
 
 
 def _check_version(path: Path) -> None:

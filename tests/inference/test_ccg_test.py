@@ -2,9 +2,6 @@
 
 import numpy as np
 import pytest
-
-import pdif_neuro as pn
-from pdif_neuro.results.concerns import concerns
 from sim._scenarios import (
     FAST,
     UNCONNECTED,
@@ -15,6 +12,9 @@ from sim._scenarios import (
     inhibit,
     plant_edges,
 )
+
+import pdif_neuro as pn
+from pdif_neuro.results.concerns import concerns
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdif_neuro.PdifWarning")
 STEADY = UNCONNECTED["steady rates"]

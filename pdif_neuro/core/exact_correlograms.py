@@ -1,0 +1,196 @@
+"""Correlograms on exact lags: the difference of two spike times, not of two bins."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.jit import kernel
+from pdif_neuro.recording import Recording, trains_of
+
+_TARGET_BITS = 7
+MAX_TARGETS = 1 << _TARGET_BITS  # of one index, so that a source's counts stay in the cache
+# Times are rounded to ticks. With five to a step, no lag on the clock comes near a cell's edge.
+_TICKS_PER_STEP = 5
+_STRETCH, _STRIDE = 2**16, 64  # indexed spikes that fit the cache; that one search step skips
+_END = np.iinfo(np.int64).max
+
+
+@dataclass(frozen=True, eq=False)
+class LagCells:
+    """Cells of lag, symmetric about 0, whose ``edges`` (s) lie midway between a clock's steps."""
+
+    edges: np.ndarray
+    step: float
+
+    @property
+    def lags(self) -> np.ndarray:
+        """The cells' centres in seconds."""
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @property
+    def widths(self) -> np.ndarray:
+        """The cells' widths in seconds."""
+        return np.diff(self.edges)
+
+    @property
+    def tick(self) -> float:
+        """The seconds to which spike times are rounded."""
+        return self.step / _TICKS_PER_STEP
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        """The cell of each lag in ticks, from the most negative one on."""
+        reach = int(self.edges[-1] / self.tick)
+        cells = np.searchsorted(self.edges, np.arange(-reach, reach + 1) * self.tick) - 1
+        return cells.astype(np.uint8)
+
+
+def lag_cells(step: float, finest: float, growth: float, max_lag: float) -> LagCells:
+    """Lay cells of about ``finest`` near lag 0, and ``growth`` times their lag further out.
+
+    ``step`` is the clock's, or 0 for none. All times are seconds.
+    """
+    step = step or finest / _TICKS_PER_STEP
+    unit = max(round(finest / step), 1)
+    edges = [(unit - 1) // 2 + 0.5]
+    while edges[-1] * step < max_lag:
+        edges.append(edges[-1] + unit * max(round(edges[-1] * growth / unit), 1))
+    return LagCells(np.r_[-np.array(edges[::-1]), edges] * step, step)
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """A recording's spikes within sorted ``intervals``, as ticks on one axis.
+
+    The intervals are moved apart, so that no lag joins two of them. A spike within ``min_isi``
+    seconds of its unit's previous one is left out.
+    """
+
+    recording: Recording
+    intervals: np.ndarray
+    cells: LagCells
+    min_isi: float = 0.0
+    _ticks: dict[int, np.ndarray] = field(default_factory=dict)
+    _autocorrelograms: dict[int, np.ndarray] = field(default_factory=dict)
+
+    @cached_property
+    def exposure(self) -> np.ndarray:
+        """For each cell, the share of the time whose partner at that lag is in its interval."""
+        lengths = np.diff(self.intervals, axis=1)
+        shared = np.maximum(lengths - np.abs(self.cells.lags), 0).sum(axis=0)
+        return shared / max(lengths.sum(), iv.TOUCHING)
+
+    @cached_property
+    def _origin(self) -> float:
+        """A spike's time, so that the rounding to ticks moves with the spikes."""
+        longest = max(trains_of(self.recording), key=len)
+        return float(longest[-1]) if len(longest) else 0.0
+
+    def spikes(self, unit: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the times of the unit at this position, and how many lie in each interval."""
+        train = trains_of(self.recording)[unit]
+        watched = self.recording.observed.get(self.recording.unit_ids[unit])
+        if watched is not None:
+            train = _within(train, watched)[0]
+        return _within(train, self.intervals, self.min_isi)
+
+    def ticks(self, unit: int) -> np.ndarray:
+        """Return the places of a unit's spikes on the axis."""
+        if unit not in self._ticks:
+            times, counts = self.spikes(unit)
+            ticks = np.rint((times - self._origin) * (1 / self.cells.tick)).astype(np.int64)
+            if len(counts) > 1:
+                ticks += np.repeat(np.arange(len(counts)) * len(self.cells.table), counts)
+            self._ticks[unit] = ticks
+        return self._ticks[unit]
+
+    def index(self, targets: Sequence[int] | np.ndarray) -> np.ndarray:
+        """Merge the spikes of up to ``MAX_TARGETS`` units in time, for :meth:`count`."""
+        keys = [(self.ticks(unit) << _TARGET_BITS) + place for place, unit in enumerate(targets)]
+        merged = np.concatenate([*keys, np.full(2 * _STRIDE, _END)])
+        if len(keys) > 1:
+            merged.sort()
+        return merged
+
+    def count(
+        self, sources: Sequence[int] | np.ndarray, index: np.ndarray, n_targets: int
+    ) -> np.ndarray:
+        """Return ``(source, target, cell)`` counts of target spikes around each source spike."""
+        trains = [self.ticks(unit) for unit in sources]
+        counts = np.zeros((len(trains), n_targets, len(self.cells.edges) - 1), dtype=np.int32)
+        offsets = np.cumsum([0, *map(len, trains)])
+        _count(np.concatenate(trains), offsets, index, self.cells.table, counts)
+        return counts
+
+    def autocorrelogram(self, unit: int) -> np.ndarray:
+        """Return a unit's counts around its own spikes, in which no spike is its own partner."""
+        if unit not in self._autocorrelograms:
+            counts = self.count([unit], self.index([unit]), 1)[0, 0]
+            counts[len(counts) // 2] -= len(self.ticks(unit))
+            self._autocorrelograms[unit] = counts
+        return self._autocorrelograms[unit]
+
+
+def binned_correlogram(source: np.ndarray, target: np.ndarray, half: int) -> np.ndarray:
+    """Count the differences from ``-half`` to ``half``, at most 127, between sorted bin numbers."""
+    if len(source) > len(target):  # each source spike costs a search
+        return binned_correlogram(target, source, half)[::-1]
+    keys = np.concatenate([target << _TARGET_BITS, np.full(2 * _STRIDE, _END)])
+    table = np.arange(2 * half + 1, dtype=np.uint8)
+    counts = np.zeros((1, 1, len(table)), dtype=np.int32)
+    _count(source, np.array([0, len(source)]), keys, table, counts)
+    return counts[0, 0]
+
+
+def _within(
+    train: np.ndarray, intervals: np.ndarray, min_isi: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the spikes in the intervals, and their number in each."""
+    if len(intervals) == 0:
+        return train[:0], np.zeros(0, dtype=np.intp)
+    first, stop = np.searchsorted(train, [intervals[0, 0], intervals[-1, 1]])
+    train = train[max(first - 1, 0) : stop]
+    close = np.flatnonzero(np.diff(train) < min_isi - iv.TOUCHING)
+    if len(close):
+        train = np.delete(train, close + 1)
+    bounds = np.searchsorted(train, intervals)
+    counts = bounds[:, 1] - bounds[:, 0]
+    if np.array_equal(bounds[1:, 0], bounds[:-1, 1]):
+        return train[bounds[0, 0] : bounds[-1, 1]], counts
+    skipped = np.repeat(bounds[:, 1] - np.cumsum(counts), counts)
+    return train[np.arange(counts.sum()) + skipped], counts
+
+
+@kernel
+def _count(
+    ticks: np.ndarray, offsets: np.ndarray, keys: np.ndarray, table: np.ndarray, counts: np.ndarray
+) -> None:
+    """Add one for each pair of spikes. A key is a spike's tick, with its target in the low bits."""
+    n_keys, reach = len(keys) - 2 * _STRIDE, len(table) // 2
+    bits, mask = np.uint64(_TARGET_BITS), np.uint64(MAX_TARGETS - 1)
+    next_spike = offsets.copy()
+    # All sources go through one stretch of the keys while it is in the cache.
+    for start in range(0, n_keys, _STRETCH):
+        limit = keys[min(start + _STRETCH, n_keys)]
+        for source in range(len(offsets) - 1):
+            own, spike, first = counts[source], next_spike[source], start
+            while spike < offsets[source + 1]:
+                low = (ticks[spike] - reach) << _TARGET_BITS
+                if low > limit:
+                    break
+                while keys[first + _STRIDE - 1] < low:
+                    first += _STRIDE
+                for half in (32, 16, 8, 4, 2, 1):
+                    first += half * (keys[np.uint64(first + half - 1)] < low)
+                high, other = low + (len(table) << _TARGET_BITS), np.uint64(first)
+                while keys[other] < high:
+                    offset = np.uint64(keys[other] - low)
+                    own[offset & mask, table[offset >> bits]] += 1
+                    other += np.uint64(1)
+                spike += 1
+            next_spike[source] = spike

@@ -1,0 +1,73 @@
+"""The templates of an effect: how a source's spike may change its target's firing."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammainc
+
+from pdif_neuro.core.exact_correlograms import LagCells
+from pdif_neuro.inference.ccg_test import parameters as par
+
+_N_WIDTHS = 5
+_ORDER = 6  # of the gamma density: a peak that rises a little faster than it falls
+
+
+class Templates(NamedTuple):
+    """The effects of the first unit on the second. Their mirror images are the other way's."""
+
+    shapes: np.ndarray  # (template, cell): height 1
+    kind: np.ndarray  # a number that templates share if they differ only in latency
+    latency: np.ndarray  # s, of the peak
+    weights: np.ndarray  # (sign, template): the prior, excitation first
+
+
+def templates(cells: LagCells, earliest: float, latest: float) -> Templates:
+    """Return peaks, peaks with a trough behind them, and tails, that peak within the latencies."""
+    finest = cells.widths.max(where=np.abs(cells.lags) < par.FAST, initial=cells.step)
+    found = [*_peaks(cells, earliest, latest, finest), *_tails(cells, earliest, latest)]
+    areas, names, latency, spacing = map(np.array, zip(*found, strict=True))
+    shapes = np.diff(areas) / cells.widths * (cells.lags > cells.step / 2)
+    kind = np.unique(names, return_inverse=True)[1]
+    # Every kind has the same weight, and gives more of it to short latencies.
+    weights = spacing / (latency + par.FAST)
+    weights /= np.bincount(kind, weights)[kind]
+    # A trough follows a peak, as the target is refractory. Inhibition has no such counterpart.
+    signed = np.array(
+        [weights, weights * np.where(shapes.min(axis=1) < -1e-6 * shapes.max(axis=1), 1e-30, 1)]
+    )
+    return Templates(
+        shapes / shapes.max(axis=1, keepdims=True), kind, latency, signed / signed.sum()
+    )
+
+
+def _peaks(cells: LagCells, earliest: float, latest: float, finest: float) -> Iterator[tuple]:
+    """Yield each one's running area at the cells' edges, kind, latency and spacing."""
+
+    def area(latency: float, width: float) -> np.ndarray:
+        scale = width / np.sqrt(_ORDER)
+        return gammainc(_ORDER, np.maximum((cells.edges - latency) / scale + _ORDER - 1, 0))
+
+    widths = np.geomspace(par.FINEST_CELL, par.WIDEST_PEAK, _N_WIDTHS)
+    for number, width in enumerate(widths):
+        if width < min(finest / 3, par.WIDEST_PEAK):
+            continue  # the clock cannot tell it from a wider one
+        latency = max(earliest + par.FINEST_CELL / 2, min(width, latest), cells.step)
+        while latency <= max(latest + par.FINEST_CELL / 2, cells.step):
+            spacing = max(0.75 * width, latency * par.CELL_GROWTH, cells.step)
+            peak = area(latency, width)
+            yield peak, f"peak {number}", latency, spacing
+            if number and number % 2 == 0 and latency < par.TAILS[-1]:
+                trough = area(latency + 2.5 * width + par.WIDEST_PEAK, 1.5 * width + 1e-3)
+                yield peak - trough, f"peak and trough {number}", latency, spacing
+            latency += spacing
+
+
+def _tails(cells: LagCells, earliest: float, latest: float) -> Iterator[tuple]:
+    rise, spacing = par.CENTRE, 3 * par.CENTRE
+    for decay in par.TAILS:
+        to_peak = np.log(decay / rise) * decay * rise / (decay - rise)
+        for onset in np.arange(earliest, min(earliest + par.TAILS[0], latest - to_peak), spacing):
+            since = np.maximum(cells.edges - onset, 0)
+            area = rise * np.exp(-since / rise) - decay * np.exp(-since / decay)
+            yield area, f"tail {decay}", onset + to_peak, spacing

@@ -1,0 +1,132 @@
+"""What a call rests on: a pair's correlograms, the fit to them, and its PDIF against delay."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pdif_neuro.base.threads import map_threads
+from pdif_neuro.core.binning import bin_trains, make_grid
+from pdif_neuro.core.exact_correlograms import Timeline, binned_correlogram
+from pdif_neuro.core.flow import pdif_by_delay
+from pdif_neuro.core.settings import Scope, Settings
+from pdif_neuro.inference.ccg_test.model import Model
+from pdif_neuro.inference.ccg_test.pairwise import Directions, Pairwise
+from pdif_neuro.inference.ccg_test.second_pass import Calibration, SecondPass
+from pdif_neuro.results.schema import Verdict
+
+N_KEPT_EDGES, N_KEPT_OTHERS = 200, 40
+_FINEST_BIN, _MOST_BINS = 1e-3, 125  # of the binned correlogram: s, and on each side
+
+
+def worth_keeping(
+    found: Pairwise, variables: dict[str, np.ndarray], with_others: bool
+) -> np.ndarray:
+    """Pick among the fitted directions: the strongest edges, near misses and sorting errors."""
+    cells = found.fitted.rows, found.fitted.columns
+    verdict, score = variables["verdict"][cells], variables["score"][cells]
+
+    def strongest(among: np.ndarray, strength: np.ndarray, limit: int) -> np.ndarray:
+        return np.flatnonzero(among)[np.argsort(-strength[among], kind="stable")[:limit]]
+
+    kept = [strongest(verdict == Verdict.EDGE, score, N_KEPT_EDGES)]
+    if with_others:
+        errors = np.isin(verdict, [Verdict.DUPLICATE, Verdict.SPLIT_UNIT, Verdict.DEAD_TIME])
+        missed = (verdict != Verdict.EDGE) & ~errors & (found.effects.plain_evidence > 0)
+        centre_z = found.second_pass.candidates.centre_z[found.fitted.pair]
+        odd = np.maximum(found.effects.plain_evidence, centre_z**2 / 2)
+        kept.append(strongest(missed, found.effects.evidence, N_KEPT_OTHERS))
+        for kinds in (errors & (verdict != Verdict.DEAD_TIME), verdict == Verdict.DEAD_TIME):
+            kept.append(strongest(kinds, odd, N_KEPT_OTHERS))
+    return np.concatenate(kept)
+
+
+def evidence_axes(model: Model, settings: Settings) -> dict[str, np.ndarray]:
+    """Return the coordinates of the curves, in seconds."""
+    step = max(settings.bin_size, _FINEST_BIN)
+    step *= math.ceil(model.max_lag / step / _MOST_BINS - 1e-9)
+    half = max(round(model.max_lag / step), 2)
+    return {
+        "lag": np.round(np.arange(-half, half + 1) * step, 12),
+        "delay": settings.delay_seconds,
+        "fine_lag": np.round(model.cells.lags, 12),
+        "fine_width": np.round(model.cells.widths, 12),
+    }
+
+
+def gather_evidence(
+    scope: Scope,
+    own: SecondPass,
+    calibration: Calibration,
+    chosen: Directions,
+    settings: Settings,
+    by_delay: np.ndarray | None = None,
+) -> dict[str, np.ndarray]:
+    """Return the curves of some candidates' directions, along their first axis.
+
+    ``by_delay`` is the whole scope's PDIF at each delay, if that is known already.
+    """
+    sources, targets = scope.sources[chosen.rows], scope.targets[chosen.columns]
+    fitted, counts = own.curves(chosen.pair, chosen.way, calibration), own.candidates.counts
+    fine = np.array([counts[chosen.pair], *fitted])
+    fine[:, chosen.way == 1] = fine[:, chosen.way == 1, ::-1]
+    lags = evidence_axes(own.model, settings)["lag"]
+    correlogram = _binned(own.timeline, sources, targets, lags, settings.n_threads)
+    return {
+        "source": scope.recording.unit_ids[sources],
+        "target": scope.recording.unit_ids[targets],
+        "correlogram": correlogram,
+        "baseline": _in_bins(fine[1], lags, own.model),
+        "pdif": (
+            _pdif(scope, sources, targets, settings)
+            if by_delay is None
+            else by_delay[chosen.rows, chosen.columns]
+        ),
+        **dict(zip(("fine_correlogram", "fine_baseline", "fine_effect"), fine, strict=True)),
+        **{
+            f"{end}_autocorrelogram": np.reshape(
+                [own.timeline.autocorrelogram(unit) for unit in units], fine[0].shape
+            )
+            for end, units in (("source", sources), ("target", targets))
+        },
+    }
+
+
+def _binned(
+    timeline: Timeline, sources: np.ndarray, targets: np.ndarray, lags: np.ndarray, n_threads: int
+) -> np.ndarray:
+    """Count the differences of occupied bins, as PDIF sees the spikes."""
+    half, every_spike = (
+        len(lags) // 2,
+        Timeline(timeline.recording, timeline.intervals, timeline.cells),
+    )
+    grid = make_grid(timeline.intervals, lags[half + 1], half)
+    units = np.union1d(sources, targets)
+    binned = map_threads(
+        lambda u: bin_trains([every_spike.spikes(u)[0]], grid)[0], units, n_threads
+    )
+    bins = dict(zip(units, binned, strict=True))
+    pairs = zip(sources, targets, strict=True)
+    counts = map_threads(
+        lambda p: binned_correlogram(bins[p[0]], bins[p[1]], half), pairs, n_threads
+    )
+    return np.reshape(counts, (len(sources), len(lags)))
+
+
+def _in_bins(counts: np.ndarray, lags: np.ndarray, model: Model) -> np.ndarray:
+    """Spread each cell's counts over the differences of bins, which span two bins of lag each."""
+    step, edges = lags[1] - lags[0], model.cells.edges
+    away = np.clip((edges[:, None] - lags) / step, -1, 1)
+    shares = np.diff(away - away * np.abs(away) / 2, axis=0) * step / model.cells.widths[:, None]
+    if np.isclose(step, model.cells.step):  # on the clock's own bins, a lag keeps its bin
+        shares = (np.diff(away > 0, axis=0) * step) / model.cells.widths[:, None]
+    return counts @ shares
+
+
+def _pdif(scope: Scope, sources: np.ndarray, targets: np.ndarray, settings: Settings) -> np.ndarray:
+    if len(sources) == 0:
+        return np.empty((0, len(settings.delays)))
+    (sources, rows), (targets, columns) = (
+        np.unique(u, return_inverse=True) for u in (sources, targets)
+    )
+    return pdif_by_delay(replace(scope, sources=sources, targets=targets), settings)[rows, columns]

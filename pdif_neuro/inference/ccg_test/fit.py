@@ -1,0 +1,175 @@
+"""One pair's joint fit: a background, and an effect or none in each direction.
+
+Arrays run over pairs first. An axis of length 2 is the direction: first unit to second, and back.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pdif_neuro.inference.ccg_test import parameters as par
+from pdif_neuro.inference.ccg_test.model import Model
+from pdif_neuro.inference.ccg_test.residuals import poisson_z
+
+_MOST_NEIGHBOURS = 2.0  # nats that templates like the best one may add to its weight
+
+
+class Pairs(NamedTuple):
+    """What a fit needs of each pair."""
+
+    residuals: np.ndarray  # (pair, cell)
+    skewness: np.ndarray  # (pair, effect), of z
+    spread: np.ndarray  # (pair, effect): z's standard deviation without an effect
+    likelihood: np.ndarray  # (pair, background): log, without an effect
+    count_class: np.ndarray  # pairs with a similar number of coincidences share their priors
+
+
+class Priors(NamedTuple):
+    """What a recording's pairs have in common."""
+
+    backgrounds: np.ndarray  # (count class, background): log weights
+    effects: np.ndarray  # (sign, effect): log weights, excitation first
+    edge_cost: float  # nats against an effect
+    inflation: np.ndarray  # (sign, count class, effect): the empirical null's width
+
+
+class Choice(NamedTuple):
+    """The best effect in each direction, under one background for each pair."""
+
+    effect: np.ndarray  # (pair, 2)
+    sign: np.ndarray  # (pair, 2)
+    weight: np.ndarray  # (pair, 2): log prior of the effect and those like it
+    stronger: np.ndarray  # (pair,): the direction that was chosen first
+    plain_z: np.ndarray  # (pair, 2): the size of z without the rivals around lag 0
+    z: np.ndarray  # (pair, 2, template): signed; of the weaker direction, given the stronger
+
+
+def log_likelihoods(residuals: np.ndarray, model: Model) -> np.ndarray:
+    """Return each ``(pair, background)`` log likelihood, up to a constant for each pair."""
+    reduced = residuals @ model.basis
+    forms = (reduced @ model.forms).reshape(len(reduced), len(model.normalisers), reduced.shape[1])
+    return model.normalisers + 0.5 * (forms @ reduced[:, :, None])[:, :, 0]
+
+
+def choose_effects(pairs: Pairs, backgrounds: np.ndarray, priors: Priors, model: Model) -> Choice:
+    """Find the best effect of either direction, and then the other direction's given that one.
+
+    Under a symmetric background, a peak on one side looks like a trough on the other. An effect
+    is therefore chosen by its z both with and without the rivals around lag 0.
+    """
+    rows, n = np.arange(len(backgrounds)), model.n_templates
+    both = np.array([backgrounds, model.uncentred[backgrounds]])
+    raw = np.array([grouped_product(pairs.residuals, each, model.filters) for each in both])
+    excitatory, inhibitory = priors.inflation[:, pairs.count_class] * pairs.spread
+
+    def best(raw: np.ndarray, where: tuple) -> tuple[np.ndarray, ...]:
+        spread = np.where(raw[0] > 0, excitatory[where], inhibitory[where])
+        z, plain = poisson_z(raw / spread, pairs.skewness[where])
+        weights = np.where(z > 0, priors.effects[0][where[1]], priors.effects[1][where[1]])
+        return z, plain, weights, (np.maximum(z * plain, 0) / 2 + weights).argmax(axis=1)
+
+    z, plain, weights, first = best(raw, np.s_[:, :])
+    stronger = first // n
+    other = rows[:, None], (1 - stronger[:, None]) * n + np.arange(n)
+    shared = model.correlations[both[:, :, None], first[:, None], other[1]]
+    given = (raw[:, *other] - shared * raw[:, rows, first, None]) / _root_rest(shared)
+    z[other], plain[other], weights[other], second = best(given, other)
+
+    effect = np.sort(np.column_stack([first, other[1][rows, second]]), axis=1)
+    chosen = rows[:, None], effect
+    terms = (z**2 / 2 + weights).reshape(-1, 2, n)
+    neighbours = log_sum(terms) - terms.reshape(-1, 2 * n)[chosen]
+    sign = np.where(z[chosen] > 0, 1, -1).astype(np.float32)
+    weight = weights[chosen] + np.minimum(neighbours, _MOST_NEIGHBOURS)
+    plain_z = np.maximum(plain[chosen] * sign, 0)
+    return Choice(effect, sign, weight, stronger, plain_z, z.reshape(-1, 2, n))
+
+
+def hypotheses(pairs: Pairs, choice: Choice, priors: Priors, model: Model) -> np.ndarray:
+    """Return the ``(pair, hypothesis, background)`` log likelihood times the effects' prior.
+
+    The hypotheses are: no effect, the first direction's, the second's, and both.
+    """
+    one, two = choice.effect.T
+    z_one, z_two = (
+        grouped_product(pairs.residuals, e, model.filters_by_effect) for e in (one, two)
+    )
+    sign_one, sign_two = choice.sign.T[:, :, None]
+    shared = model.correlations[:, one, two].T
+    # The least-squares heights, in standard errors, of each effect alone and of the two together.
+    alone_one = sign_one * np.maximum(sign_one * z_one, 0)
+    alone_two = sign_two * np.maximum(sign_two * z_two, 0)
+    rest = _root_rest(shared) ** 2
+    with_one = sign_one * np.maximum(sign_one * (z_one - shared * z_two) / rest, 0)
+    with_two = sign_two * np.maximum(sign_two * (z_two - shared * z_one) / rest, 0)
+    with_one, with_two = (
+        np.where(with_two == 0, alone_one, with_one),
+        np.where(with_one == 0, alone_two, with_two),
+    )
+    cost_one, cost_two = (priors.edge_cost - choice.weight).T[:, :, None]
+    synchrony = pairs.residuals @ model.synchrony_filters
+    shift_one, shift_two = model.synchrony_shifts[one], model.synchrony_shifts[two]
+
+    def value(a: np.ndarray | float, b: np.ndarray | float, cost: np.ndarray | float) -> np.ndarray:
+        gain = a * (z_one - a / 2 - shared * b) + b * (z_two - b / 2)
+        # Synchrony is a peak. A background that needs a broad trough pays for it.
+        trough = np.minimum(synchrony - a * shift_one - b * shift_two, 0)
+        return pairs.likelihood + gain - cost - trough**2 / 2
+
+    return np.stack(
+        [
+            value(0.0, 0.0, 0.0),
+            value(alone_one, 0.0, cost_one),
+            value(0.0, alone_two, cost_two),
+            value(with_one, with_two, cost_one + cost_two),
+        ],
+        axis=1,
+    )
+
+
+def effect_z(
+    pairs: Pairs, choice: Choice, values: np.ndarray, priors: Priors
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each direction's z, and its log evidence, over all backgrounds and hypotheses."""
+    none, one, two, both = log_sum(values + priors.backgrounds[pairs.count_class, None]).T
+    odds = np.column_stack(
+        [
+            np.logaddexp(one, both) - np.logaddexp(none, two),
+            np.logaddexp(two, both) - np.logaddexp(none, one),
+        ]
+    )
+    gain = odds + priors.edge_cost - choice.weight
+    rows = np.arange(len(gain))[:, None]
+    chosen = rows, choice.effect
+    inflation = priors.inflation[(choice.sign < 0) * 1, pairs.count_class[rows], choice.effect]
+    z = np.sqrt(2 * np.maximum(gain, 0)) / (pairs.spread[chosen] * inflation)
+    z = np.minimum(np.abs(poisson_z(z * choice.sign, pairs.skewness[chosen])), choice.plain_z)
+    # A strong effect returns at the opposite lags, through both units' autocorrelograms.
+    echo = par.ECHO * np.maximum(choice.plain_z[:, ::-1] - choice.plain_z, 0)
+    z /= np.sqrt(1 + echo**2)
+    return z, z**2 / 2 + choice.weight + np.minimum(gain, 0)
+
+
+def likeliest_background(pairs: Pairs, values: np.ndarray, priors: Priors) -> np.ndarray:
+    """Return each pair's background under its best hypothesis."""
+    return (values.max(axis=1) + priors.backgrounds[pairs.count_class]).argmax(axis=1)
+
+
+def grouped_product(rows: np.ndarray, groups: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """Multiply each row by its group's matrix."""
+    order = np.argsort(groups, kind="stable")
+    used, starts = np.unique(groups[order], return_index=True)
+    ordered, products = rows[order], np.empty((len(rows), matrices.shape[2]), dtype=rows.dtype)
+    for group, start, stop in zip(used, starts, [*starts[1:], len(rows)], strict=False):
+        np.matmul(ordered[start:stop], matrices[group], out=products[start:stop])
+    return products[np.argsort(order)]
+
+
+def log_sum(values: np.ndarray) -> np.ndarray:
+    """Return the log of the summed exponentials along the last axis; SciPy's is far slower."""
+    top = values.max(axis=-1, keepdims=True)
+    return top[..., 0] + np.log(np.exp(np.maximum(values - top, -50)).sum(axis=-1))
+
+
+def _root_rest(correlation: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.maximum(1 - correlation**2, 1e-3))

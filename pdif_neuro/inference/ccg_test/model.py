@@ -1,0 +1,141 @@
+"""The model's matrices, computed once for a clock and a range of latencies.
+
+For a background with covariance C, a template t and a pair's residuals x, the effect's z-score
+is t'C⁻¹x / √(t'C⁻¹t). All that a fit needs are such products with x.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from pdif_neuro.core.exact_correlograms import LagCells, lag_cells
+from pdif_neuro.core.settings import DEFAULT_LATENCY
+from pdif_neuro.inference.ccg_test import background
+from pdif_neuro.inference.ccg_test import parameters as par
+from pdif_neuro.inference.ccg_test.effects import Templates, templates
+
+_FEWEST_FLANK_STEPS = 10  # of a coarse clock, beyond the last latency
+_NEGLIGIBLE = 1e-3  # variance, beside the noise's 1
+_WINDOW_HEIGHT = 0.02  # of its peak, above which a template's cells hold the effect
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Backgrounds are numbered by ``b`` and effects by ``e``: the templates, then their mirrors."""
+
+    cells: LagCells
+    max_lag: float  # s, which the last cell includes
+    templates: Templates
+    effects: np.ndarray  # (e, cell), in noise units
+    windows: np.ndarray  # (e, cell): where the effect's peak or tail lies
+    spans: np.ndarray  # (e, 2): that window's shortest and longest lag, in s
+    slow: np.ndarray  # the backgrounds that have only a slow part
+    uncentred: np.ndarray  # (b,): the same background without its parts around lag 0
+    precisions: np.ndarray  # (b, cell, cell): C⁻¹
+    # The log likelihood is half of u'Mu plus the normaliser, for u = x @ basis, up to a constant.
+    basis: np.ndarray  # (cell, rank)
+    forms: np.ndarray  # (rank, b * rank): each M
+    normalisers: np.ndarray  # (b,)
+    filters: np.ndarray  # (b, cell, e): x @ filter is z
+    filters_by_effect: np.ndarray  # (e, cell, b): the same
+    correlations: np.ndarray  # (b, e, e), of two effects' z
+    errors: np.ndarray  # (b, e): the standard error of an effect's height
+    synchrony_filters: np.ndarray  # (cell, b): x @ filter is the z of the synchrony's height
+    synchrony_shifts: np.ndarray  # (e, b): what an effect with z = 1 adds to that
+    smoother: np.ndarray  # (cell, cell): counts @ smoother is their local mean
+    skews: np.ndarray  # (cell, e): local mean ** -0.5 @ skews is the skewness of z
+    echoes: np.ndarray  # (cell, e): how much of an effect, moved by that lag, its filter sees
+
+    @property
+    def n_templates(self) -> int:
+        """The number of effects in one direction."""
+        return len(self.templates.kind)
+
+
+@lru_cache(maxsize=2)
+def model_for(step: float, latency: tuple[float, float]) -> Model:
+    """Build the model for a clock's step (0 for none) and the first and last latency, in s."""
+    # The correlogram reaches as far beyond the last latency as the default latencies do.
+    flank = max(DEFAULT_LATENCY[1], _FEWEST_FLANK_STEPS * step)
+    max_lag = max(latency[1], flank) + flank
+    cells = lag_cells(step, par.FINEST_CELL, par.CELL_GROWTH, max_lag)
+    listed, parts, noise = (
+        background.backgrounds(),
+        background.parts(cells),
+        background.noise(cells),
+    )
+    variances = np.square(listed)
+    covariances = noise + np.tensordot(variances, parts, 1)
+    precisions = np.linalg.inv(covariances)
+    normalisers = -0.5 * np.linalg.slogdet(covariances)[1]
+    identity = np.eye(len(noise))
+    explained, basis = np.linalg.eigh(identity - precisions[-1])
+    basis = basis[:, explained > _NEGLIGIBLE]
+
+    found = templates(cells, *latency)
+    shapes = np.concatenate([found.shapes, found.shapes[:, ::-1]])
+    effects = shapes * background.root_widths(cells)
+    filters = precisions @ effects.T
+    errors = np.einsum("ec,bce->be", effects, filters) ** -0.5
+    filters = _single(filters * errors[:, None])
+    slow = np.array([listed.index(background.Background(each)) for each in par.AMPLITUDES])
+    synchrony = _synchrony_filters(cells, parts[2], variances[:, 2], precisions)
+    windows = shapes > _WINDOW_HEIGHT
+    forward = windows[: len(found.kind)]
+    first, last = forward.argmax(axis=1), len(cells.lags) - forward[:, ::-1].argmax(axis=1)
+    return Model(
+        cells=cells,
+        max_lag=max_lag,
+        templates=found,
+        effects=_single(effects),
+        windows=windows,
+        spans=np.tile(np.column_stack([cells.edges[first], cells.edges[last]]), (2, 1)),
+        slow=slow,
+        uncentred=np.array([listed.index(background.Background(*b[:2])) for b in listed]),
+        precisions=_single(precisions),
+        basis=_single(basis),
+        forms=_single(np.concatenate(basis.T @ (identity - precisions) @ basis, axis=1)),
+        normalisers=_single(normalisers - normalisers.max()),
+        filters=filters,
+        filters_by_effect=_single(filters.T),
+        correlations=_single(effects) @ filters * _single(errors[:, :, None]),
+        errors=_single(errors),
+        synchrony_filters=_single(synchrony),
+        synchrony_shifts=_single(effects @ synchrony * errors.T),
+        smoother=_single(_smoother(cells)),
+        skews=_single((effects**3).T / (effects**2).sum(axis=1) ** 1.5),
+        echoes=_single(_echoes(cells, shapes, filters[slow[1]])),
+    )
+
+
+def _synchrony_filters(
+    cells: LagCells, covariance: np.ndarray, variances: np.ndarray, precisions: np.ndarray
+) -> np.ndarray:
+    """Return the filters for the posterior z of the synchrony's height just beyond a dead time."""
+    probe = background.gaussian(np.abs(cells.lags) - par.DEAD_TIME, 1e-3) * np.sqrt(cells.widths)
+    shared = covariance @ probe
+    filters = variances[:, None] * (precisions @ shared)
+    posterior = variances * (probe @ shared - filters @ shared)
+    return filters.T / np.sqrt(np.where(variances > 0, np.maximum(posterior, 1e-30), 1))
+
+
+def _smoother(cells: LagCells) -> np.ndarray:
+    lags, widths = cells.lags, cells.widths
+    near = background.gaussian(lags[:, None] - lags, max(par.FAST, 2 * cells.step))
+    near *= (np.abs(lags) >= par.CENTRE)[:, None]
+    return near * widths / np.maximum(widths @ near, 1e-300)
+
+
+def _echoes(cells: LagCells, shapes: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    lags, weights = cells.lags, filters.T * background.root_widths(cells)
+    moved = lags - lags[:, None]
+    seen = [
+        np.interp(moved, lags, shape, 0, 0) @ w for shape, w in zip(shapes, weights, strict=True)
+    ]
+    return np.array(seen).T / (shapes * weights).sum(axis=1)
+
+
+def _single(values: np.ndarray) -> np.ndarray:
+    """Return single precision without the tiny numbers that slow a processor down."""
+    return np.ascontiguousarray(np.where(np.abs(values) < 1e-12, 0, values), dtype=np.float32)

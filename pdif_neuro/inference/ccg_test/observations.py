@@ -1,0 +1,88 @@
+"""Candidate pairs made ready for the fit: their residuals, and the noise to expect in them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pdif_neuro.core.exact_correlograms import Timeline
+from pdif_neuro.inference.ccg_test import parameters as par
+from pdif_neuro.inference.ccg_test import residuals as transform
+from pdif_neuro.inference.ccg_test.fit import Pairs, log_likelihoods
+from pdif_neuro.inference.ccg_test.model import Model
+from pdif_neuro.inference.ccg_test.stimulus import Prediction
+
+_FAR_CELLS = 4  # at each end of an autocorrelogram, which give its level
+_MOST_OWN_SHARE = 0.75  # a stimulus with two repeats has 0.5
+
+
+class Observed(NamedTuple):
+    """Each pair's correlogram, in counts and in noise units."""
+
+    units: np.ndarray  # (pair, 2)
+    counts: np.ndarray  # (pair, cell)
+    flat: np.ndarray  # (pair, cell): counts of independent units
+    mean: np.ndarray  # (pair, cell): the local mean
+    raw: np.ndarray  # (pair, cell): residuals from ``flat``
+    locked: np.ndarray  # (pair, cell): the part of those that a stimulus predicts
+    gain: np.ndarray  # (pair,): the factor that gives the rest a variance of 1
+
+
+def observe(units: np.ndarray, counts: np.ndarray, timeline: Timeline, model: Model) -> Observed:
+    """Turn counts into residuals."""
+    flat = transform.flat_counts(counts, timeline.exposure, model)
+    mean = transform.local_mean(counts, flat, model)
+    raw = transform.residuals(counts, flat, mean, model)
+    return Observed(units, counts, flat, mean, raw, np.zeros_like(raw), np.ones_like(raw[:, 0]))
+
+
+def with_stimulus(
+    observed: Observed, rows: np.ndarray, prediction: Prediction, model: Model
+) -> Observed:
+    """Return the observations with what the stimulus predicts for some of their rows."""
+    flat, covered = observed.flat[rows], prediction.covered[:, None]
+    # Slow changes of rate that the two units share scale the whole prediction.
+    scale = flat.sum(axis=1) / np.maximum(prediction.counts.sum(axis=1), 1e-9)
+    expected = covered * scale[:, None] * prediction.counts + (1 - covered) * flat
+    locked, gain = observed.locked.copy(), observed.gain.copy()
+    locked[rows] = transform.residuals(expected, flat, observed.mean[rows], model)
+    # The prediction holds a share of the pair's own noise, which the difference then lacks.
+    gain[rows] = (1 - np.minimum(prediction.own_share, _MOST_OWN_SHARE)) ** -0.5
+    return observed._replace(locked=locked, gain=gain)
+
+
+def unexplained(observed: Observed) -> np.ndarray:
+    """Return the residuals that the stimulus does not explain."""
+    return (observed.raw - observed.locked) * observed.gain[:, None]
+
+
+def burst_excess(
+    autocorrelograms: np.ndarray, n_spikes: np.ndarray, timeline: Timeline
+) -> np.ndarray:
+    """Return each unit's ``(unit, cell)`` extra spikes around one of its own, over the far lags."""
+    size = timeline.cells.widths * timeline.exposure
+    far = np.flatnonzero(size > 0)[-_FAR_CELLS:]
+    level = autocorrelograms[:, far].sum(axis=1) / max(size[far].sum(), 1e-30)
+    excess = autocorrelograms - np.outer(level, size)
+    return (excess / np.maximum(n_spikes, 1)[:, None]).astype(np.float32)
+
+
+def as_pairs(
+    observed: Observed, typical: np.ndarray, echoes: np.ndarray, bounds: np.ndarray, model: Model
+) -> Pairs:
+    """Take out the typical shape, and work out each effect's noise.
+
+    ``echoes`` is ``(unit, effect)``: how much of an effect the unit's bursts repeat.
+    """
+    totals = observed.counts.sum(axis=1)
+    residuals = unexplained(observed) - np.outer(np.sqrt(totals), typical)
+    # A burst repeats each chance coincidence too (Bartlett's formula).
+    variance = np.maximum(1 + echoes[observed.units], 1).prod(axis=1)
+    if observed.locked.any():
+        variance += (par.PREDICTION_ERROR * observed.locked @ model.filters[model.slow[-1]]) ** 2
+    return Pairs(
+        residuals,
+        observed.mean**-0.5 @ model.skews,
+        np.sqrt(variance),
+        log_likelihoods(residuals, model),
+        np.searchsorted(bounds, totals),
+    )

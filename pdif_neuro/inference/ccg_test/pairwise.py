@@ -1,0 +1,122 @@
+"""One condition's pairs, each tested alone: the apparent network."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pdif_neuro.base import intervals as iv
+from pdif_neuro.core.exact_correlograms import Timeline
+from pdif_neuro.core.settings import Scope, Settings
+from pdif_neuro.inference.ccg_test import multiplicity
+from pdif_neuro.inference.ccg_test import parameters as par
+from pdif_neuro.inference.ccg_test.first_pass import Glance, Screened, spike_counts
+from pdif_neuro.inference.ccg_test.model import Model
+from pdif_neuro.inference.ccg_test.second_pass import Calibration, Effects, SecondPass
+from pdif_neuro.inference.network.indirect import Edges
+
+
+class Directions(NamedTuple):
+    """The directions of some unordered pairs that a scope asks for."""
+
+    pair: np.ndarray
+    way: np.ndarray  # 0 from the pair's first unit to its second, and 1 back
+    rows: np.ndarray  # the cell in the scope's (source, target) matrix
+    columns: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Pairwise:
+    """A scope's tested pairs. Flat arrays run over the ``fitted`` directions."""
+
+    scope: Scope
+    glance: Glance
+    second_pass: SecondPass
+    calibration: Calibration
+    tested: np.ndarray  # (source, target)
+    fitted: Directions
+    effects: Effects
+    edges: Edges  # every fitted direction as if it were an edge
+    weights: np.ndarray  # for the false discovery rate
+    apparent: np.ndarray  # called, before other units and sorting errors count
+
+
+def call_pairwise(
+    scope: Scope,
+    screened: Screened,
+    timeline: Timeline,
+    sample_share: float,
+    model: Model,
+    settings: Settings,
+) -> Pairwise:
+    """Learn from the screened pairs, fit the candidates, and call the apparent edges."""
+    glance, candidates = screened
+    second_pass = SecondPass(candidates, timeline, model, settings.n_threads)
+    calibration = second_pass.learn(sample_share, 2 * len(glance.total))
+    tested, seen = np.zeros(scope.shape, dtype=bool), directions(scope, glance.units)
+    tested[seen.rows, seen.columns] = True
+    fitted, effects, edges = fit_directions(scope, second_pass, calibration)
+    weights = multiplicity.unit_weights(
+        fitted.rows, fitted.columns, effects.sign, effects.evidence, tested
+    )
+    p = multiplicity.p_values(effects.evidence)
+    apparent = multiplicity.weighted_q_values(p, weights, tested.sum()) <= settings.fdr
+    return Pairwise(
+        scope, glance, second_pass, calibration, tested, fitted, effects, edges, weights, apparent
+    )
+
+
+def fit_directions(
+    scope: Scope, second_pass: SecondPass, calibration: Calibration
+) -> tuple[Directions, Effects, Edges]:
+    """Fit the candidates, and keep the directions that the scope asks for."""
+    timeline, cells = second_pass.timeline, second_pass.model.cells
+    fitted = directions(scope, second_pass.candidates.units)
+    effects = Effects(*(each[fitted.pair, fitted.way] for each in second_pass.effects(calibration)))
+    source, target = scope.sources[fitted.rows], scope.targets[fitted.columns]
+    # Near the end of an interval, a spike's effect falls outside it.
+    seen = np.interp(effects.latency, cells.lags, timeline.exposure)
+    n_spikes = source_spikes(timeline, source, target) * np.maximum(seen, 1e-3)
+    window = second_pass.model.spans[effects.effect]
+    edges = Edges(
+        source, target, effects.z, effects.count / n_spikes, effects.latency, window, n_spikes
+    )
+    return fitted, effects, edges
+
+
+def directions(scope: Scope, units: np.ndarray) -> Directions:
+    """Find the scope's cells for ``(pair, 2)`` unit positions."""
+    row_of, column_of = np.full((2, len(scope.recording.units)), -1)
+    row_of[scope.sources], column_of[scope.targets] = map(np.arange, scope.shape)
+    rows, columns = row_of[units], column_of[units[:, ::-1]]
+    pair, way = np.nonzero((rows >= 0) & (columns >= 0))
+    return Directions(pair, way, rows[pair, way], columns[pair, way])
+
+
+def source_spikes(timeline: Timeline, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Count each source's spikes in the time in which its target was observed; at least 1."""
+    recording = timeline.recording
+    units = np.flatnonzero(np.bincount(sources))
+    totals = np.zeros(len(recording.units), dtype=np.int64)
+    totals[units] = spike_counts(timeline, units)
+    counts = totals[sources]
+    watched = [recording.observed.get(unit) for unit in recording.unit_ids]
+    partial = [
+        unit
+        for unit, when in enumerate(watched)
+        if when is not None and iv.total_length(iv.subtract(timeline.intervals, when)) > 0
+    ]
+    if partial:
+        bounds = np.concatenate([watched[unit] for unit in partial])
+        owner = np.repeat(partial, [len(watched[unit]) for unit in partial])
+        joint = np.repeat(totals[:, None], len(totals), axis=1)
+        for unit in units:
+            inside = np.diff(np.searchsorted(timeline.spikes(unit)[0], bounds))[:, 0]
+            joint[unit, partial] = np.bincount(owner, inside, len(totals))[partial]
+        counts = joint[sources, targets]
+    return np.maximum(counts, 1)
+
+
+def is_clear(evidence: np.ndarray) -> np.ndarray:
+    """Tell the effects that need no other pair's support."""
+    return evidence > par.CLEAR_Z**2 / 2

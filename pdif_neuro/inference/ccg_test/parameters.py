@@ -1,0 +1,55 @@
+"""The test's tuned constants. docs/statistics.md has the equations in which they stand.
+
+Times are seconds. An amplitude is a background's standard deviation, in units of the Poisson
+noise of a 1 ms cell. The models of sorting errors add six, in ``inference/quality/parameters.py``.
+"""
+
+# The correlogram
+
+# Synaptic peaks are about 0.5 ms wide.
+FINEST_CELL = 0.2e-3
+# A cell's width over its lag, further out: later effects are wider.
+CELL_GROWTH = 1 / 16
+# A spike this soon after its unit's previous one is noise, and would count a coincidence twice.
+CLUMP = 0.9e-3
+# With fewer coincidences in the whole correlogram, or fewer spikes of a unit, no test is made.
+FEWEST = 10
+
+# The background
+
+# No synapse acts this fast, while sorting errors do. These lags take no part in the fit.
+CENTRE = 0.45e-3
+# The time scale of shared changes in rate.
+SLOW = 18e-3
+# That of rhythms and common input, and the widest peak of synchrony.
+FAST = 4e-3
+# The longest time for which a sorter is blind after a spike.
+DEAD_TIME = 2.3e-3
+# Each part of the background has one of these amplitudes.
+AMPLITUDES = (0.1, 0.5, 2.5, 12.5)
+# How far a peak of synchrony may lie off centre, as a share of its width.
+ASYMMETRY = 0.1
+
+# The effects
+
+# The standard deviation of the widest peak. A wider one without a sharp onset is common input.
+WIDEST_PEAK = 2e-3
+# The decay times of effects with a sharp onset and a long tail.
+TAILS = (3e-3, 8e-3)
+# The echo of an effect at the opposite lags is about this share of it.
+ECHO = 1 / 16
+# The relative error of a correlogram that is predicted, from a stimulus or a third unit.
+PREDICTION_ERROR = 0.25
+
+# Learning from all pairs
+
+# The z of an effect that is clear enough to learn from.
+CLEAR_Z = 4.0
+# The z under a slow background without which the first pass dismisses a pair.
+SCREEN_Z = 3.2
+# Nats that an effect pays for its free size, beyond the odds against an edge.
+EFFECT_COST = 3.5
+# The share of the templates' weight that is not learnt, so that an unusual edge is still found.
+DEFAULT_SHARE = 0.2
+# The tail in which the empirical null is measured: far enough out to bear on the calls.
+NULL_TAIL = 0.015

@@ -1,0 +1,62 @@
+"""From Poisson counts to residuals with a variance of 1, and from their z-scores back."""
+
+import numpy as np
+
+from pdif_neuro.inference.ccg_test import parameters as par
+from pdif_neuro.inference.ccg_test.model import Model
+
+_FLAT_SHARE = 0.15  # of the local mean, which keeps it above 0 among few counts
+_LEAST_EXPOSURE = 1e-3
+
+
+def flat_counts(counts: np.ndarray, exposure: np.ndarray, model: Model) -> np.ndarray:
+    """Return the ``(pair, cell)`` counts that are expected if the two units are independent."""
+    size = (model.cells.widths * np.maximum(exposure, _LEAST_EXPOSURE)).astype(np.float32)
+    fitted = (np.abs(model.cells.lags) >= par.CENTRE).astype(np.float32)
+    return np.outer((counts @ fitted + 0.5) / (size @ fitted), size)
+
+
+def local_mean(counts: np.ndarray, flat: np.ndarray, model: Model) -> np.ndarray:
+    """Return the counts smoothed over a few milliseconds, without the centre's."""
+    return counts @ (model.smoother * np.float32(1 - _FLAT_SHARE)) + _FLAT_SHARE * flat
+
+
+def root_counts(counts: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """Return about 2 √counts, which has a variance of 1, also where counts are few.
+
+    There the root is biased and too steep, so it is replaced by its tangent at the local mean.
+    The offset passes smoothly from the one form to the other, and the last term undoes its bias.
+    """
+    root, raised = np.sqrt(mean), mean + par.FEWEST
+    departure = (np.sqrt((counts + par.FEWEST) * raised) - raised) / root
+    return 2 * (root + departure) + root / (4 * raised)
+
+
+def counts_of_roots(roots: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """Return the expected counts whose :func:`root_counts` have these expected values."""
+    root, raised = np.sqrt(mean), mean + par.FEWEST
+    return np.maximum(
+        np.maximum((roots / 2 - root) * root + raised, 0) ** 2 / raised - par.FEWEST, 0
+    )
+
+
+def residuals(counts: np.ndarray, flat: np.ndarray, mean: np.ndarray, model: Model) -> np.ndarray:
+    """Return how far each cell lies from a flat correlogram, in standard deviations."""
+    return without_level(root_counts(counts, mean) - 2 * np.sqrt(flat), model)
+
+
+def without_level(values: np.ndarray, model: Model) -> np.ndarray:
+    """Take out the level, which every background leaves free, to spare single precision."""
+    level = np.sqrt(model.cells.widths).astype(np.float32)
+    fitted = level * (np.abs(model.cells.lags) >= par.CENTRE)
+    return values - np.outer(values @ fitted, level / (level @ fitted))
+
+
+def poisson_z(z: np.ndarray, skewness: np.ndarray) -> np.ndarray:
+    """Return the root deviance of the Poisson count that has this z-score and skewness.
+
+    Few counts give high z-scores far more often than a Gaussian does. Negative ones are left as
+    they are, which errs on the safe side.
+    """
+    excess = np.maximum(z * skewness, 0.02)  # the count over its mean, less 1
+    return z * np.sqrt(2 * ((1 + excess) * np.log1p(excess) - excess)) / excess

@@ -1,0 +1,219 @@
+"""The second pass: learn from the candidates of one timeline, and fit each of them."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from pdif_neuro.base.threads import even_slices, map_threads
+from pdif_neuro.core.exact_correlograms import Timeline
+from pdif_neuro.inference.ccg_test import fit, learning, observations, stimulus
+from pdif_neuro.inference.ccg_test import parameters as par
+from pdif_neuro.inference.ccg_test.empirical_null import inflation
+from pdif_neuro.inference.ccg_test.first_pass import Candidates, join, spike_counts
+from pdif_neuro.inference.ccg_test.fit import Choice, Pairs, Priors
+from pdif_neuro.inference.ccg_test.measures import Curves, excess_in_window, fitted_curves
+from pdif_neuro.inference.ccg_test.model import Model
+
+_CHUNK = 512  # pairs whose arrays fit the cache
+_MOST_TO_LEARN_FROM = 8192
+_LEAST_ECHO = 0.5  # a regular source's echo cancels at most this much of its effect
+Outcome = TypeVar("Outcome")
+
+
+class Calibration(NamedTuple):
+    """All that was learnt from one timeline's pairs."""
+
+    typical: np.ndarray  # (cell,)
+    bounds: np.ndarray  # of the count classes
+    priors: Priors
+
+
+class Effects(NamedTuple):
+    """Each candidate's fit, as ``(pair, direction)``."""
+
+    evidence: np.ndarray  # log, for the effect
+    z: np.ndarray
+    sign: np.ndarray
+    effect: np.ndarray  # its number in the model
+    weight: np.ndarray  # its log prior
+    count: np.ndarray  # the coincidences that it adds, without their echo
+    error: np.ndarray
+    latency: np.ndarray
+    plain_evidence: np.ndarray  # under a slow background alone
+    mirrored: np.ndarray  # whether, under that background, the other direction shows its like
+    locked_z: np.ndarray  # of the effect that the stimulus predicts, if any
+
+
+class _Fit(NamedTuple):
+    observed: observations.Observed
+    pairs: Pairs
+    plain: Choice
+    choice: Choice
+    backgrounds: np.ndarray
+    z: np.ndarray
+    evidence: np.ndarray
+
+
+class SecondPass:
+    """One timeline's candidates, in the order of their lots, and the steps that fit them."""
+
+    def __init__(
+        self, candidates: Candidates, timeline: Timeline, model: Model, n_threads: int
+    ) -> None:
+        self.candidates, self.timeline, self.model = candidates, timeline, model
+        self._n_threads = n_threads
+        units, (n_pairs, n_cells) = np.unique(candidates.units), candidates.counts.shape
+        own = map_threads(timeline.autocorrelogram, units, n_threads)
+        excess = observations.burst_excess(
+            np.reshape(own, (-1, n_cells)), spike_counts(timeline, units), timeline
+        )
+        self._echoes = np.zeros((len(timeline.recording.units), len(model.effects)), np.float32)
+        self._echoes[units] = np.einsum("uc,ce->ue", excess, model.echoes)
+        self._trials = stimulus.lay_trials(timeline)
+        self._predicted = np.zeros(n_pairs, dtype=bool)
+        self._prediction = stimulus.Prediction(
+            np.zeros((n_pairs, n_cells), dtype=np.float32), *np.zeros((2, n_pairs), np.float32)
+        )
+
+    def learn(self, sample_share: float, n_tests: int) -> Calibration:
+        """Learn from the clear effects, and then from the sample of all pairs."""
+        model, n_pairs = self.model, len(self.candidates.lot)
+        sample = np.flatnonzero(self.candidates.lot < sample_share)
+        self._predict((self.candidates.lot < sample_share) | (self.candidates.z > par.CLEAR_Z))
+        observed = self._observe(sample)
+        totals = observed.counts.sum(axis=1)
+        bounds = learning.class_bounds(totals)
+        typical = learning.typical_shape(observations.unexplained(observed), totals, model)
+        n_classes = len(bounds) + 1
+        priors = learning.default_priors(model, n_classes)
+
+        def clear_effects(rows: np.ndarray) -> np.ndarray:
+            pairs = observations.as_pairs(self._observe(rows), typical, self._echoes, bounds, model)
+            return learning.clear_effects(self._plain_choice(pairs, priors))
+
+        n_seen = min(n_pairs, _MOST_TO_LEARN_FROM)
+        notable = np.flatnonzero(self.candidates.z[:n_seen] > par.CLEAR_Z)
+        clear = np.concatenate(self._map(clear_effects, notable))
+        priors = priors._replace(
+            effects=learning.effect_weights(clear, model),
+            edge_cost=learning.edge_cost(len(clear) * n_pairs / max(n_seen, 1), n_tests),
+        )
+
+        def first_values(rows: np.ndarray) -> tuple[Pairs, np.ndarray]:
+            pairs = observations.as_pairs(self._observe(rows), typical, self._echoes, bounds, model)
+            return pairs, fit.hypotheses(pairs, self._plain_choice(pairs, priors), priors, model)
+
+        chunks = self._map(first_values, sample)
+        classes = np.searchsorted(bounds, totals)
+        values = np.concatenate([values for _, values in chunks])
+        priors = priors._replace(
+            backgrounds=learning.background_weights(values, classes, n_classes)
+        )
+
+        def null_z(chunk: tuple[Pairs, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+            choice, _, _, evidence = self._refit(*chunk, priors)
+            return choice.z, evidence < priors.edge_cost
+
+        z, null = map(
+            np.concatenate, zip(*map_threads(null_z, chunks, self._n_threads), strict=True)
+        )
+        factors = inflation(z[null], classes[np.nonzero(null)[0]], n_classes, model)
+        return Calibration(typical, bounds, priors._replace(inflation=factors))
+
+    def effects(self, calibration: Calibration) -> Effects:
+        """Fit every candidate."""
+
+        def fit_rows(rows: np.ndarray) -> Effects:
+            return join(self._map(lambda chunk: self._measure(chunk, calibration), rows))
+
+        self._predict(self.candidates.z > par.CLEAR_Z)
+        found = fit_rows(np.arange(len(self._predicted)))
+        if self._trials is None:
+            return found
+        # A prediction is costly, so a weak effect gets one only if it comes near a call.
+        late = ~self._predicted & (found.evidence.max(axis=1) > par.CLEAR_Z)
+        self._predict(late)
+        for values, refitted in zip(found, fit_rows(np.flatnonzero(late)), strict=True):
+            values[late] = refitted
+        found.evidence[~self._predicted] = np.minimum(found.evidence[~self._predicted], 0)
+        return found
+
+    def curves(self, rows: np.ndarray, ways: np.ndarray, calibration: Calibration) -> Curves:
+        """Return the fits of some candidates, each in one direction, with lags as in the counts."""
+        self._predict(np.isin(np.arange(len(self._predicted)), rows))
+        both = np.array(self._curves(self._fit(rows, calibration), calibration.priors))
+        return Curves(*both[ways, :, np.arange(len(rows))].transpose(1, 0, 2))
+
+    def _predict(self, wanted: np.ndarray) -> None:
+        rows = np.flatnonzero(wanted & ~self._predicted)
+        if self._trials is not None and len(rows):
+            units = self.candidates.units[rows]
+            new = stimulus.predict(units, self.timeline, self._trials, self._n_threads)
+            for kept, values in zip(self._prediction, new, strict=True):
+                kept[rows] = values
+            self._predicted[rows] = True
+
+    def _observe(self, rows: np.ndarray) -> observations.Observed:
+        units, counts = self.candidates.units[rows], self.candidates.counts[rows]
+        observed = observations.observe(units, counts, self.timeline, self.model)
+        known = np.flatnonzero(self._predicted[rows])
+        if len(known) == 0:
+            return observed
+        prediction = stimulus.Prediction(*(values[rows[known]] for values in self._prediction))
+        return observations.with_stimulus(observed, known, prediction, self.model)
+
+    def _plain_choice(self, pairs: Pairs, priors: Priors) -> Choice:
+        slow = self.model.slow[pairs.likelihood[:, self.model.slow].argmax(axis=1)]
+        return fit.choose_effects(pairs, slow, priors, self.model)
+
+    def _refit(
+        self, pairs: Pairs, values: np.ndarray, priors: Priors
+    ) -> tuple[Choice, np.ndarray, np.ndarray, np.ndarray]:
+        """Choose the effects anew under the background that suits the first choice best."""
+        backgrounds = fit.likeliest_background(pairs, values, priors)
+        choice = fit.choose_effects(pairs, backgrounds, priors, self.model)
+        values = fit.hypotheses(pairs, choice, priors, self.model)
+        backgrounds = fit.likeliest_background(pairs, values, priors)
+        return choice, backgrounds, *fit.effect_z(pairs, choice, values, priors)
+
+    def _fit(self, rows: np.ndarray, calibration: Calibration) -> _Fit:
+        typical, bounds, priors = calibration
+        observed = self._observe(rows)
+        pairs = observations.as_pairs(observed, typical, self._echoes, bounds, self.model)
+        plain = self._plain_choice(pairs, priors)
+        values = fit.hypotheses(pairs, plain, priors, self.model)
+        return _Fit(observed, pairs, plain, *self._refit(pairs, values, priors))
+
+    def _curves(self, found: _Fit, priors: Priors) -> list[Curves]:
+        present = found.evidence > priors.edge_cost
+        given = found.observed, found.pairs, found.choice, found.backgrounds, present
+        return [fitted_curves(*given, way, self.model) for way in (0, 1)]
+
+    def _measure(self, rows: np.ndarray, calibration: Calibration) -> Effects:
+        found, model = self._fit(rows, calibration), self.model
+        observed, pairs, plain, choice = found[:4]
+        excess = [
+            excess_in_window(observed, pairs, choice, found.backgrounds, curves, way, model)
+            for way, curves in enumerate(self._curves(found, calibration.priors))
+        ]
+        count, error, latency = np.array(excess, dtype=np.float32).transpose(1, 2, 0)
+        repeats = np.maximum(1 + self._echoes[observed.units, choice.effect], _LEAST_ECHO)
+        locked = (observed.locked @ model.filters[model.slow[1]]).reshape(choice.z.shape)
+        return Effects(
+            found.evidence,
+            found.z,
+            choice.sign,
+            choice.effect,
+            choice.weight,
+            count / repeats,
+            error / repeats,
+            latency,
+            plain.plain_z**2 / 2 + plain.weight,
+            (plain.sign[:, ::-1] == choice.sign) & (plain.plain_z[:, ::-1] > plain.plain_z / 2),
+            np.abs(locked).max(axis=2),
+        )
+
+    def _map(self, function: Callable[[np.ndarray], Outcome], rows: np.ndarray) -> list[Outcome]:
+        chunks = [rows[part] for part in even_slices(len(rows), _CHUNK)]
+        return map_threads(function, chunks or [rows], self._n_threads)

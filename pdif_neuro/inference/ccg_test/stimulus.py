@@ -1,0 +1,137 @@
+"""The correlogram that two units' responses to a stimulus predict, with no connection.
+
+Each spike of the first unit is set against the second unit's peri-stimulus time histogram (PSTH),
+taken over the repeats of the same stimulus. That is the mean of all shift predictors.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pdif_neuro.base.jit import plain_kernel
+from pdif_neuro.base.threads import even_slices, map_threads
+from pdif_neuro.core.exact_correlograms import Timeline
+
+
+class Trials(NamedTuple):
+    """The repeats of each stimulus, laid over one another on one axis of time bins."""
+
+    onsets: np.ndarray  # s
+    lengths: np.ndarray  # s, up to the next onset
+    places: np.ndarray  # the bin of each onset
+    weights: np.ndarray  # (bin,): 1 over the repeats that were recorded in it
+    bin_size: float
+    reach: int  # the bins of the longest lag, which each trial has as a margin on both sides
+
+
+class Prediction(NamedTuple):
+    """What the responses predict for each pair."""
+
+    counts: np.ndarray  # (pair, cell), for the first unit's spikes in repeated trials
+    covered: np.ndarray  # the share of its spikes that those are
+    own_share: np.ndarray  # the share of the pair's own coincidences that the PSTH holds too
+
+
+def lay_trials(timeline: Timeline) -> Trials | None:
+    """Find the timeline's repeated stimuli; ``None`` if it has none."""
+    onsets, labels = timeline.recording.events, timeline.recording.event_labels
+    if onsets is None or labels is None or len(timeline.intervals) == 0:
+        return None
+    starts, stops = timeline.intervals.T
+    ends = np.r_[onsets[1:], stops[-1]]
+    inside = np.searchsorted(starts, ends) > np.searchsorted(stops, onsets, "right")
+    _, labels, repeats = np.unique(labels[inside], return_inverse=True, return_counts=True)
+    if not np.any(repeats > 1):
+        return None
+    onsets, lengths = onsets[inside], (np.minimum(ends, stops[-1]) - onsets)[inside]
+    # Beyond its second longest trial, a stimulus has no repeat.
+    longest = lengths[np.lexsort((lengths, labels))][np.cumsum(repeats) - 2] * (repeats > 1)
+    kept = repeats[labels] > 1
+    onsets, labels, lengths = onsets[kept], labels[kept], np.minimum(lengths, longest[labels])[kept]
+
+    bin_size = float(timeline.cells.widths[len(timeline.cells.lags) // 2 + 1])
+    reach = int(timeline.cells.edges[-1] / bin_size) + 1
+    sizes = (np.ceil(longest / bin_size).astype(np.int64) + 2 * reach + 2) * (repeats > 1)
+    places = (np.cumsum(sizes) - sizes + reach)[labels]
+
+    # Each trial, with its margins, adds one repeat where it overlaps an interval.
+    low, high = onsets - reach * bin_size, onsets + lengths + reach * bin_size
+    first, stop = np.searchsorted(stops, low, "right"), np.searchsorted(starts, high)
+    trial = np.repeat(np.arange(len(onsets)), stop - first)
+    interval = np.arange(len(trial)) + np.repeat(stop - np.cumsum(stop - first), stop - first)
+    begin = np.floor((np.maximum(starts[interval], low[trial]) - onsets[trial]) / bin_size + 1e-6)
+    end = np.ceil((np.minimum(stops[interval], high[trial]) - onsets[trial]) / bin_size - 1e-6)
+    steps = [
+        np.bincount(places[trial] + at.astype(int), minlength=sizes.sum()) for at in (begin, end)
+    ]
+    weights = 1 / np.maximum(np.cumsum(steps[0] - steps[1]), 1).astype(np.float32)
+    return Trials(onsets, lengths, places, weights, bin_size, reach)
+
+
+def predict(units: np.ndarray, timeline: Timeline, trials: Trials, n_threads: int) -> Prediction:
+    """Predict the correlograms of ``(pair, 2)`` unit positions."""
+    by_lag = np.zeros((len(units), 2 * trials.reach + 1), dtype=np.float32)
+    sources = np.unique(units[:, 0])
+    placed = map_threads(lambda unit: _place_source(unit, timeline, trials), sources, n_threads)
+    spikes = dict(zip(sources, placed, strict=True))
+
+    def task(targets: np.ndarray) -> None:
+        psth = np.zeros(len(trials.weights), dtype=np.float32)
+        for target in targets:
+            bins = _target_bins(timeline.spikes(target)[0], trials)
+            _add_spikes(bins, trials.weights, psth)
+            for pair in np.flatnonzero(units[:, 1] == target):
+                _sum_windows(spikes[units[pair, 0]][0], psth, by_lag[pair])
+            psth[bins] = 0
+
+    targets = np.unique(units[:, 1])
+    map_threads(task, [targets[part] for part in even_slices(len(targets), 16)], n_threads)
+    # Each lag's bin gives every cell the part that overlaps it.
+    edges = np.arange(-trials.reach, trials.reach + 1)[:, None] - 0.5
+    overlap = np.diff(np.clip(timeline.cells.edges / trials.bin_size - edges, 0, 1))
+    covered, own_share = np.reshape([spikes[unit][1:] for unit in units[:, 0]], (-1, 2)).T
+    return Prediction(by_lag @ overlap.astype(np.float32), covered, own_share)
+
+
+def _bins(times: np.ndarray, trial: np.ndarray, trials: Trials) -> np.ndarray:
+    since = np.floor((times - trials.onsets[trial]) / trials.bin_size + 1e-3)
+    return trials.places[trial] + since.astype(np.int64)
+
+
+def _place_source(unit: int, timeline: Timeline, trials: Trials) -> tuple[np.ndarray, float, float]:
+    """Return each spike's first bin of lags, and which of them lie in the spike's interval."""
+    times, counts = timeline.spikes(unit)
+    trial = np.maximum(np.searchsorted(trials.onsets, times + 1e-9, "right") - 1, 0)
+    since = times + 1e-9 - trials.onsets[trial]
+    inside = (since >= 0) & (since < trials.lengths[trial])
+    bins = _bins(times[inside], trial[inside], trials)
+    room = (np.repeat(timeline.intervals, counts, axis=0) - times[:, None])[
+        inside
+    ] / trials.bin_size
+    spans = np.clip(np.rint(room) + trials.reach + [0, 1], 0, 2 * trials.reach + 1)
+    windows = np.column_stack([bins - trials.reach, spans.astype(np.int64)])
+    n_spikes = max(len(times), 1)
+    return windows[np.argsort(bins)], len(bins) / n_spikes, trials.weights[bins].sum() / n_spikes
+
+
+def _target_bins(times: np.ndarray, trials: Trials) -> np.ndarray:
+    """Return the bin of each spike in each trial, margins included."""
+    margin = (trials.reach - 0.01) * trials.bin_size
+    first = np.searchsorted(times, trials.onsets - margin)
+    counts = np.searchsorted(times, trials.onsets + trials.lengths + margin) - first
+    spikes = np.arange(counts.sum()) + np.repeat(first + counts - np.cumsum(counts), counts)
+    return _bins(times[spikes], np.repeat(np.arange(len(counts)), counts), trials)
+
+
+@plain_kernel
+def _add_spikes(bins: np.ndarray, weights: np.ndarray, psth: np.ndarray) -> None:
+    for place in bins:
+        psth[place] += weights[place]
+
+
+@plain_kernel
+def _sum_windows(windows: np.ndarray, psth: np.ndarray, by_lag: np.ndarray) -> None:
+    for spike in range(len(windows)):
+        start = np.uint64(windows[spike, 0])
+        for lag in range(np.uint64(windows[spike, 1]), np.uint64(windows[spike, 2])):
+            by_lag[lag] += psth[start + lag]

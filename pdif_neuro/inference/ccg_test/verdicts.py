@@ -1,0 +1,130 @@
+"""From one condition's apparent network to its calls, and a verdict for every pair."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from pdif_neuro.inference.ccg_test import multiplicity
+from pdif_neuro.inference.ccg_test import parameters as par
+from pdif_neuro.inference.ccg_test.pairwise import Pairwise, directions, is_clear, source_spikes
+from pdif_neuro.inference.network.indirect import direct_z
+from pdif_neuro.inference.quality.sorting_errors import SortingError
+from pdif_neuro.results.schema import SCHEMA, Verdict
+
+_NOTABLE_SHARE = 1 / 3  # of an effect, from which the flag "indirect" is set
+_TAIL = 0.025  # beyond each end of an efficacy's interval
+_KEPT_BITS = 11  # of an estimate: over three digits, and half the size in a compressed file
+_OF_ERROR = np.array(
+    [Verdict.NO_EFFECT, Verdict.DUPLICATE, Verdict.SPLIT_UNIT, Verdict.DEAD_TIME], dtype=np.int8
+)
+
+
+class SortingErrors(NamedTuple):
+    """``(source, target)`` matrices of what :func:`classify_pairs` found."""
+
+    kind: np.ndarray
+    doubtful: np.ndarray
+
+
+def conclude(
+    found: Pairwise, shares: np.ndarray, errors: SortingErrors, fdr: float
+) -> dict[str, np.ndarray]:
+    """Return the ``(source, target)`` variables; ``shares`` are what third units explain."""
+    effects, edges, cells = found.effects, found.edges, (found.fitted.rows, found.fitted.columns)
+    kind, doubtful = errors.kind[cells], errors.doubtful[cells]
+    one_neuron = (kind == SortingError.DUPLICATE) | (kind == SortingError.SPLIT)
+    # Beside a dead time, a trough on both sides of lag 0 is the sorter's too.
+    hollow = (kind == SortingError.DEAD_TIME) & (effects.sign < 0) & effects.mirrored
+    ruled_out = (one_neuron & ~doubtful) | hollow
+
+    z = np.where(ruled_out, 0, direct_z(effects.z, shares, par.PREDICTION_ERROR))
+    evidence = effects.evidence - (effects.z**2 - z**2) / 2
+    p_value = multiplicity.p_values(evidence)
+    q_value = multiplicity.weighted_q_values(p_value, found.weights, found.tested.sum())
+    connected, indirect = q_value <= fdr, (shares > _NOTABLE_SHARE) & ~ruled_out
+    centre_z = found.second_pass.candidates.centre_z[found.fitted.pair]
+    # A clear effect under the slow background alone that the rivals took, or a peak at lag 0.
+    rivalled = is_clear(effects.plain_evidence - effects.z**2 / 2) | (centre_z > par.CLEAR_Z)
+    reasons = {
+        Verdict.EDGE: connected,
+        Verdict.INDIRECT: indirect,
+        Verdict.STIMULUS: is_clear(effects.locked_z**2 / 2 + effects.weight),
+        Verdict.SYNCHRONY: rivalled,
+    }
+    verdict = np.select(list(reasons.values()), list(reasons), Verdict.NO_EFFECT)
+    explained = (kind != SortingError.NONE) & ~connected & (one_neuron | ~indirect)
+
+    variables = _dismissed(found)
+    variables["verdict"] = np.where(errors.kind > 0, _OF_ERROR[errors.kind], variables["verdict"])
+    fitted = {
+        "connected": connected,
+        "verdict": np.where(explained, _OF_ERROR[kind], verdict),
+        "score": (evidence + np.log(found.weights)) / np.log(10),
+        "p_value": p_value,
+        "pairwise_p_value": multiplicity.p_values(effects.evidence),
+        "q_value": q_value,
+        "latency": edges.latency,
+        "artefact": connected & one_neuron,
+        "indirect": indirect,
+        **_efficacy(
+            effects.sign,
+            edges.efficacy,
+            effects.error / edges.n_spikes,
+            np.where(found.apparent, 0, effects.weight),
+        ),
+    }
+    for name, values in fitted.items():
+        variables[name][cells] = values
+    return {name: _rounded(values) for name, values in variables.items()}
+
+
+def _dismissed(found: Pairwise) -> dict[str, np.ndarray]:
+    """Return every variable as the first pass leaves it: no edge, and a rough efficacy."""
+    scope, glance, own = found.scope, found.glance, found.second_pass
+    model, seen = own.model, directions(scope, glance.units)
+    effect, z = glance.effect[seen.pair, seen.way], glance.z[seen.pair, seen.way]
+    # A residual of 1 is the root of a cell's expected count.
+    size = model.cells.widths * own.timeline.exposure
+    area = (model.effects * model.windows * np.sqrt(size / max(size.sum(), 1e-30))).sum(axis=1)
+    n_spikes = source_spikes(own.timeline, scope.sources[seen.rows], scope.targets[seen.columns])
+    error = (
+        (area * model.errors[model.slow[1]])[effect] * np.sqrt(glance.total[seen.pair]) / n_spikes
+    )
+    weight = found.calibration.priors.effects[(z < 0) * 1, effect]
+    values = {
+        "score": np.minimum(np.minimum(np.abs(z), par.SCREEN_Z) ** 2 / 2 + weight, 0) / np.log(10),
+        "latency": np.tile(model.templates.latency, 2)[effect],
+        **dict.fromkeys(["p_value", "pairwise_p_value", "q_value"], 1.0),
+        **_efficacy(np.where(z < 0, -1, 1), z * error, error, weight),
+    }
+    variables = {name: np.full(scope.shape, np.nan, SCHEMA[name].dtype) for name in values}
+    flat = seen.rows * scope.shape[1] + seen.columns
+    for name, matrix in variables.items():
+        matrix.ravel()[flat] = values[name]
+    verdict = np.where(found.tested, Verdict.NO_EFFECT, scope.pairs * Verdict.TOO_FEW_SPIKES)
+    flags = {name: np.zeros(scope.shape, bool) for name in ("connected", "artefact", "indirect")}
+    return {"verdict": verdict.astype(np.int8), **variables, **flags}
+
+
+def _efficacy(
+    sign: np.ndarray, efficacy: np.ndarray, error: np.ndarray, weight: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Give the interval. That of a mere largest fluctuation is widened by its log ``weight``."""
+    levels = np.linspace(-20, 0, 81)
+    reach = error * np.interp(weight, levels, -ndtri(_TAIL * np.exp(levels)))
+    return {
+        "sign": sign,
+        "efficacy": efficacy,
+        "efficacy_se": error,
+        "efficacy_low": efficacy - reach,
+        "efficacy_high": efficacy + reach,
+    }
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    if values.dtype != np.float32:
+        return values
+    spare = 24 - _KEPT_BITS
+    bits = (values.view(np.uint32) + np.uint32(1 << spare - 1)) >> spare << spare
+    return bits.astype(np.uint32, copy=False).view(np.float32)

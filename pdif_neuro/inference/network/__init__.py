@@ -1,0 +1,1 @@
+"""Stages that need all pairs at once."""
