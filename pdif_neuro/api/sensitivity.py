@@ -15,7 +15,7 @@ from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.checks import random_generator, whole_number
 from pdif_neuro.base.errors import PdifValueError, PdifWarning
 from pdif_neuro.base.progress import progress
-from pdif_neuro.base.types import Conditions, RandomState, SpikeData, Time, Units
+from pdif_neuro.base.types import Conditions, RandomState, SpikeData, Times, Units
 from pdif_neuro.recording import Recording, observed_intervals, resolve_conditions, trains_of
 from pdif_neuro.sim.hybrid_recording import make_hybrid
 from pdif_neuro.sim.planting import draw_edges
@@ -34,7 +34,7 @@ def sensitivity(
     units: Units | None = None,
     n_edges: int = 800,
     nuisances: str | Sequence[str] = (),
-    latency: tuple[Time, Time] | None = None,
+    latency: Times | None = None,
     fdr: float = 0.05,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -98,7 +98,7 @@ def sensitivity(
     density = max(default_density(len(firing)), min(1 / (len(firing) - 1), 0.25))
     edges_per_run = max(round(density * len(firing) * (len(firing) - 1)), 1)
     n_runs = min(math.ceil(n_edges / edges_per_run), MAX_RUNS)
-    options = {"fdr": fdr, "n_jobs": n_jobs} | ({} if latency is None else {"latency": latency})
+    options = {"latency": latency, "fdr": fdr, "n_jobs": n_jobs}
     runs = []
     with progress("Planting", n_runs, progress_bar) as advance:
         for _ in range(n_runs):

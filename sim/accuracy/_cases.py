@@ -31,7 +31,7 @@ def sorting_error(name: str, verdict: str, method: Method) -> Iterator[Figure]:
     yield Figure("false calls", n_false, at_most(0))
     if method is test:
         pairs = pn.edges(pn.reconstruct(recording, chance=False), all_pairs=True)
-        named = pairs.set_index(["source", "target"]).loc[SORTING_ERROR].get("verdict", [])
+        named = pairs.set_index(["source", "target"]).loc[SORTING_ERROR]["verdict"]
         goal = at_least(1) if verdict == "duplicate" else None
         yield Figure(f"verdict: {verdict}", any(verdict in word for word in named), goal)
 

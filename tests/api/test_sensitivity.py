@@ -3,9 +3,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import pdif_neuro as pn
-from pdif_neuro.api.sensitivity import sensitivity
 from pdif_neuro.recording import assemble
-from pdif_neuro.viz.sensitivity import plot_sensitivity
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +17,7 @@ def recording():
 
 @pytest.fixture(scope="module")
 def table(recording):
-    return sensitivity(recording, n_edges=180)
+    return pn.sensitivity(recording, n_edges=180)
 
 
 def share(rows):
@@ -46,21 +44,25 @@ def test_the_columns_agree(table):
 
 
 def test_a_brief_condition_finds_less(recording, table):
-    assert share(sensitivity(recording, conditions="brief", n_edges=60)) < share(table) / 2
+    assert share(pn.sensitivity(recording, conditions="brief", n_edges=60)) < share(table) / 2
+
+
+def test_edges_outside_the_latency_are_not_found(recording):
+    assert share(pn.sensitivity(recording, n_edges=40, latency=(8e-3, 20e-3))) < 0.1
 
 
 def test_a_loose_fdr_shows_as_false_calls(recording):
-    assert sensitivity(recording, n_edges=60, fdr=0.6).attrs["n_false"] > 3
+    assert pn.sensitivity(recording, n_edges=60, fdr=0.6).attrs["n_false"] > 3
 
 
 def test_a_condition_without_spikes_is_refused(recording):
     with pytest.raises(pn.PdifError, match="condition"):
-        sensitivity(recording, conditions={"later": [(700, 800)]})
+        pn.sensitivity(recording, conditions={"later": [(700, 800)]})
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_plot_has_a_line_for_each_pair_of_rates(table, sign):
-    ax = plot_sensitivity(table, sign=sign, ax=Figure().subplots())
+    ax = pn.viz.plot_sensitivity(table, sign=sign, ax=Figure().subplots())
     assert len(ax.containers) == 4
     rows = table[table["sign"] == sign].query("source_rate > 5 and target_rate > 5")
     assert np.allclose(ax.containers[-1][0].get_xydata()[:, 1], 100 * rows["share_found"])
@@ -68,6 +70,6 @@ def test_the_plot_has_a_line_for_each_pair_of_rates(table, sign):
 
 def test_the_plot_refuses_other_input(recording, table):
     with pytest.raises(pn.PdifError, match=r"pn\.sensitivity"):
-        plot_sensitivity(recording)
+        pn.viz.plot_sensitivity(recording)
     with pytest.raises(pn.PdifError, match="1 for excitation"):
-        plot_sensitivity(table, sign="inhibitory")
+        pn.viz.plot_sensitivity(table, sign="inhibitory")
