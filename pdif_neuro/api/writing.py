@@ -186,7 +186,9 @@ def to_binned(
     return BinnedSpikeTrainView(recording.t_start, stop, bin_size, pq.s, matrix)
 
 
-def to_networkx(result: xr.Dataset, *, condition: str | None = None) -> nx.DiGraph:
+def to_networkx(
+    result: xr.Dataset, *, condition: str | None = None, pooled: bool = False
+) -> nx.DiGraph:
     """Convert the connected pairs to a directed graph.
 
     Parameters
@@ -195,6 +197,8 @@ def to_networkx(result: xr.Dataset, *, condition: str | None = None) -> nx.DiGra
         From :func:`reconstruct`.
     condition : str, optional
         By default all of the result's.
+    pooled : bool, optional
+        Take the one network of all conditions together.
 
     Returns
     -------
@@ -210,9 +214,12 @@ def to_networkx(result: xr.Dataset, *, condition: str | None = None) -> nx.DiGra
     >>> pn.to_networkx(pn.reconstruct(data, conditions="all")).number_of_nodes()
     8
     """
+    if pooled and condition is not None:
+        raise PdifValueError("the pooled network is of all conditions; give condition= or pooled=")
     result = as_result(result if condition is None else one_condition(result, condition))
-    several = result.sizes["condition"] > 1
-    return edge_files.as_graph(edges(result), _units(result), _settings(result), multiple=several)
+    several = result.sizes["condition"] > 1 and not pooled
+    table = edges(result, pooled=pooled)
+    return edge_files.as_graph(table, _units(result), _settings(result), multiple=several)
 
 
 def write_edges(
@@ -220,6 +227,7 @@ def write_edges(
     path: FilePath,
     *,
     nwb: FilePath | None = None,
+    pooled: bool = False,
     overwrite: bool = False,
 ) -> Path:
     """Write the connected pairs, in the format that the path's suffix names.
@@ -236,6 +244,8 @@ def write_edges(
         the table ``processing/ecephys/pdif_edges``.
     nwb : path, optional
         The NWB file that was analysed. It is never changed.
+    pooled : bool, optional
+        Write the edges of the one network of all conditions together, instead of each one's.
     overwrite : bool, optional
         Replace a file of edges in that format. No other file is ever replaced.
 
@@ -266,18 +276,18 @@ def write_edges(
             "and nwb=, the file that was analysed, or neither"
         )
     original = None if nwb is None else existing_path(nwb)
-    kind = _EDGE_KINDS[suffix]
+    kind, table = _EDGE_KINDS[suffix], edges(result, pooled=pooled)
     with atomic_output(path, overwrite=overwrite, kind=kind, inputs=[original]) as partial:
         if original is not None:
             about = _descriptions(result)
-            edge_files.write_nwb_copy(edges(result), _units(result), about, original, partial)
+            edge_files.write_nwb_copy(table, _units(result), about, original, partial)
         elif suffix == ".mat":
             units = _units(result).rename_axis("id").reset_index(allow_duplicates=True)
-            write_mat(result, {"edges": edges(result), "units": units}, _settings(result), partial)
+            write_mat(result, {"edges": table, "units": units}, _settings(result), partial)
         elif suffix == ".csv":
-            partial.write_bytes(edge_files.csv_bytes(edges(result)))
+            partial.write_bytes(edge_files.csv_bytes(table))
         else:
-            edge_files.write_graphml(to_networkx(result), partial)
+            edge_files.write_graphml(to_networkx(result, pooled=pooled), partial)
     return path
 
 

@@ -148,6 +148,26 @@ def test_edges_in_a_copy_of_the_nwb_file(result, original, tmp_path):
         assert {finding.check_function_name for finding in findings} <= {"check_subject_exists"}
 
 
+@pytest.mark.filterwarnings("ignore::pdif_neuro.PdifWarning")
+def test_the_pooled_network_in_each_format(tmp_path):
+    model = pn.sim.point_process(n_units=6, duration=200.0, conditions=["a", "b"], random_state=0)
+    session = pn.write_nwb(model.recording, tmp_path / "session.nwb")
+    result = pn.reconstruct(session, chance=False)
+    n_edges = int(result["pooled_connected"].sum())
+    assert 0 < n_edges < result["connected"].sum()
+
+    def written(suffix, **options):
+        return pn.write_edges(result, tmp_path / f"edges.{suffix}", pooled=True, **options)
+
+    assert len(pd.read_csv(written("csv"))) == n_edges
+    assert nx.read_graphml(written("graphml")).number_of_edges() == n_edges
+    found = loadmat(written("mat"), simplify_cells=True)
+    assert found["edges"]["verdict"].tolist() == ["edge"] * n_edges
+    assert found["pooled_connected"].sum() == n_edges and "1 edge" in found["about"]["verdict"]
+    with pynwb.NWBHDF5IO(written("nwb", nwb=session), "r") as file:
+        assert len(file.read().processing["ecephys"]["pdif_edges"]) == n_edges
+
+
 def test_no_edges(result, original, tmp_path):
     empty = result.assign(connected=xr.zeros_like(result["connected"]))
     assert pd.read_csv(pn.write_edges(empty, tmp_path / "a.csv")).empty

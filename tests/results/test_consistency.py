@@ -59,6 +59,15 @@ def test_a_selection_of_units_has_its_own_chance_level(independent):
     assert abs(pn.consistency(result.sel(source=alike, target=alike))["minimum_chance"]) < 0.1
 
 
+def test_a_fixed_network_keeps_its_efficacies_and_noise_has_none(independent):
+    model = pn.sim.point_process(n_units=16, duration=600.0, conditions=["a", "b"], random_state=0)
+    found = pn.consistency(pn.reconstruct(model.recording, chance=False))
+    assert found["minimum_efficacy"] > 0.7
+    assert abs(found["minimum_efficacy"] - found["minimum_efficacy_ceiling"]) < 0.1
+    noise = pn.reconstruct(independent, conditions={"a": [(0, 150)], "b": [(150, 300)]})
+    assert np.isnan(pn.consistency(noise)["minimum_efficacy"])
+
+
 def test_a_selection_of_a_first_format_result_has_no_chance_level():
     stored = pn.load(Path(__file__).parents[1] / "formats/result-1.nc")
     assert np.isfinite(pn.consistency(stored)["minimum_chance"])

@@ -56,7 +56,7 @@ def as_graph(
     graph.add_nodes_from((unit, _present(row)) for unit, row in units.to_dict("index").items())
     for record in pair_columns(edges).to_dict("records"):
         ends = [record.pop("source"), record.pop("target")]
-        graph.add_edges_from([(*ends, *[record["condition"]] * multiple, _present(record))])
+        graph.add_edges_from([(*ends, *[record.get("condition")] * multiple, _present(record))])
     return graph
 
 
