@@ -58,13 +58,3 @@ inner_kernel: Any = numba.njit(**_OPTIONS | {"_nrt": False, "no_cpython_wrapper"
 def _if_there_is_room(save: Callable[..., None], *arguments: Any) -> None:
     with suppress(OSError):
         save(*arguments)
-
-
-@kernel(inline="always")
-def vector_exp(x: float) -> float:
-    """Return exp(x) to nine digits for x up to ±25. Unlike libm's, it vectorises."""
-    small = max(x, -64.0) / 128
-    value = 1 + small * (1 / 9)
-    for term in (1 / 8, 1 / 7, 1 / 6, 1 / 5, 1 / 4, 1 / 3, 1 / 2, 1.0):
-        value = 1 + small * term * value
-    return value**128

@@ -37,7 +37,23 @@ def restore_layout(result: xr.Dataset) -> xr.Dataset:
             variable = _retyped(name, variable)
         if variable is not given:
             restored[name] = variable
-    return result.assign(restored) if restored else result
+    return _with_sound_lists(result.assign(restored) if restored else result)
+
+
+def _with_sound_lists(result: xr.Dataset) -> xr.Dataset:
+    """Mend the lists of pairs with evidence or surrogates, or drop one that is past mending."""
+    for dim in ("edge", "chance_pair"):
+        repeated = {
+            name: _collapsed(coordinate.variable, ["condition"])
+            for name, coordinate in result.coords.items()
+            if {dim, "condition"} <= set(coordinate.dims)
+        }
+        if any("condition" in variable.dims for variable in repeated.values()):
+            result = result.drop_dims(dim)  # the analyses that were joined disagree
+        elif repeated:
+            result = result.assign_coords(repeated)
+    sources = result.variables.get(f"{EVIDENCE}source")
+    return result.drop_dims("edge") if sources is not None and sources.isnull().any() else result
 
 
 def _own_dims(name: str, variable: xr.Variable) -> tuple[Hashable, ...]:

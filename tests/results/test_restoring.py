@@ -64,11 +64,12 @@ def test_a_mask_keeps_the_edges_in_it_and_all_that_is_not_about_pairs(result):
             np.testing.assert_array_equal(masked[name], variable)
 
 
-def test_separate_analyses_can_be_joined(model, result):
+def test_separate_analyses_can_be_joined(model, result, tmp_path):
     whole = as_result(joined(*(analysed(model, {name: HALVES[name]}) for name in "ab")))
     assert whole["interval_stop"].values.tolist() == [150, 300]
     assert pn.consistency(whole)["minimum"] == pn.consistency(result)["minimum"]
     assert "pooled_connected" not in whole  # neither analysis's own is that of both
+    pn.viz.write_report(whole, tmp_path / "report.html")
 
 
 @pytest.mark.parametrize("change", CHANGES)
