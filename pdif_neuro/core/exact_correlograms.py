@@ -140,11 +140,19 @@ def binned_correlogram(source: np.ndarray, target: np.ndarray, half: int) -> np.
     """Count the differences from ``-half`` to ``half``, at most 127, between sorted bin numbers."""
     if len(source) > len(target):  # each source spike costs a search
         return binned_correlogram(target, source, half)[::-1]
+    return count_in_parts(
+        source, np.array([0, len(source)]), target, np.arange(2 * half + 1, dtype=np.uint8)
+    )[0]
+
+
+def count_in_parts(
+    source: np.ndarray, offsets: np.ndarray, target: np.ndarray, table: np.ndarray
+) -> np.ndarray:
+    """Return ``(part, cell)`` counts of the target's ticks around the source's between offsets."""
     keys = np.concatenate([target << _TARGET_BITS, np.full(2 * _STRIDE, _END)])
-    table = np.arange(2 * half + 1, dtype=np.uint8)
-    counts = np.zeros((1, 1, len(table)), dtype=np.int32)
-    _count(source, np.array([0, len(source)]), keys, table, counts)
-    return counts[0, 0]
+    counts = np.zeros((len(offsets) - 1, 1, int(table[-1]) + 1), dtype=np.int32)
+    _count(source, offsets, keys, table, counts)
+    return counts[:, 0]
 
 
 def _within(
