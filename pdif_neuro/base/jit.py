@@ -52,7 +52,8 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 # For a kernel that allocates nothing.
 plain_kernel = kernel(_nrt=False)
 # The same for one that only other kernels call, which needs no entry from Python and no cache.
-inner_kernel: Any = numba.njit(**_OPTIONS | {"_nrt": False, "no_cpython_wrapper": True})
+_INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
+inner_kernel: Any = numba.njit(**_OPTIONS, **_INNER)
 
 
 def _if_there_is_room(save: Callable[..., None], *arguments: Any) -> None:
