@@ -58,6 +58,8 @@ def hybrid(
           later. One unit in twenty is affected.
         - ``"split"``: the later spikes of a unit's bursts move to a new unit, which is added after
           the others. One unit in twenty is affected.
+
+        Units that share a dead time or a duplicate get one channel and position in the unit table.
     random_state : int, numpy.random.Generator or None, optional
         With the same seed, the same edges are planted whatever the nuisances.
 

@@ -11,7 +11,8 @@ from pdif_neuro.sim.nuisances import NUISANCES, UNITS_PER_CHANNEL, Sorting
 from pdif_neuro.sim.planting import Trains, plant_edges, shift_blocks
 from pdif_neuro.sim.simulation import Hybrid
 
-_PLACE_COLUMNS = ("probe", "shank", "probe_y", "channel")
+_ORDER_ON_PROBE = ("probe", "shank", "probe_y", "channel")
+_SITE_COLUMNS = (*_ORDER_ON_PROBE, "tetrode", "well", "probe_x", "x", "y", "z")
 
 
 def make_hybrid(
@@ -27,6 +28,7 @@ def make_hybrid(
     for kind, add in NUISANCES.items():
         if kind in nuisances:
             add(sorting, rng)
+    recording = replace(recording, units=_with_shared_sites(recording.units, sorting.errors))
     recording = with_trains(
         _with_split_units(recording, sorting.parents),
         trains.times,
@@ -47,10 +49,22 @@ def make_hybrid(
 
 def _channels(units: pd.DataFrame) -> list[np.ndarray]:
     """Group the units in fours, by their place on the probe where the table gives it."""
-    place = [column for column in _PLACE_COLUMNS if column in units]
+    place = [column for column in _ORDER_ON_PROBE if column in units]
     order = units.reset_index(drop=True).sort_values(place, kind="stable").index.to_numpy()
     groups = np.split(order, range(UNITS_PER_CHANNEL, len(order), UNITS_PER_CHANNEL))
     return [group for group in groups if len(group) > 1]
+
+
+def _with_shared_sites(
+    units: pd.DataFrame, errors: list[tuple[str, tuple[int, ...]]]
+) -> pd.DataFrame:
+    """Move the units of a dead time or a duplicate to one site: distant ones have neither."""
+    rows = np.arange(len(units))
+    for kind, members in errors:
+        if kind in ("dead_time", "duplicate"):
+            rows[list(members)] = rows[members[0]]
+    columns = [column for column in _SITE_COLUMNS if column in units]
+    return units.assign(**{column: units[column].array[rows] for column in columns})
 
 
 def _with_split_units(recording: Recording, parents: list[int]) -> Recording:

@@ -21,7 +21,9 @@ def recording():
         segments=[(100, 300), (310, 600)],
         observed={12: [(100, 400)]},
         conditions={"early": [(100, 200)]},
-        units=pd.DataFrame({"channel": np.arange(12) % 3}, index=np.arange(10, 22)),
+        units=pd.DataFrame(
+            {"channel": np.arange(12) % 3, "x": 100.0 * np.arange(12)}, index=np.arange(10, 22)
+        ),
     )
 
 
@@ -95,6 +97,7 @@ def test_shared_events(recording):
 def test_dead_time_among_the_units_of_a_channel(recording):
     _, s, units = with_nuisance(recording, "dead_time")
     assert units == (10, 13, 16, 19)
+    assert list(s.recording.units["x"]) == [0, 100, 200] * 4 and recording.units["x"].is_unique
     assert count_lags(s.recording, 10, 13, -7e-4, 7e-4) == 0
     assert count_lags(s.recording, 10, 14, -7e-4, 7e-4) > 100
 
@@ -102,6 +105,7 @@ def test_dead_time_among_the_units_of_a_channel(recording):
 def test_a_duplicate_takes_over_its_originals_edges(recording):
     clean, s, (original, copy) = with_nuisance(recording, "duplicate")
     assert excess(s.recording, original, copy, 1e-4, 1.1e-3) > 700
+    assert s.recording.units.loc[copy, "x"] == recording.units.loc[original, "x"]
     original, copy = original - 10, copy - 10
     assert s.weights[original, copy] == s.weights[copy, original] == 0
     assert s.weights[copy, clean.weights[original] != 0].all()
