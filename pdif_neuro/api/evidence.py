@@ -144,6 +144,7 @@ def _stored(
         for each, values in part.data_vars.items()
         if values.dims == ("source", "target") and str(each).startswith(POOLED) == pooled
     }
+    figures.pop("pdif", None)  # the curve over the delays has that name here
     return kept.isel(edge=rows[0]).assign(figures).assign_attrs(result.attrs)
 
 

@@ -24,15 +24,18 @@ class Background(NamedTuple):
 def backgrounds() -> list[Background]:
     """List the backgrounds between which each pair's data choose."""
     _, weak, strong, strongest = par.AMPLITUDES
+    deepest = strongest**2 / strong  # a hole can empty the fullest correlogram
     central = [
         (0.0, 0.0, 0.0),
         (strong, 0.0, 0.0),
         (strongest, 0.0, 0.0),
+        (0.0, weak, 0.0),
         (strong, weak, 0.0),
         (strongest, strong, 0.0),
         (0.0, 0.0, strongest),
         (strong, 0.0, strongest),
-        (strongest, strong, strongest),
+        (0.0, 0.0, deepest),
+        (strongest, strong, deepest),
     ]
     combined = itertools.product(par.AMPLITUDES, (0.0, weak, strong), central)
     return [Background(slow, rhythm, *rest) for slow, rhythm, rest in combined]
@@ -68,9 +71,8 @@ def _synchrony(lags: np.ndarray) -> np.ndarray:
     """Return the covariance of a sum of central peaks, which mostly rise and fall together."""
     widths = par.FAST / 2.0 ** np.arange(4)[:, None]
     peaks = gaussian(lags, widths) * np.sqrt(1e-3 / widths)
-    shifts = peaks * par.ASYMMETRY * lags / widths
     together = peaks.sum(axis=0)
-    return 0.8 * np.outer(together, together) + 0.2 * (peaks.T @ peaks + shifts.T @ shifts)
+    return 0.8 * np.outer(together, together) + 0.2 * peaks.T @ peaks
 
 
 def gaussian(lags: np.ndarray, width: float | np.ndarray) -> np.ndarray:

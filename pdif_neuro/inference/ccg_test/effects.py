@@ -58,7 +58,7 @@ def _peaks(cells: LagCells, earliest: float, latest: float, finest: float) -> It
             peak = area(latency, width)
             yield peak, f"peak {number}", latency, spacing
             if number and number % 2 == 0 and latency < par.TAILS[-1]:
-                trough = area(latency + 2.5 * width + par.WIDEST_PEAK, 1.5 * width + 1e-3)
+                trough = area(latency + 3 * width, 1.5 * width)
                 yield peak - trough, f"peak and trough {number}", latency, spacing
             latency += spacing
 

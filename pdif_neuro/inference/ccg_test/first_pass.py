@@ -1,7 +1,7 @@
 """The first pass: count every pair once, and keep the few that are worth a fit."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +10,12 @@ from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.exact_correlograms import MAX_TARGETS, Timeline
 from pdif_neuro.core.settings import Scope
 from pdif_neuro.inference.ccg_test import parameters as par
+from pdif_neuro.inference.ccg_test.algebra import join, take
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.ccg_test.residuals import flat_counts, local_mean, poisson_z, residuals
 
 _PAIRS_PER_TASK = 2048
 SAMPLE_SIZE = 1000  # pairs that are kept whatever they show, to learn what is usual
-Table = TypeVar("Table", bound=tuple)
 
 
 class Glance(NamedTuple):
@@ -128,16 +128,6 @@ def join_screened(parts: Sequence[Screened]) -> Screened:
     """Join the parts of one timeline, in an order that only the counts determine."""
     glance, candidates = (join(tables) for tables in zip(*parts, strict=True))
     return Screened(glance, take(candidates, np.argsort(candidates.lot, kind="stable")))
-
-
-def join(tables: Sequence[Table]) -> Table:
-    """Concatenate named tuples of arrays along their first axis."""
-    return type(tables[0])(*map(np.concatenate, zip(*tables, strict=True)))
-
-
-def take(table: Table, rows: np.ndarray | slice) -> Table:
-    """Select along the first axis of a named tuple of arrays."""
-    return type(table)(*(values[rows] for values in table))
 
 
 def _source_slices(wanted: np.ndarray) -> Iterator[np.ndarray]:

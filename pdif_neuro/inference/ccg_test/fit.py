@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdif_neuro.inference.ccg_test import parameters as par
+from pdif_neuro.inference.ccg_test.algebra import grouped_product, log_sum
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.ccg_test.residuals import poisson_z
 
@@ -95,36 +96,24 @@ def hypotheses(pairs: Pairs, choice: Choice, priors: Priors, model: Model) -> np
         grouped_product(pairs.residuals, e, model.filters_by_effect) for e in (one, two)
     )
     sign_one, sign_two = choice.sign.T[:, :, None]
-    shared = model.correlations[:, one, two].T
-    # The least-squares heights, in standard errors, of each effect alone and of the two together.
-    alone_one = sign_one * np.maximum(sign_one * z_one, 0)
-    alone_two = sign_two * np.maximum(sign_two * z_two, 0)
-    rest = _root_rest(shared) ** 2
-    with_one = sign_one * np.maximum(sign_one * (z_one - shared * z_two) / rest, 0)
-    with_two = sign_two * np.maximum(sign_two * (z_two - shared * z_one) / rest, 0)
-    with_one, with_two = (
-        np.where(with_two == 0, alone_one, with_one),
-        np.where(with_one == 0, alone_two, with_two),
+    z_one, z_two = sign_one * z_one, sign_two * z_two
+    shared = model.correlations[:, one, two].T * sign_one * sign_two
+    # An effect gains half of its squared z, and nothing if that has the wrong sign.
+    gain_one, gain_two = np.maximum(z_one, 0) ** 2 / 2, np.maximum(z_two, 0) ** 2 / 2
+    two_given_one = (z_two - shared * z_one) / _root_rest(shared)
+    gain_both = np.where(
+        (two_given_one > 0) & (z_one > shared * z_two),
+        (z_one**2 + two_given_one**2) / 2,
+        np.maximum(gain_one, gain_two),
     )
     cost_one, cost_two = (priors.edge_cost - choice.weight).T[:, :, None]
-    synchrony = pairs.residuals @ model.synchrony_filters
-    shift_one, shift_two = model.synchrony_shifts[one], model.synchrony_shifts[two]
-
-    def value(a: np.ndarray | float, b: np.ndarray | float, cost: np.ndarray | float) -> np.ndarray:
-        gain = a * (z_one - a / 2 - shared * b) + b * (z_two - b / 2)
-        # Synchrony is a peak. A background that needs a broad trough pays for it.
-        trough = np.minimum(synchrony - a * shift_one - b * shift_two, 0)
-        return pairs.likelihood + gain - cost - trough**2 / 2
-
-    return np.stack(
-        [
-            value(0.0, 0.0, 0.0),
-            value(alone_one, 0.0, cost_one),
-            value(0.0, alone_two, cost_two),
-            value(with_one, with_two, cost_one + cost_two),
-        ],
-        axis=1,
-    )
+    gains = [
+        0 * gain_one,
+        gain_one - cost_one,
+        gain_two - cost_two,
+        gain_both - cost_one - cost_two,
+    ]
+    return pairs.likelihood[:, None] + np.stack(gains, axis=1)
 
 
 def effect_z(
@@ -153,22 +142,6 @@ def effect_z(
 def likeliest_background(pairs: Pairs, values: np.ndarray, priors: Priors) -> np.ndarray:
     """Return each pair's background under its best hypothesis."""
     return (values.max(axis=1) + priors.backgrounds[pairs.count_class]).argmax(axis=1)
-
-
-def grouped_product(rows: np.ndarray, groups: np.ndarray, matrices: np.ndarray) -> np.ndarray:
-    """Multiply each row by its group's matrix."""
-    order = np.argsort(groups, kind="stable")
-    used, starts = np.unique(groups[order], return_index=True)
-    ordered, products = rows[order], np.empty((len(rows), matrices.shape[2]), dtype=rows.dtype)
-    for group, start, stop in zip(used, starts, [*starts[1:], len(rows)], strict=False):
-        np.matmul(ordered[start:stop], matrices[group], out=products[start:stop])
-    return products[np.argsort(order)]
-
-
-def log_sum(values: np.ndarray) -> np.ndarray:
-    """Return the log of the summed exponentials along the last axis; SciPy's is far slower."""
-    top = values.max(axis=-1, keepdims=True)
-    return top[..., 0] + np.log(np.exp(np.maximum(values - top, -50)).sum(axis=-1))
 
 
 def _root_rest(correlation: np.ndarray) -> np.ndarray:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from pdif_neuro.inference.ccg_test import parameters as par
-from pdif_neuro.inference.ccg_test.fit import Choice, Priors, log_sum
+from pdif_neuro.inference.ccg_test.algebra import log_sum
+from pdif_neuro.inference.ccg_test.fit import Choice, Priors
 from pdif_neuro.inference.ccg_test.model import Model
 
 MIN_PAIRS = 30  # with fewer, nothing is learnt about unconnected pairs

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdif_neuro.inference.ccg_test.fit import Choice, Pairs, grouped_product
+from pdif_neuro.inference.ccg_test.algebra import grouped_product
+from pdif_neuro.inference.ccg_test.fit import Choice, Pairs
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.ccg_test.observations import Observed
 from pdif_neuro.inference.ccg_test.residuals import counts_of_roots, root_counts
@@ -48,8 +49,8 @@ def fitted_curves(
     # What the background's posterior mean leaves over is C⁻¹ times the rest.
     noise = grouped_product(rest, backgrounds, model.precisions)
     gain = observed.gain[:, None]
-    effect = effect * gain
-    fitted = root_counts(observed.counts, observed.mean) - noise / gain
+    effect = effect / gain
+    fitted = root_counts(observed.counts, observed.mean) - noise * gain
     baseline = counts_of_roots(fitted - effect, observed.mean)
     return Curves(baseline, counts_of_roots(fitted, observed.mean) - baseline)
 
@@ -84,4 +85,4 @@ def excess_in_window(
     centre = np.where(
         mass.sum(axis=1) > 0, mass @ lags / np.maximum(mass.sum(axis=1), 1e-9), nominal
     )
-    return Excess(count, error * observed.gain, np.clip(centre, *model.spans[effect].T))
+    return Excess(count, error / observed.gain, np.clip(centre, *model.spans[effect].T))

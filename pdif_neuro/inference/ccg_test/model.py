@@ -5,7 +5,7 @@ is t'C⁻¹x / √(t'C⁻¹t). All that a fit needs are such products with x.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from pdif_neuro.core.exact_correlograms import LagCells, lag_cells
 from pdif_neuro.core.settings import DEFAULT_LATENCY
 from pdif_neuro.inference.ccg_test import background
 from pdif_neuro.inference.ccg_test import parameters as par
+from pdif_neuro.inference.ccg_test.algebra import grouped_product
 from pdif_neuro.inference.ccg_test.effects import Templates, templates
 
 _FEWEST_FLANK_STEPS = 10  # of a coarse clock, beyond the last latency
@@ -41,16 +42,26 @@ class Model:
     filters_by_effect: np.ndarray  # (e, cell, b): the same
     correlations: np.ndarray  # (b, e, e), of two effects' z
     errors: np.ndarray  # (b, e): the standard error of an effect's height
-    synchrony_filters: np.ndarray  # (cell, b): x @ filter is the z of the synchrony's height
-    synchrony_shifts: np.ndarray  # (e, b): what an effect with z = 1 adds to that
     smoother: np.ndarray  # (cell, cell): counts @ smoother is their local mean
     skews: np.ndarray  # (cell, e): local mean ** -0.5 @ skews is the skewness of z
-    echoes: np.ndarray  # (cell, e): how much of an effect, moved by that lag, its filter sees
+    moved: np.ndarray  # (template, cell, cell): each template, made later by the last cell's lag
 
     @property
     def n_templates(self) -> int:
         """The number of effects in one direction."""
         return len(self.templates.kind)
+
+    def responses(self, backgrounds: np.ndarray, templates: np.ndarray) -> np.ndarray:
+        """Return how much of a template each fit sees, if that comes later by each cell's lag."""
+        seen = grouped_product(self.filters[backgrounds, :, templates], templates, self.moved)
+        return seen * self.errors[backgrounds, templates, None]
+
+    @cached_property
+    def echoes(self) -> np.ndarray:
+        """``(cell, effect)``: the responses under a gentle slow background."""
+        templates = np.arange(self.n_templates)
+        forward = self.responses(np.full_like(templates, self.slow[1]), templates)
+        return np.concatenate([forward, forward[:, ::-1]]).T
 
 
 @lru_cache(maxsize=2)
@@ -80,7 +91,6 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
     errors = np.einsum("ec,bce->be", effects, filters) ** -0.5
     filters = _single(filters * errors[:, None])
     slow = np.array([listed.index(background.Background(each)) for each in par.AMPLITUDES])
-    synchrony = _synchrony_filters(cells, parts[2], variances[:, 2], precisions)
     windows = shapes > _WINDOW_HEIGHT
     forward = windows[: len(found.kind)]
     first, last = forward.argmax(axis=1), len(cells.lags) - forward[:, ::-1].argmax(axis=1)
@@ -101,23 +111,10 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
         filters_by_effect=_single(filters.T),
         correlations=_single(effects) @ filters * _single(errors[:, :, None]),
         errors=_single(errors),
-        synchrony_filters=_single(synchrony),
-        synchrony_shifts=_single(effects @ synchrony * errors.T),
         smoother=_single(_smoother(cells)),
         skews=_single((effects**3).T / (effects**2).sum(axis=1) ** 1.5),
-        echoes=_single(_echoes(cells, shapes, filters[slow[1]])),
+        moved=_single(_moved(cells, found.shapes)),
     )
-
-
-def _synchrony_filters(
-    cells: LagCells, covariance: np.ndarray, variances: np.ndarray, precisions: np.ndarray
-) -> np.ndarray:
-    """Return the filters for the posterior z of the synchrony's height just beyond a dead time."""
-    probe = background.gaussian(np.abs(cells.lags) - par.DEAD_TIME, 1e-3) * np.sqrt(cells.widths)
-    shared = covariance @ probe
-    filters = variances[:, None] * (precisions @ shared)
-    posterior = variances * (probe @ shared - filters @ shared)
-    return filters.T / np.sqrt(np.where(variances > 0, np.maximum(posterior, 1e-30), 1))
 
 
 def _smoother(cells: LagCells) -> np.ndarray:
@@ -127,13 +124,10 @@ def _smoother(cells: LagCells) -> np.ndarray:
     return near * widths / np.maximum(widths @ near, 1e-300)
 
 
-def _echoes(cells: LagCells, shapes: np.ndarray, filters: np.ndarray) -> np.ndarray:
-    lags, weights = cells.lags, filters.T * background.root_widths(cells)
-    moved = lags - lags[:, None]
-    seen = [
-        np.interp(moved, lags, shape, 0, 0) @ w for shape, w in zip(shapes, weights, strict=True)
-    ]
-    return np.array(seen).T / (shapes * weights).sum(axis=1)
+def _moved(cells: LagCells, shapes: np.ndarray) -> np.ndarray:
+    since = cells.lags[:, None] - cells.lags
+    moved = [np.interp(since, cells.lags, shape, 0, 0) for shape in shapes]
+    return np.array(moved) * background.root_widths(cells)[:, None]
 
 
 def _single(values: np.ndarray) -> np.ndarray:

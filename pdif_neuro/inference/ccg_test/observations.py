@@ -43,10 +43,12 @@ def with_stimulus(
     # Slow changes of rate that the two units share scale the whole prediction.
     scale = flat.sum(axis=1) / np.maximum(prediction.counts.sum(axis=1), 1e-9)
     expected = covered * scale[:, None] * prediction.counts + (1 - covered) * flat
+    # The histogram holds each spike's own trial too, and with it a share of any true effect.
+    own = np.minimum(prediction.own_share, _MOST_OWN_SHARE)[:, None]
+    expected = np.maximum((expected - own * observed.counts[rows]) / (1 - own), 0)
     locked, gain = observed.locked.copy(), observed.gain.copy()
     locked[rows] = transform.residuals(expected, flat, observed.mean[rows], model)
-    # The prediction holds a share of the pair's own noise, which the difference then lacks.
-    gain[rows] = (1 - np.minimum(prediction.own_share, _MOST_OWN_SHARE)) ** -0.5
+    gain[rows] = np.sqrt(1 - own[:, 0])  # the other trials add their sampling noise
     return observed._replace(locked=locked, gain=gain)
 
 

@@ -77,10 +77,8 @@ def fit_directions(
     # Near the end of an interval, a spike's effect falls outside it.
     seen = np.interp(effects.latency, cells.lags, timeline.exposure)
     n_spikes = source_spikes(timeline, source, target) * np.maximum(seen, 1e-3)
-    window = second_pass.model.spans[effects.effect]
-    edges = Edges(
-        source, target, effects.z, effects.count / n_spikes, effects.latency, window, n_spikes
-    )
+    efficacy = effects.count / n_spikes
+    edges = Edges(source, target, effects.plain_z, efficacy, effects.latency, n_spikes)
     return fitted, effects, edges
 
 

@@ -15,20 +15,21 @@ CLUMP = 0.9e-3
 # With fewer coincidences in the whole correlogram, or fewer spikes of a unit, no test is made.
 FEWEST = 10
 
+# A correlogram with this many coincidences takes half of its local mean from its overall level.
+SPARSE = 100
+
 # The background
 
 # No synapse acts this fast, while sorting errors do. These lags take no part in the fit.
 CENTRE = 0.45e-3
 # The time scale of shared changes in rate.
-SLOW = 18e-3
+SLOW = 15e-3
 # That of rhythms and common input, and the widest peak of synchrony.
 FAST = 4e-3
 # The longest time for which a sorter is blind after a spike.
 DEAD_TIME = 2.3e-3
 # Each part of the background has one of these amplitudes.
 AMPLITUDES = (0.1, 0.5, 2.5, 12.5)
-# How far a peak of synchrony may lie off centre, as a share of its width.
-ASYMMETRY = 0.1
 
 # The effects
 
@@ -37,7 +38,7 @@ WIDEST_PEAK = 2e-3
 # The decay times of effects with a sharp onset and a long tail.
 TAILS = (3e-3, 8e-3)
 # The echo of an effect at the opposite lags is about this share of it.
-ECHO = 1 / 16
+ECHO = 1 / 12
 # The relative error of a correlogram that is predicted, from a stimulus or a third unit.
 PREDICTION_ERROR = 0.25
 

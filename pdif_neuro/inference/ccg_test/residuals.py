@@ -18,7 +18,8 @@ def flat_counts(counts: np.ndarray, exposure: np.ndarray, model: Model) -> np.nd
 
 def local_mean(counts: np.ndarray, flat: np.ndarray, model: Model) -> np.ndarray:
     """Return the counts smoothed over a few milliseconds, without the centre's."""
-    return counts @ (model.smoother * np.float32(1 - _FLAT_SHARE)) + _FLAT_SHARE * flat
+    share = np.maximum(par.SPARSE / (par.SPARSE + flat.sum(axis=1, keepdims=True)), _FLAT_SHARE)
+    return counts @ model.smoother * (1 - share) + share * flat
 
 
 def root_counts(counts: np.ndarray, mean: np.ndarray) -> np.ndarray:

@@ -18,7 +18,8 @@ from pdif_neuro.core.lags import clock_step
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.ccg_test import evidence, first_pass
 from pdif_neuro.inference.ccg_test import parameters as par
-from pdif_neuro.inference.ccg_test.first_pass import Screened, take
+from pdif_neuro.inference.ccg_test.algebra import take
+from pdif_neuro.inference.ccg_test.first_pass import Screened
 from pdif_neuro.inference.ccg_test.model import Model, model_for
 from pdif_neuro.inference.ccg_test.pairwise import Pairwise, call_pairwise, directions
 from pdif_neuro.inference.ccg_test.second_pass import SecondPass
@@ -193,7 +194,7 @@ def _windows(pooled: Pairwise) -> dict[str, np.ndarray]:
     """Return the lags of each fitted effect; NaN for the pairs that the first pass dismissed."""
     start, stop = np.full((2, *pooled.scope.shape), np.nan, dtype=np.float32)
     cells = pooled.fitted.rows, pooled.fitted.columns
-    start[cells], stop[cells] = pooled.edges.window.T
+    start[cells], stop[cells] = pooled.second_pass.model.spans[pooled.effects.effect].T
     return {"window_start": start, "window_stop": stop}
 
 

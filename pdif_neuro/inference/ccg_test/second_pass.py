@@ -9,8 +9,9 @@ from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.inference.ccg_test import fit, learning, observations, stimulus
 from pdif_neuro.inference.ccg_test import parameters as par
+from pdif_neuro.inference.ccg_test.algebra import join
 from pdif_neuro.inference.ccg_test.empirical_null import inflation
-from pdif_neuro.inference.ccg_test.first_pass import Candidates, join, spike_counts
+from pdif_neuro.inference.ccg_test.first_pass import Candidates, spike_counts
 from pdif_neuro.inference.ccg_test.fit import Choice, Pairs, Priors
 from pdif_neuro.inference.ccg_test.measures import Curves, excess_in_window, fitted_curves
 from pdif_neuro.inference.ccg_test.model import Model
@@ -37,10 +38,12 @@ class Effects(NamedTuple):
     sign: np.ndarray
     effect: np.ndarray  # its number in the model
     weight: np.ndarray  # its log prior
+    background: np.ndarray
     count: np.ndarray  # the coincidences that it adds, without their echo
     error: np.ndarray
     latency: np.ndarray
-    plain_evidence: np.ndarray  # under a slow background alone
+    plain_z: np.ndarray  # under a slow background alone
+    plain_evidence: np.ndarray
     mirrored: np.ndarray  # whether, under that background, the other direction shows its like
     locked_z: np.ndarray  # of the effect that the stimulus predicts, if any
 
@@ -206,9 +209,11 @@ class SecondPass:
             choice.sign,
             choice.effect,
             choice.weight,
+            np.column_stack([found.backgrounds] * 2),
             count / repeats,
             error / repeats,
             latency,
+            plain.plain_z,
             plain.plain_z**2 / 2 + plain.weight,
             (plain.sign[:, ::-1] == choice.sign) & (plain.plain_z[:, ::-1] > plain.plain_z / 2),
             np.abs(locked).max(axis=2),
