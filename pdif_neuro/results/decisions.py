@@ -31,7 +31,7 @@ _OPTIONAL = ("condition", "note", "result")
 # Fixed, since a change here would orphan every decisions file that was saved before.
 _IDENTIFYING_SETTINGS = (
     "rule", "fdr", "bin_size", "target_history", "source_history", "delay", "min_isi", "latency",
-    "within",
+    "within", "n_events",
 )  # fmt: skip
 # The apostrophe that keeps a spreadsheet from running a cell; the report writes it.
 _FORMULA_GUARD = re.compile(r"^'(?='*(?:[\t\r]|\s*[=+\-@]))")

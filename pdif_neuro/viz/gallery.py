@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from pdif_neuro.base.checks import whole_number
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name
 from pdif_neuro.base.types import Time, UnitId
+from pdif_neuro.results.evidence import stored_evidence
 from pdif_neuro.results.layout import as_result, one_condition, unit_table
 from pdif_neuro.viz import style
 from pdif_neuro.viz.fit import checked_lag, draw_fit
 from pdif_neuro.viz.networks import LISTS, VERDICTS, Network, networks
 from pdif_neuro.viz.selection import condition_name, unit_labels
-from pdif_neuro.viz.stored_curves import StoredCurves, fitting_lag
+from pdif_neuro.viz.stored_curves import finest_curves, fitting_lag
 
 _PANEL_SIZE = (1.9, 1.5)  # inches
 
@@ -42,7 +43,8 @@ def plot_gallery(
         "other_causes". Or pairs of unit ids, also as a table like that of :func:`edges`; the
         result must hold their correlograms.
     condition : str, optional
-        By default all conditions pooled, or the first if the result has no pooled network.
+        By default all conditions pooled, or the first if the result has no pooled network. Of
+        several conditions, a result keeps the curves of pairs that are no edges only pooled.
     max_pairs : int, optional
         Draw only this many. The title says if some are left out.
     max_lag : float, optional
@@ -73,13 +75,14 @@ def plot_gallery(
         raise PdifValueError(
             "the mixture rule keeps no correlograms; analyse the recording with rule='test'"
         )
-    network, stored = networks(part)[0], StoredCurves(part)
-    reach = fitting_lag(network, stored.lag_edges) if max_lag is None else max_lag
-    reach = checked_lag(reach, stored.lag_edges)
+    network = networks(part)[0]
+    lag_edges, arrays = finest_curves(stored_evidence(part))
+    reach = fitting_lag(network, lag_edges) if max_lag is None else max_lag
+    reach = checked_lag(reach, lag_edges)
     wanted = _listed(network, pairs) if isinstance(pairs, str) else _located(part, pairs)
     rows, columns = np.unravel_index(wanted, network.tested.shape)
     ids = np.array([part["source"].values[rows], part["target"].values[columns]], dtype=object).T
-    slots = stored.find(network.condition, *ids.T)
+    slots = network.slots_of(wanted)
     if not isinstance(pairs, str) and (slots[:max_pairs] < 0).any():
         raise PdifValueError(
             f"the result keeps no correlogram of {listing(f'{s} → {t}' for s, t in ids[slots < 0])}"
@@ -91,8 +94,8 @@ def plot_gallery(
     units = unit_table(part)
     for ax, index in zip(panels, drawn, strict=True):
         figures = {name: values.flat[wanted[index]] for name, values in network.values.items()}
-        curves = {name: values[slots[index]] for name, values in stored.arrays.items()}
-        draw_fit(ax, stored.lag_edges, curves, reach)
+        curves = {name: values[slots[index]] for name, values in arrays.items()}
+        draw_fit(ax, lag_edges, curves, reach)
         arrow = " → ".join(unit_labels(units, ids[index]))
         ax.set_title(f"{style.literal(arrow)}\n{_caption(figures)}", fontsize="x-small", pad=3)
     kind = pairs.replace("_", " ") if isinstance(pairs, str) else "pairs"

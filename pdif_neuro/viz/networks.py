@@ -1,5 +1,6 @@
 """A result as its networks, the pooled one first, and the pairs of each that deserve a look."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pdif_neuro.results.curation import rule_calls
+from pdif_neuro.results.evidence import stored_evidence
 from pdif_neuro.results.schema import PAIR_DIMS, POOLED, SCHEMA
 
 # The last is no verdict of the test: it stands for the flag `artefact` of format 1.
@@ -27,6 +29,7 @@ class Network:
 
     condition: str | None
     values: dict[str, np.ndarray]
+    slots: dict[int, int]  # for a flat position, the pair's place in the stored evidence
 
     @cached_property
     def strength(self) -> np.ndarray:
@@ -44,7 +47,16 @@ class Network:
         mask = np.isin(values["verdict"], [VERDICTS.index(word) for word in LISTS[name]])
         if name == "near_misses":
             mask &= values.get("p_value", np.nan) < NEAR_MISS_P_VALUE
-        return self.ranked(mask)
+        positions = self.ranked(mask)
+        if name == "edges":
+            return positions
+        # The score says little of a pair that was ruled out; the clearest have their curves kept.
+        slots = self.slots_of(positions)
+        return positions[np.argsort(np.where(slots < 0, np.inf, slots), kind="stable")]
+
+    def slots_of(self, positions: np.ndarray) -> np.ndarray:
+        """Return each pair's place in :func:`stored_evidence`, or -1."""
+        return np.array([self.slots.get(position, -1) for position in positions.tolist()], int)
 
     def ranked(self, mask: np.ndarray) -> np.ndarray:
         """Return the flat positions of a mask's pairs, the strongest first."""
@@ -54,22 +66,24 @@ class Network:
 
 def networks(result: xr.Dataset) -> list[Network]:
     """Return each condition's network, after the pooled one if there are several to pool."""
-    arrays = _arrays(result, "", PAIR_DIMS)
+    arrays, slots = _arrays(result, "", PAIR_DIMS), _slots(result)
     found = [
-        Network(str(name), {key: values[index] for key, values in arrays.items()})
-        for index, name in enumerate(result["condition"].values)
+        Network(name, {key: values[index] for key, values in arrays.items()}, slots[name])
+        for index, name in enumerate(map(str, result["condition"].values))
     ]
-    return [pooled_network(result), *found] if leads_with_pooled(result) else found
+    if f"{POOLED}connected" in result and len(found) > 1:
+        found.insert(0, Network(None, _arrays(result, POOLED, PAIR_DIMS[1:]), slots[""]))
+    return found
 
 
-def pooled_network(result: xr.Dataset) -> Network:
-    """Return the network of all conditions together."""
-    return Network(None, _arrays(result, POOLED, PAIR_DIMS[1:]))
-
-
-def leads_with_pooled(result: xr.Dataset) -> bool:
-    """Tell whether the result has a pooled network that is more than its one condition."""
-    return f"{POOLED}connected" in result and result.sizes["condition"] > 1
+def _slots(result: xr.Dataset) -> dict[str, dict[int, int]]:
+    stored = stored_evidence(result)
+    rows, columns = (result.indexes[end].get_indexer(stored[end].values) for end in PAIR_DIMS[1:])
+    positions = (rows * result.sizes["target"] + columns).tolist()
+    slots: dict[str, dict[int, int]] = defaultdict(dict)
+    for slot, condition in enumerate(stored["condition"].values):
+        slots[str(condition)][positions[slot]] = slot
+    return slots
 
 
 def analysed_conditions(result: xr.Dataset) -> list[str]:

@@ -18,44 +18,17 @@ _FINE = {
 _COARSE = {"counts": "correlogram", "baseline": "baseline", "pdif": "pdif"}
 
 
-def finest_curves(
-    evidence: xr.Dataset, prefix: str = ""
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def finest_curves(evidence: xr.Dataset) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Return the cells' edges in seconds, and the curves by name; format 1 has only 1 ms bins."""
+    if "correlogram" not in evidence:
+        return np.zeros(0), {}
     if "fine_lag" in evidence.coords:
         lags, widths, names = evidence["fine_lag"].values, evidence["fine_width"].values, _FINE
     else:
         lags, names = evidence["lag"].values, _COARSE
         widths = np.gradient(lags)
     edges = np.r_[lags - widths / 2, lags[-1] + widths[-1] / 2]
-    return edges, {name: evidence[prefix + stored].values for name, stored in names.items()}
-
-
-class StoredCurves:
-    """All of a result's curves: ``arrays`` are ``(slot, cell)``, between ``lag_edges``."""
-
-    def __init__(self, result: xr.Dataset) -> None:
-        self.lag_edges, self.arrays = np.zeros(0), dict[str, np.ndarray]()
-        self._slots: dict[tuple, int] = {}
-        if "evidence_condition" in result:
-            keys = (result[f"evidence_{name}"].values for name in ("condition", "source", "target"))
-            for slot, (condition, *pair) in enumerate(zip(*keys, strict=True)):
-                self._slots[(str(condition) or None, *pair)] = slot
-            self.lag_edges, self.arrays = finest_curves(result, "evidence_")
-        elif "evidence_source" in result:
-            ids = result["unit"].values
-            s, t = result["evidence_source"].values, result["evidence_target"].values
-            for (c, e), row in np.ndenumerate(s):
-                if row >= 0:
-                    key = str(result["condition"].values[c]), ids[row], ids[t[c, e]]
-                    self._slots[key] = c * s.shape[1] + e
-            self.lag_edges, arrays = finest_curves(result, "evidence_")
-            self.arrays = {name: v.reshape(-1, v.shape[-1]) for name, v in arrays.items()}
-
-    def find(self, condition: str | None, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        """Return each pair's slot, or -1. Units are ids, and no condition means pooled."""
-        pairs = zip(sources, targets, strict=True)
-        return np.array([self._slots.get((condition, *pair), -1) for pair in pairs], dtype=int)
+    return edges, {name: evidence[stored].values for name, stored in names.items()}
 
 
 def fitting_lag(network: Network, lag_edges: np.ndarray) -> float:

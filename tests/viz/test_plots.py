@@ -39,6 +39,7 @@ def test_every_plot_draws_on_the_given_axes_and_leaves_its_input_alone(simulatio
         "plot_study",
         "plot_gallery",
         "plot_sensitivity",
+        "plot_efficacy",
     }:
         ax = Figure(figsize=(2, 2), dpi=30).subplots()
         assert getattr(viz, name)(*arguments.get(name, (result,)), ax=ax) is ax

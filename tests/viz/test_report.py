@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import pdif_neuro as pn
+from pdif_neuro.results.concerns import concerns
 from pdif_neuro.results.findings import Finding, finding_lines, finding_table, store_findings
 from pdif_neuro.viz.report import limits
 
@@ -62,9 +63,10 @@ def test_all_flagged_pairs_of_format_1_are_listed(write):
 
 
 def test_a_report_of_one_condition_has_only_its_own_warnings(write, result):
-    warned = result.assign_attrs(
-        warnings="much of condition 'b' is left out\nthe unit's rate drifts in condition 'a', 'b'",
-    ).assign(active_bins=result["active_bins"] / 100)
+    short = result.assign(active_bins=result["active_bins"] / 100)
+    stored = ["much of condition 'b' is left out", "the unit's rate drifts in condition 'a', 'b'"]
+    warned = short.assign_attrs(warnings="\n".join([*stored, *concerns(short)]))
+    assert "pooled network" in warned.attrs["warnings"]
     text = words(write(warned.sel(condition="a")))
     assert "The unit's rate drifts in condition 'a'." in text
     assert "too short in condition 'a'" in text
@@ -72,10 +74,11 @@ def test_a_report_of_one_condition_has_only_its_own_warnings(write, result):
 
 
 def test_a_whole_recording_is_not_called_a_condition(write, simulation):
-    spikes = [simulation.recording.spike_times(unit)[:150] for unit in range(6)]
+    spikes = [simulation.recording.spike_times(unit)[::20] for unit in range(6)]
     with pytest.warns(pn.PdifWarning):
-        text = words(write(pn.reconstruct(spikes)))
-    assert "too short in the recording" in text
+        text = words(write(pn.reconstruct([*spikes, np.linspace(1, 200, 300)])))
+    assert "The data are too short." in text
+    assert text.count("for only part of the time.") == 1
     assert not re.search("'all'|[Pp]ool", text)
 
 

@@ -63,10 +63,13 @@ def show(page, write):
     yield opened
     page.emulate_media(media="null")
     page.evaluate("localStorage.clear()")
+    page.goto("about:blank")
     page.remove_listener("pageerror", on_error)
     page.remove_listener("request", on_request)
     assert not errors
-    assert all(url.startswith(("data:", "blob:")) or url.endswith(".html") for url in requests)
+    assert all(
+        url.startswith(("data:", "blob:", "about:")) or url.endswith(".html") for url in requests
+    )
 
 
 @pytest.fixture(scope="module")
@@ -120,9 +123,8 @@ def renamed(result, ids):
     """Give the units other ids, also where the evidence refers to them."""
     ids = np.asarray(ids)
     ends = {f"evidence_{end}": result[f"evidence_{end}"] for end in ("source", "target")}
-    if result.attrs["format_version"] > 1:
-        result = result.assign({k: (v.dims, ids[v.values]) for k, v in ends.items()})
-    return result.assign_coords(source=ids, target=ids, unit=ids)
+    ends = {name: ("edge", ids[units.values]) for name, units in ends.items()}
+    return result.assign_coords(source=ids, target=ids, unit=ids, **ends)
 
 
 def enlarged(result, n_units, choose_edges):
@@ -167,6 +169,8 @@ def test_decisions_go_from_key_press_to_curated_result(show, doubted, pdif, tmp_
     page.reload()
     assert page.text_content("#tally") == "2 accepted, 1 rejected"
     page.check("#list [value=edges]")
+    assert explained(page) == added
+    page.click("#previous")
     assert column(page, "Decision")[:3] == ["✓", "✗", ""]
 
     pn.save(one, tmp_path / "result.nc")
@@ -297,7 +301,7 @@ def test_decisions_are_loaded_as_text_or_refused_with_the_cause(show, one, tmp_p
     assert note in pn.edges(pn.curate(one, saved(page, tmp_path)), all_pairs=True)["note"].tolist()
 
 
-def test_two_tabs_keep_each_others_decisions(show, one):
+def test_decisions_reach_other_tabs_and_later_visits(show, one):
     page = show(one)
     other = page.context.new_page()
     other.goto(page.url)
@@ -306,8 +310,10 @@ def test_two_tabs_keep_each_others_decisions(show, one):
     page.wait_for_selector("#pairs .reject")
     click_row(page, 1)
     press(page, "a")
-    page.reload()
-    assert page.text_content("#tally") == "1 accepted, 1 rejected"
+    later = page.context.new_page()
+    later.goto(page.url)
+    later.wait_for_selector("#tally:text('1 accepted, 1 rejected')")
+    later.close()
 
 
 def test_keys_decide_nothing_out_of_sight(show, one):
@@ -513,7 +519,9 @@ def test_two_units_without_an_edge(show, times):
     assert page.text_content(".lead").startswith("No pair" if times[1] > 30 else "No ")
     assert page.is_visible("#no-pairs")
     text = page.inner_text("main").lower()
-    assert not re.search(r"\b(nan|null|undefined|infinity|false\.)\b", text.replace("are nan", ""))
+    assert not re.search(
+        r"\b(nan|null|undefined|infinity|false\.)\b", re.sub("are nan|empirical null", "", text)
+    )
 
 
 def test_names_stay_text(show, one):

@@ -13,6 +13,13 @@ from pdif_neuro.viz.networks import analysed_conditions
 
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _NAMES = re.compile(rf"(?P<names>{_QUOTED}(?:, {_QUOTED})*)(?P<more> and \d+ more)?")
+# Stored warnings that the page has in a better form: concerns are worked out anew, because a
+# selection changes them, and the findings list every unit that is present for part of the time.
+_CONCERN = re.compile(
+    "the data are too short|the mixture is no better|the consistency of|fast co-variation|"
+    "the conditions .* share time"
+)
+_PRESENCE = "fired for only part of the time"
 _FIRST_CLAUSE = re.compile(r".{20,}?(?=[:;.] | \(|, so |, which |, because )")
 
 
@@ -28,17 +35,18 @@ def describe_cautions(result: xr.Dataset) -> list[Caution]:
     """Return the warnings that concern the result's own conditions."""
     analysed = analysed_conditions(result)
     absent = set(analysed) - set(map(str, result["condition"].values))
-    stored = [_without_conditions(text, absent) for text in result.attrs["warnings"].splitlines()]
-    found = findings_shown(result)
-    whole = findings(result)
+    found, whole = findings_shown(result), findings(result)
     repeated = {"", *finding_lines(whole).values(), *whole["message"]}
+    stored = [
+        _without_conditions(text, absent)
+        for text in result.attrs["warnings"].splitlines()
+        if not _CONCERN.match(text) and not (_PRESENCE in text and "presence" in set(whole["kind"]))
+    ]
     texts = [text for text in dict.fromkeys([*stored, *concerns(result)]) if text not in repeated]
     if analysed == [WHOLE_RECORDING]:
-        name = f"(?:condition )?'{WHOLE_RECORDING}'"
-        texts = [
-            re.sub(rf"(?<=of ){name}|condition '{WHOLE_RECORDING}'", "the recording", t)
-            for t in texts
-        ]
+        texts = [text.replace(f" in condition '{WHOLE_RECORDING}'", "") for text in texts]
+        name = rf"(?:(?<=of )|condition )'{WHOLE_RECORDING}'"
+        texts = [re.sub(name, "the recording", text) for text in texts]
     grouped = [
         Caution(sentence(line), "", tuple(map(sentence, found["message"][found["kind"] == kind])))
         for kind, line in finding_lines(found).items()

@@ -14,6 +14,7 @@ from pdif_neuro.recording import WHOLE_RECORDING
 from pdif_neuro.results.consistency import measure_consistency
 from pdif_neuro.results.curation import Changes
 from pdif_neuro.results.overlap import overlapping
+from pdif_neuro.results.schema import Verdict
 from pdif_neuro.viz.networks import Network
 from pdif_neuro.viz.report.cautions import sentence
 
@@ -134,6 +135,9 @@ def _findings(result: xr.Dataset, networks: list[Network], changed: Changes) -> 
         lines.append(f"{np.sum(signs > 0):,} excitatory and {np.sum(signs < 0):,} inhibitory.")
         if not np.isnan(latencies).all():
             lines.append(f"The median latency is {1e3 * np.nanmedian(latencies):.1f} ms.")
+    too_few = leading[0].values["verdict"] == Verdict.TOO_FEW_SPIKES
+    if too_few.any():
+        lines.append(f"Too few spikes to test: {counted(int(too_few.sum()), 'more pair')}.")
     if len(called) > 1 and called.any():
         n_always = int(called.all(axis=0).sum())
         lines.append(f"Connected in every condition: {counted(n_always, 'pair')}.")

@@ -10,6 +10,7 @@ from pdif_neuro.base.times import format_time
 from pdif_neuro.base.wording import counted
 from pdif_neuro.io.exclusion import ARTEFACTS
 from pdif_neuro.results.curation import Changes
+from pdif_neuro.viz.networks import analysed_conditions
 from pdif_neuro.viz.report.findings import describe_block, is_synthetic
 
 _PAPER = (
@@ -33,13 +34,27 @@ def describe_methods(result: xr.Dataset, changed: Changes) -> dict[str, Any]:
     """Return the template's texts about how the result was made."""
     attrs = result.attrs
     tested = attrs["rule"] == "test"
-    sentences = [*_measuring(result), *(_testing(result) if tested else _thresholding(attrs))]
+    sentences = _measuring(result)
+    if tested:
+        sentences += _testing(result) if "verdict" in result else _testing_of_format_1(result)
+        sentences += _calling(result, changed)
+    else:
+        sentences += _thresholding(attrs)
+    if attrs.get("within"):
+        sentences.append(f"Only pairs with the same {attrs['within']} were analysed.")
     sentences.append(changed.describe())
+    if tested and (changed.added or changed.removed) and not changed.by_hand:
+        sentences.append("The false discovery rate refers to the calls before this curation.")
+    if "gmm_auc_chance" in result:
+        sentences.append(
+            "Chance levels for the criteria of [1] came from trains that were shifted at random, "
+            "piece by piece, which keeps rates, bursts and slow co-variation."
+        )
     return {
         "version": attrs["pdif_neuro_version"],
-        "methods": " ".join(sentences),
-        "references": [_PAPER, _FDR] if tested else [_PAPER],
-        "settings": _settings(result),
+        "methods": " ".join(filter(None, sentences)),
+        "references": [_PAPER, _FDR] if tested and not changed.by_hand else [_PAPER],
+        "settings": _settings(result, changed),
         "notes": attrs["input_notes"].splitlines(),
     }
 
@@ -92,8 +107,31 @@ def _thresholding(attrs: dict) -> list[str]:
 
 
 def _testing(result: xr.Dataset) -> list[str]:
+    attrs, widths = result.attrs, result["fine_width"].values
+    reach = round(float(result["fine_lag"].values[-1] + widths[-1] / 2), 3)
+    first, last = map(format_time, attrs["latency"])
+    stimulus = (
+        "The coincidences predicted by the product of the two units' peri-stimulus time histograms "
+        f"({counted(int(attrs['n_events']), 'stimulus onset')}) were part of the background."
+    )
+    return [
+        "Connections were called not from PDIF but by pdif-neuro's correlogram test, which is not "
+        "part of [1].",
+        f"Each pair's cross-correlogram of exact lags (±{format_time(reach)}, in bins of "
+        f"{format_time(round(widths.min(), 5))} near lag 0) was fitted with a Gaussian-process "
+        "background for slow co-variation, rhythms, synchrony and dead time, plus at most one "
+        f"excitatory or inhibitory effect in each direction, at latencies of {first} to {last}.",
+        stimulus if attrs["n_events"] else "",
+        "The weights of the backgrounds and effects, and an empirical null distribution, were "
+        "estimated from all pairs.",
+        "Effects that other recorded units predict were discounted, and pairs with clear "
+        "spike-sorting errors were ruled out.",
+    ]
+
+
+def _testing_of_format_1(result: xr.Dataset) -> list[str]:
     lags = result["lag"].values
-    sentences = [
+    return [
         "Connections were called by pdif-neuro's calibrated test, which is not part of [1].",
         f"Each pair's coincidence counts at lags of ±{format_time(lags[-1])} (in steps of "
         f"{format_time(lags[1] - lags[0])}) were fitted with a smooth Poisson baseline, leaving "
@@ -103,15 +141,21 @@ def _testing(result: xr.Dataset) -> list[str]:
         "P-values were corrected for this scan, for symmetry about lag 0, for rhythms at the "
         "pair's far lags, for any excess spread among the other pairs, and for what two stronger "
         "edges through a third unit explain.",
-        "The false discovery rate was controlled at "
-        f"{100 * result.attrs['fdr']:g}% in each condition [2].",
     ]
-    if "gmm_auc_chance" in result:
-        sentences.append(
-            "Chance levels for the criteria of [1] came from trains that were shifted at random, "
-            "piece by piece, which keeps rates, bursts and slow co-variation."
-        )
-    return sentences
+
+
+def _calling(result: xr.Dataset, changed: Changes) -> list[str]:
+    if changed.by_hand:
+        return []
+    rule = "a weighted form of " * ("verdict" in result) + "Benjamini and Hochberg's rule [2]"
+    where = ""
+    if result.sizes["condition"] > 1:
+        pooled = f" and in the pooled data of all {len(analysed_conditions(result))}"
+        where = ", in each condition" + pooled * ("pooled_connected" in result)
+    return [
+        f"Edges were called by {rule} at a nominal false discovery rate of "
+        f"{100 * result.attrs['fdr']:g}%{where}."
+    ]
 
 
 def _delays(attrs: dict) -> str:
@@ -125,11 +169,14 @@ def _delays(attrs: dict) -> str:
     return ", ".join(map(format_time, delays))
 
 
-def _settings(result: xr.Dataset) -> dict[str, str]:
+def _settings(result: xr.Dataset, changed: Changes) -> dict[str, str]:
     attrs = result.attrs
     tested = attrs["rule"] == "test"
+    rate = f", nominal false discovery rate {attrs['fdr']:g}" if tested else ""
     settings = {
-        "Rule": f"test, false discovery rate {attrs['fdr']:g}" if tested else attrs["rule"],
+        "Rule": attrs["rule"] + (", then edited" if changed.by_hand else rate),
+        "Latency": " to ".join(map(format_time, attrs.get("latency", ()))) if tested else "",
+        "Pairs within": attrs.get("within", ""),
         "Bin size": format_time(attrs["bin_size"]),
         "Target history k": counted(attrs["target_history"], "bin"),
         "Source history l": counted(attrs["source_history"], "bin"),

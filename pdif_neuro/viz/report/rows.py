@@ -17,6 +17,7 @@ _FIGURES = (
     "verdict", "sign", "latency", "efficacy", "efficacy_low", "efficacy_high", "q_value",
     "artefact", "indirect", "pdif", "connected_gmm",
 )  # fmt: skip
+_Z_95 = 1.96
 _MAX_UNCALLED = 2000  # in each list but that of the edges
 
 
@@ -98,16 +99,18 @@ def efficacies(result: xr.Dataset, rows: list[Rows]) -> dict[str, dict[str, Any]
         return result[name].values.reshape(n_conditions, -1)[:, chosen].T
 
     fixed = np.isfinite(of_chosen("shared_efficacy")).any(axis=1)
-    values, errors = (
-        np.where(fixed[:, None], of_chosen(f"shared_{name}"), of_chosen(name))
-        for name in ("efficacy", "efficacy_se")
-    )
+    shared, reach = of_chosen("shared_efficacy"), _Z_95 * of_chosen("shared_efficacy_se")
+    estimates = {
+        name: np.where(fixed[:, None], with_fixed_shape, of_chosen(name))
+        for name, with_fixed_shape in (
+            ("efficacy", shared),
+            ("efficacy_low", shared - reach),
+            ("efficacy_high", shared + reach),
+        )
+    }
     return {
-        f"{source},{target}": {
-            "values": rounded(values[i], 3),
-            "errors": rounded(errors[i], 3),
-            "fixed_shape": bool(fixed[i]),
-        }
+        f"{source},{target}": {name: rounded(values[i], 3) for name, values in estimates.items()}
+        | {"fixed_shape": bool(fixed[i])}
         for i, (source, target) in enumerate(zip(*unit_rows(result, chosen), strict=True))
     }
 

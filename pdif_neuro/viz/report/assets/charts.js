@@ -1,7 +1,7 @@
 // Axes for the small SVG charts.
 
 const MARGINS = { left: 52, right: 12, top: 16, bottom: 38 };
-const brief = (number) => (number >= 1e4 ? `${count(number / 1e3)}k` : withMinus(count(number)));
+const brief = (number) => (number >= 1e3 ? `${count(number / 1e3)}k` : withMinus(count(number)));
 
 function roundTicks(low, high, wanted) {
   const rough = (high - low) / wanted;

@@ -11,7 +11,7 @@ const DECISION_WORDS = {
 
 /** A row has the DECISION_COLUMNS, with units by id; `pair` arguments hold their positions. */
 class Decisions {
-  constructor(report) {
+  constructor(report, kept = []) {
     this.report = report;
     this.unitOf = new Map(report.units.ids.map((id, unit) => [id, unit]));
     this.labels = {
@@ -19,12 +19,11 @@ class Decisions {
       target: new Set(report.sides.target.units.map((unit) => report.units.ids[unit])),
       condition: new Set([EVERYWHERE, ...report.conditions]),
     };
-    this.restore();
+    this.restore(kept);
   }
 
-  /** Start from the result's own decisions, and add those that this browser has kept. */
-  restore() {
-    const kept = remembered("localStorage", this.report.storage_key) ?? [];
+  /** Start from the result's own decisions, and add those that the browser has kept. */
+  restore(kept) {
     // A report of other units or conditions of the same result shares the storage.
     this.foreign = kept.filter((row) => this.unknownIn(row));
     this.byPair = new Map();
@@ -32,11 +31,33 @@ class Decisions {
     for (const row of kept) if (!this.unknownIn(row)) this.put(row);
   }
 
-  /** Return whether the browser will keep the decisions. */
-  keep() {
-    return known(
-      remembered("localStorage", this.report.storage_key, [...this.foreign, ...this.rows]),
-    );
+  get kept() {
+    return [...this.foreign, ...this.rows];
+  }
+
+  /** Take over what an earlier visit or another tab has stored, and tell whether that was new. */
+  fetch() {
+    try {
+      const text = localStorage.getItem(this.report.storage_key);
+      if (text === null || text === this.stored) return false;
+      this.restore(JSON.parse(text));
+      this.stored = text;
+      return true;
+    } catch {
+      return false; // the storage is switched off
+    }
+  }
+
+  /** Return whether the browser has stored the decisions. */
+  store() {
+    try {
+      const text = JSON.stringify(this.kept);
+      localStorage.setItem(this.report.storage_key, text);
+      this.stored = text;
+      return true;
+    } catch {
+      return false;
+    }
   }
 
   unknownIn(row) {
@@ -62,6 +83,7 @@ class Decisions {
   }
 
   set(pair, condition, change) {
+    this.fetch();
     const { ids } = this.report.units;
     const ends = { source: ids[pair.source], target: ids[pair.target] };
     this.put({ ...ends, condition, ...change });
@@ -116,6 +138,7 @@ class Decisions {
       }
       rows.set(key, row);
     }
+    this.fetch();
     for (const row of rows.values()) this.put(row);
     return rows.size;
   }

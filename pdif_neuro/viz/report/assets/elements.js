@@ -60,13 +60,3 @@ function shortened(names, length) {
   const short = names.map((name) => (name.length > length ? cut(name) : name));
   return new Set(short).size === new Set(names).size ? short : shortened(names, length + 2);
 }
-
-/** Read or write JSON in a browser's storage, which may be switched off or full. */
-function remembered(storage, key, value) {
-  try {
-    if (value !== undefined) window[storage].setItem(key, JSON.stringify(value));
-    return value ?? JSON.parse(window[storage].getItem(key));
-  } catch {
-    return null;
-  }
-}

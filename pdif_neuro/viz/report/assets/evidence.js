@@ -72,10 +72,10 @@ function pairHeading(report, pair, openUnit) {
 
 /** A row for each condition; of many conditions, the pointer names each. */
 function efficacyChart(report, network, pair) {
-  const { values, errors, fixed_shape: fixedShape } = report.efficacies[pairKey(pair)];
-  const names = report.conditions;
-  const rows = [...names.keys()].filter((i) => known(values[i]) && known(errors[i]));
-  const interval = (i) => [-1.96, 1.96].map((z) => 100 * (values[i] + z * errors[i]));
+  const own = report.efficacies[pairKey(pair)];
+  const [names, values] = [report.conditions, own.efficacy];
+  const rows = [...names.keys()].filter((i) => known(values[i]) && known(own.efficacy_low[i]));
+  const interval = (i) => [100 * own.efficacy_low[i], 100 * own.efficacy_high[i]];
   const ends = [0, ...rows.flatMap(interval)];
   const margin = 0.05 * (largest(ends) - smallest(ends));
   if (!margin) return [];
@@ -100,14 +100,16 @@ function efficacyChart(report, network, pair) {
     plot.dot(100 * values[i], i + 1, kind, `${names[i]}: ${percent(values[i])}%`);
   }
   const ownShapes = "Each condition has its own best shape here, which inflates weak effects.";
-  return [plot.node, !fixedShape && caption(ownShapes)];
+  return [plot.node, !own.fixed_shape && caption(ownShapes)];
 }
 
 function correlogramFigures(report, network, pair, zoom) {
   if (!pair.curves) {
     const advice =
       "This file holds the correlograms of the strongest pairs only. Get any pair's from the spikes with ";
-    return [caption(advice, html("code", {}, "pn.pair_evidence"), ".")];
+    const pooled = report.views[0].condition === null && network.condition !== EVERYWHERE;
+    const hint = pooled && " The pooled network also has those of near misses and sorting errors.";
+    return [caption(advice, html("code", {}, "pn.pair_evidence"), ".", hint)];
   }
   const autocorrelogram = (end) =>
     html(

@@ -82,15 +82,20 @@ function circleGraph(report, { edges, where }, openUnit) {
           12,
         )
       : [];
-  const outer = GRAPH.radius + 16 + 6 * largest(names.map((name) => name.length));
+  const outer = GRAPH.radius + 24 + 6 * largest(names.map((name) => name.length));
+  const upright = names.length <= 40 && names.every((name) => name.length <= 3);
   const labels = names.map((name, i) => {
+    const link = { class: "label link", onclick: () => openUnit(shown[i]), y: 3.5 };
     const degrees = (180 * angleOf(shown[i])) / Math.PI - 90;
-    const flipped = degrees > 90;
-    const transform = `rotate(${degrees}) translate(${GRAPH.radius + 7}) rotate(${180 * flipped})`;
-    const attributes = { transform, y: 3, "text-anchor": flipped ? "end" : "start" };
+    const onRim = `rotate(${degrees}) translate(${GRAPH.radius + (upright ? 15 : 7)})`;
+    const [turn, anchor] = upright
+      ? [-degrees, "middle"]
+      : degrees > 90
+        ? [180, "end"]
+        : [0, "start"];
     return svg(
       "text",
-      { class: "label link", onclick: () => openUnit(shown[i]), ...attributes },
+      { ...link, transform: `${onRim} rotate(${turn})`, "text-anchor": anchor },
       name,
     );
   });
@@ -142,7 +147,8 @@ function unitMap(units, edges, options) {
   const margins = { ...MARGINS, left: 62 };
   const plot = chart({
     title: "Map of the units",
-    ...{ width, height, margins, y: heights, yLabel, yTicks: roundTicks(...heights, 8) },
+    ...{ width, height, margins, y: heights, yLabel, yText: count },
+    yTicks: roundTicks(...heights, 8),
     ...(names.length > 1
       ? {
           x: [-0.5, names.length - 0.5],
@@ -150,7 +156,7 @@ function unitMap(units, edges, options) {
           xText: (i) => short[i],
           xLabel: "probe",
         }
-      : { x: widths, xLabel }),
+      : { x: widths, xLabel, xText: count }),
   });
   const share = (value, [low, high]) => (value - low) / (high - low);
   const across = (unit) => {

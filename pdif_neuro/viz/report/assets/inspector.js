@@ -184,10 +184,17 @@ class Inspector {
     this.current?.querySelector(".decision").replaceChildren(...fresh.childNodes);
   }
 
+  canAccept(pair) {
+    return pair.bare || known(this.report.tested ? pair.q_value : pair.pdif);
+  }
+
   /** Record a decision, and go on to the next pair unless it was taken back. */
   decide(decision) {
     const pair = this.selected;
     if (!pair) return;
+    if (decision === "accept" && !this.canAccept(pair)) {
+      return notify("This pair has too few spikes to be tested, so it cannot be an edge.", true);
+    }
     const index = this.listed.indexOf(pair);
     const [previous, next] = [this.listed[index - 1], this.listed[index + 1]];
     this.record({ decision });

@@ -3,25 +3,22 @@
 const CONTROLS =
   "#condition, #list input, #search, #sign, #flagged, #decided, #layout, #zoom, #everywhere, #compact";
 
-/** Bring back the controls and the selected pair after a reload, or on coming back to the page. */
-function keepPlace(key, inspector) {
+/** Bring back the controls, the selected pair and the decisions after a reload or a step back. */
+function keepPlace(report, inspector, decisions) {
   const controls = [...document.querySelectorAll(CONTROLS)];
-  const property = (control) =>
-    ["radio", "checkbox"].includes(control.type) ? "checked" : "value";
-  addEventListener("pagehide", () => {
+  const property = ({ type }) => (["radio", "checkbox"].includes(type) ? "checked" : "value");
+  // The file may have been written anew in the meantime.
+  const key = JSON.stringify([report.storage_key, report.conditions, report.units.ids.length]);
+  addEventListener("beforeunload", () => {
     const { source, target } = inspector.selected ?? {};
     const values = controls.map((control) => control[property(control)]);
-    remembered("sessionStorage", key, {
-      values,
-      order: inspector.order,
-      selected: { source, target },
-    });
+    const place = { order: inspector.order, selected: { source, target } };
+    history.replaceState({ key, values, place, kept: decisions.kept }, "");
   });
-  const returning = performance.getEntriesByType("navigation")[0]?.type !== "navigate";
-  const place = returning && remembered("sessionStorage", key);
-  if (!place) return;
-  controls.forEach((control, i) => (control[property(control)] = place.values[i]));
-  Object.assign(inspector, { order: place.order, selected: place.selected });
+  if (history.state?.key !== key) return;
+  controls.forEach((control, i) => (control[property(control)] = history.state.values[i]));
+  Object.assign(inspector, history.state.place);
+  decisions.restore(history.state.kept);
 }
 
 function start(report) {
@@ -42,7 +39,7 @@ function start(report) {
   });
 
   function keepDecisions() {
-    if (!decisions.keep())
+    if (!decisions.store())
       notify(
         "This browser will not keep the decisions. Save them before you leave the page.",
         true,
@@ -61,9 +58,9 @@ function start(report) {
     showTally(decisions);
   }
 
-  const saved = new Network(report, report.views[0], new Decisions({ ...report, storage_key: "" }));
+  const saved = new Network(report, report.views[0], decisions);
   fill("graph", ...(saved.edges.length ? circleGraph(report, saved, openUnit) : []));
-  keepPlace(`${report.storage_key} ${location.pathname} ${report.views.length}`, inspector);
+  keepPlace(report, inspector, decisions);
   show();
   byId("condition").oninput = show;
   listenToKeys(inspector);
@@ -72,12 +69,11 @@ function start(report) {
     keepDecisions();
     show();
   });
-  // The same report may be open in another tab, whose decisions must not be written over.
-  addEventListener("storage", ({ key }) => {
-    if (key !== report.storage_key) return;
-    decisions.restore();
-    show();
-  });
+  const catchUp = () => decisions.fetch() && show();
+  addEventListener("storage", catchUp);
+  // On a busy computer, Chromium gives a local file a storage that is empty and keeps nothing,
+  // if it is asked for before the page is on the screen.
+  addEventListener("load", () => requestAnimationFrame(() => setTimeout(catchUp, 100)));
 }
 
 start(JSON.parse(byId("data").textContent));
