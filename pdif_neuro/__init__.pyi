@@ -6,6 +6,7 @@ from .api.analysis import reconstruct as reconstruct
 from .api.behaviour import intervals_where as intervals_where
 from .api.checking import check as check
 from .api.correlograms import correlograms as correlograms
+from .api.efficacy import efficacy as efficacy
 from .api.evidence import pair_evidence as pair_evidence
 from .api.reading import read as read
 from .api.reading import read_allen_session as read_allen_session

@@ -10,6 +10,7 @@ from pdif_neuro.core.exact_correlograms import LagCells
 from pdif_neuro.inference.ccg_test import parameters as par
 
 _N_WIDTHS = 5
+_NEVER = 1e-30  # a weight whose logarithm is finite
 _ORDER = 6  # of the gamma density: a peak that rises a little faster than it falls
 
 
@@ -26,23 +27,19 @@ def templates(cells: LagCells, earliest: float, latest: float) -> Templates:
     """Return peaks, peaks with a trough behind them, and tails, that peak within the latencies."""
     finest = cells.widths.max(where=np.abs(cells.lags) < par.FAST, initial=cells.step)
     found = [*_peaks(cells, earliest, latest, finest), *_tails(cells, earliest, latest)]
-    areas, names, latency, spacing = map(np.array, zip(*found, strict=True))
+    areas, names, latency = map(np.array, zip(*found, strict=True))
     shapes = np.diff(areas) / cells.widths * (cells.lags > cells.step / 2)
-    kind = np.unique(names, return_inverse=True)[1]
-    # Every kind has the same weight, and gives more of it to short latencies.
-    weights = spacing / (latency + par.FAST)
-    weights /= np.bincount(kind, weights)[kind]
-    # A trough follows a peak, as the target is refractory. Inhibition has no such counterpart.
-    signed = np.array(
-        [weights, weights * np.where(shapes.min(axis=1) < -1e-6 * shapes.max(axis=1), 1e-30, 1)]
-    )
-    return Templates(
-        shapes / shapes.max(axis=1, keepdims=True), kind, latency, signed / signed.sum()
-    )
+    shapes /= shapes.max(axis=1, keepdims=True)
+    # Most synapses act early. A trough may follow a peak, as the target is then refractory, but
+    # inhibition has no such counterpart.
+    excitatory = (latency + par.FAST) ** -2
+    inhibitory = excitatory * np.where(np.char.find(names, "trough") < 0, 1, _NEVER)
+    weights = np.array([excitatory, inhibitory]) / (excitatory + inhibitory).sum()
+    return Templates(shapes, np.unique(names, return_inverse=True)[1], latency, weights)
 
 
 def _peaks(cells: LagCells, earliest: float, latest: float, finest: float) -> Iterator[tuple]:
-    """Yield each one's running area at the cells' edges, kind, latency and spacing."""
+    """Yield each one's running area at the cells' edges, kind and latency."""
 
     def area(latency: float, width: float) -> np.ndarray:
         scale = width / np.sqrt(_ORDER)
@@ -54,13 +51,12 @@ def _peaks(cells: LagCells, earliest: float, latest: float, finest: float) -> It
             continue  # the clock cannot tell it from a wider one
         latency = max(earliest + par.FINEST_CELL / 2, min(width, latest), cells.step)
         while latency <= max(latest + par.FINEST_CELL / 2, cells.step):
-            spacing = max(0.75 * width, latency * par.CELL_GROWTH, cells.step)
             peak = area(latency, width)
-            yield peak, f"peak {number}", latency, spacing
+            yield peak, f"peak {number}", latency
             if number and number % 2 == 0 and latency < par.TAILS[-1]:
                 trough = area(latency + 3 * width, 1.5 * width)
-                yield peak - trough, f"peak and trough {number}", latency, spacing
-            latency += spacing
+                yield peak - trough, f"peak and trough {number}", latency
+            latency += max(0.75 * width, latency * par.CELL_GROWTH, cells.step)
 
 
 def _tails(cells: LagCells, earliest: float, latest: float) -> Iterator[tuple]:
@@ -70,4 +66,4 @@ def _tails(cells: LagCells, earliest: float, latest: float) -> Iterator[tuple]:
         for onset in np.arange(earliest, min(earliest + par.TAILS[0], latest - to_peak), spacing):
             since = np.maximum(cells.edges - onset, 0)
             area = rise * np.exp(-since / rise) - decay * np.exp(-since / decay)
-            yield area, f"tail {decay}", onset + to_peak, spacing
+            yield area, f"tail {decay}", onset + to_peak

@@ -15,6 +15,7 @@ from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.ccg_test.residuals import flat_counts, local_mean, poisson_z, residuals
 
 _PAIRS_PER_TASK = 2048
+_MARGIN = 0.2  # by which the fit's z, under the pair's own background, may pass the first pass's
 SAMPLE_SIZE = 1000  # pairs that are kept whatever they show, to learn what is usual
 
 
@@ -155,19 +156,17 @@ def _screen_counts(
     units[turned], counts[turned] = units[turned, ::-1], counts[turned, ::-1]
     lot = (lots[0] + lots[1]) / 2.0**32
 
-    counts = counts.astype(np.float32)
+    counts, screen_z = counts.astype(np.float32), par.LEAST_Z - _MARGIN
     flat = flat_counts(counts, timeline.exposure, model)
     mean = local_mean(counts, flat, model)
     z = residuals(counts, flat, mean, model) @ model.filters[model.slow[1]]
     z = z.reshape(len(z), 2, model.n_templates)
     # To first order, skewness raises the z that chance reaches by this much.
-    size = np.abs(z) - (z > 0) * (mean**-0.5 @ (model.skews * (par.SCREEN_Z**2 / 6))).reshape(
-        z.shape
-    )
+    size = np.abs(z) - (z > 0) * (mean**-0.5 @ (model.skews * (screen_z**2 / 6))).reshape(z.shape)
     best = size.argmax(axis=2)[:, :, None]
     top = np.take_along_axis(size, best, 2).max(axis=(1, 2), initial=0)
     centre_z = _centre_z(counts, mean, model)
-    kept = (top > par.SCREEN_Z) | (np.abs(centre_z) > par.CLEAR_Z) | (lot < share)
+    kept = (top > screen_z) | (np.abs(centre_z) > par.CLEAR_Z) | (lot < share)
     effect = (best[:, :, 0] + [0, model.n_templates]).astype(np.int16)
     glance = Glance(
         units.astype(np.int32),

@@ -107,12 +107,8 @@ def hypotheses(pairs: Pairs, choice: Choice, priors: Priors, model: Model) -> np
         np.maximum(gain_one, gain_two),
     )
     cost_one, cost_two = (priors.edge_cost - choice.weight).T[:, :, None]
-    gains = [
-        0 * gain_one,
-        gain_one - cost_one,
-        gain_two - cost_two,
-        gain_both - cost_one - cost_two,
-    ]
+    none, both = np.zeros_like(gain_one), gain_both - cost_one - cost_two
+    gains = [none, gain_one - cost_one, gain_two - cost_two, both]
     return pairs.likelihood[:, None] + np.stack(gains, axis=1)
 
 

@@ -37,7 +37,7 @@ def typical_shape(residuals: np.ndarray, totals: np.ndarray, model: Model) -> np
         return shape
     for _ in range(2):  # the first estimate shows better which pairs are quiet
         z = np.abs((residuals - np.outer(size, shape)) @ model.filters[model.slow[1]]).max(axis=1)
-        quiet = z <= max(np.median(z), par.SCREEN_Z)
+        quiet = z <= max(np.median(z), par.LEAST_Z)
         shape = size[quiet] @ residuals[quiet] / totals[quiet].sum()
         shape = (shape + shape[::-1]) / 2
     return shape
@@ -52,7 +52,7 @@ def clear_effects(choice: Choice) -> np.ndarray:
     rows = np.arange(len(choice.stronger))
     stronger, weaker = (choice.plain_z[rows, way] for way in (choice.stronger, 1 - choice.stronger))
     clear = stronger**2 / 2 + choice.weight[rows, choice.stronger] > par.CLEAR_Z**2 / 2
-    clear &= weaker < np.maximum(stronger / 2, par.SCREEN_Z)
+    clear &= weaker < np.maximum(stronger / 2, par.LEAST_Z)
     return choice.z[rows[clear], choice.stronger[clear]]
 
 

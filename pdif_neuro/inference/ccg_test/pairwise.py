@@ -37,6 +37,7 @@ class Pairwise:
     fitted: Directions
     effects: Effects
     edges: Edges  # every fitted direction as if it were an edge
+    unit_edges: multiplicity.UnitEdges
     weights: np.ndarray  # for the false discovery rate
     apparent: np.ndarray  # called, before other units and sorting errors count
 
@@ -56,13 +57,23 @@ def call_pairwise(
     tested, seen = np.zeros(scope.shape, dtype=bool), directions(scope, glance.units)
     tested[seen.rows, seen.columns] = True
     fitted, effects, edges = fit_directions(scope, second_pass, calibration)
-    weights = multiplicity.unit_weights(
-        fitted.rows, fitted.columns, effects.sign, effects.evidence, tested
-    )
-    p = multiplicity.p_values(effects.evidence)
+    ends, clear = (fitted.rows, fitted.columns, effects.sign), is_clear(effects.evidence)
+    unit_edges = multiplicity.UnitEdges.among(tested, *(each[clear] for each in ends))
+    weights = unit_edges.weights(*ends, clear)
+    p = multiplicity.p_values(effects.evidence, effects.eligible)
     apparent = multiplicity.weighted_q_values(p, weights, tested.sum()) <= settings.fdr
     return Pairwise(
-        scope, glance, second_pass, calibration, tested, fitted, effects, edges, weights, apparent
+        scope,
+        glance,
+        second_pass,
+        calibration,
+        tested,
+        fitted,
+        effects,
+        edges,
+        unit_edges,
+        weights,
+        apparent,
     )
 
 

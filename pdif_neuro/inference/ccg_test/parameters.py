@@ -38,7 +38,7 @@ WIDEST_PEAK = 2e-3
 # The decay times of effects with a sharp onset and a long tail.
 TAILS = (3e-3, 8e-3)
 # The echo of an effect at the opposite lags is about this share of it.
-ECHO = 1 / 12
+ECHO = 0.1
 # The relative error of a correlogram that is predicted, from a stimulus or a third unit.
 PREDICTION_ERROR = 0.25
 
@@ -46,11 +46,11 @@ PREDICTION_ERROR = 0.25
 
 # The z of an effect that is clear enough to learn from.
 CLEAR_Z = 4.0
-# The z under a slow background without which the first pass dismisses a pair.
-SCREEN_Z = 3.2
+# No weights make an edge of an effect with a lower z. So the first pass can dismiss such pairs.
+LEAST_Z = 3.3
 # Nats that an effect pays for its free size, beyond the odds against an edge.
 EFFECT_COST = 3.5
 # The share of the templates' weight that is not learnt, so that an unusual edge is still found.
 DEFAULT_SHARE = 0.2
 # The tail in which the empirical null is measured: far enough out to bear on the calls.
-NULL_TAIL = 0.015
+NULL_TAIL = 0.01

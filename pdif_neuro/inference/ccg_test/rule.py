@@ -26,6 +26,7 @@ from pdif_neuro.inference.ccg_test.second_pass import SecondPass
 from pdif_neuro.inference.ccg_test.third_units import indirect_shares
 from pdif_neuro.inference.ccg_test.verdicts import SortingErrors, conclude
 from pdif_neuro.inference.chance import chance_levels
+from pdif_neuro.inference.efficacy.shared import shared_efficacies
 from pdif_neuro.inference.plan import Plan
 from pdif_neuro.inference.quality.annotation import Verdicts
 from pdif_neuro.inference.quality.sorting_errors import classify_pairs
@@ -55,10 +56,12 @@ def call_edges(plan: Plan, flows: list[Flow], cluster: Cluster | None, advance: 
             for each in networks
         ]
         kept = _evidence(networks, calls, flows, settings)
+        pooled = calls[-1] | _windows(networks[-1])
+        shared = shared_efficacies(networks[: len(names)], pooled, settings.n_threads)
     variables = {
         name: variable(name, [each[name] for each in calls[: len(names)]]) for name in calls[0]
     }
-    pooled = calls[-1] | _windows(networks[-1])
+    variables |= {name: variable(name, values) for name, values in shared.items()}
     variables |= {POOLED + name: variable(POOLED + name, values) for name, values in pooled.items()}
     inflation = [each.calibration.priors.inflation.mean() for each in networks[: len(names)]]
     variables["test_inflation"] = variable("test_inflation", inflation)

@@ -34,6 +34,7 @@ class Effects(NamedTuple):
     """Each candidate's fit, as ``(pair, direction)``."""
 
     evidence: np.ndarray  # log, for the effect
+    eligible: np.ndarray  # whether it may be called
     z: np.ndarray
     sign: np.ndarray
     effect: np.ndarray  # its number in the model
@@ -139,7 +140,7 @@ class SecondPass:
         self._predict(late)
         for values, refitted in zip(found, fit_rows(np.flatnonzero(late)), strict=True):
             values[late] = refitted
-        found.evidence[~self._predicted] = np.minimum(found.evidence[~self._predicted], 0)
+        found.eligible[~self._predicted] = False
         return found
 
     def curves(self, rows: np.ndarray, ways: np.ndarray, calibration: Calibration) -> Curves:
@@ -205,6 +206,7 @@ class SecondPass:
         locked = (observed.locked @ model.filters[model.slow[1]]).reshape(choice.z.shape)
         return Effects(
             found.evidence,
+            choice.plain_z >= par.LEAST_Z,
             found.z,
             choice.sign,
             choice.effect,

@@ -40,7 +40,7 @@ def conclude(
 
     z = np.where(ruled_out, 0, direct_z(effects.z, shares, par.PREDICTION_ERROR))
     evidence = effects.evidence - (effects.z**2 - z**2) / 2
-    p_value = multiplicity.p_values(evidence)
+    p_value = multiplicity.p_values(evidence, effects.eligible)
     q_value = multiplicity.weighted_q_values(p_value, found.weights, found.tested.sum())
     connected, indirect = q_value <= fdr, (shares > _NOTABLE_SHARE) & ~ruled_out
     centre_z = found.second_pass.candidates.centre_z[found.fitted.pair]
@@ -62,7 +62,7 @@ def conclude(
         "verdict": np.where(explained, _OF_ERROR[kind], verdict),
         "score": (evidence + np.log(found.weights)) / np.log(10),
         "p_value": p_value,
-        "pairwise_p_value": multiplicity.p_values(effects.evidence),
+        "pairwise_p_value": multiplicity.p_values(effects.evidence, effects.eligible),
         "q_value": q_value,
         "latency": edges.latency,
         "artefact": connected & one_neuron,
@@ -92,8 +92,10 @@ def _dismissed(found: Pairwise) -> dict[str, np.ndarray]:
         (area * model.errors[model.slow[1]])[effect] * np.sqrt(glance.total[seen.pair]) / n_spikes
     )
     weight = found.calibration.priors.effects[(z < 0) * 1, effect]
+    evidence = np.minimum(np.abs(z), par.LEAST_Z) ** 2 / 2 + weight
     values = {
-        "score": np.minimum(np.minimum(np.abs(z), par.SCREEN_Z) ** 2 / 2 + weight, 0) / np.log(10),
+        "score": (evidence + np.log(found.unit_edges.weights(seen.rows, seen.columns, z, 0)))
+        / np.log(10),
         "latency": np.tile(model.templates.latency, 2)[effect],
         **dict.fromkeys(["p_value", "pairwise_p_value", "q_value"], 1.0),
         **_efficacy(np.where(z < 0, -1, 1), z * error, error, weight),
