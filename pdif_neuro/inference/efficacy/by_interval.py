@@ -10,7 +10,7 @@ from pdif_neuro.base import intervals as iv
 from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.efficacy.sizes import Sizes, measure
-from pdif_neuro.inference.efficacy.window import Edge
+from pdif_neuro.inference.efficacy.filters import Edge
 from pdif_neuro.recording import observed_intervals, trains_of, with_trains
 
 

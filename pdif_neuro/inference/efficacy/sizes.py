@@ -16,7 +16,7 @@ from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.efficacy.counting import N_BLOCKS, Periods, Source
-from pdif_neuro.inference.efficacy.window import (
+from pdif_neuro.inference.efficacy.filters import (
     AS_ROUGH,
     Edge,
     Filters,

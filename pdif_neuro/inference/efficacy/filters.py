@@ -32,8 +32,8 @@ _BACKGROUNDS = np.array(
     ]
 )
 AS_ROUGH = (_BACKGROUNDS[None] >= _BACKGROUNDS[:, None]).all(axis=2)  # [a, b]: b has all of a
-_MARGIN = 0.15  # of a window's width, by which the true effect may reach further on each side
-_MISFIT = 0.25  # of a template's height
+_MARGIN = 0.2  # of a window's width, by which the true effect may reach further on each side
+_MISFIT = 0.35  # of a template's height
 _MISFIT_STEP = 3.0  # misfits are rounded to its powers, so that edges share their filters
 _FREE = 1e6  # a variance so large that a cell says nothing of the others
 _LATENCY_SLACK = 2e-3  # s, around a latency that comes without a window
@@ -101,17 +101,21 @@ def fit_shape(edge: Edge, residuals: np.ndarray, model: Model) -> tuple[int, Fil
 def _filters(model: Model, template: int, level: int, reverse_ms: tuple[int, int]) -> Filters:
     lags, root = model.cells.lags, background.root_widths(model.cells)
     shape, (first, last) = model.templates.shapes[template], model.spans[template]
+    # A trough behind the peak is the target's refractoriness, whose depth is its own matter.
+    shape, trough = np.maximum(shape, 0), np.minimum(shape, 0) * root
     width = min(last - first, 2 * par.FAST)
     inside = (lags > max(first - _MARGIN * width, 0)) & (lags < last + _MARGIN * width)
+    # The misfit may be as large anywhere around the peak, and fades with a long tail.
+    near = inside & (lags < first + (1 + _MARGIN) * width)
     reverse = (-1e3 * lags > reverse_ms[0]) & (-1e3 * lags < reverse_ms[1])
-    reach = _MISFIT_STEP**level * root * np.maximum(np.abs(shape), _MISFIT * inside)
+    reach = _MISFIT_STEP**level * root * np.maximum(shape, near)
     misfit = np.outer(reach, reach) * background.gaussian(lags[:, None] - lags, width / 8)
     backgrounds = _covariances(model)
-    covariances = backgrounds + misfit + np.diag(_FREE * reverse)
+    covariances = backgrounds + misfit + _FREE * (np.diag(reverse) + np.outer(trough, trough))
     precisions = np.linalg.inv(covariances)
 
     # Universal kriging of the effect's sum over the window, in noise units.
-    effect, summed = shape * root, root * inside * (shape >= 0)
+    effect, summed = shape * root, root * inside
     matched = precisions @ effect
     information = (matched @ effect)[:, None]
     weights = precisions @ (misfit @ summed)
@@ -139,8 +143,8 @@ def spread_of(template: int, model: Model) -> tuple[np.ndarray, np.ndarray]:
     cell and not at lag 0.
     """
     cells = model.cells
-    shape = model.templates.shapes[template] * cells.widths
-    shape /= shape[shape > 0].sum()
+    shape = np.maximum(model.templates.shapes[template], 0) * cells.widths
+    shape /= shape.sum()
     within = (np.arange(_POINTS_PER_CELL)[:, None] + 0.5) / _POINTS_PER_CELL
     lags = np.rint((cells.edges[:-1] + within * cells.widths) / cells.step) * cells.step
     area = np.interp(cells.edges - lags[:, :, None], cells.edges, np.r_[0, np.cumsum(shape)])
