@@ -21,8 +21,8 @@ from pdif_neuro.core.settings import DEFAULT_LATENCY
 from pdif_neuro.core.spike_removal import thin
 from pdif_neuro.inference.ccg_test.model import model_for
 from pdif_neuro.inference.efficacy.by_interval import measure_by_interval
+from pdif_neuro.inference.efficacy.shape import Edge, as_edges
 from pdif_neuro.inference.efficacy.sizes import measure
-from pdif_neuro.inference.efficacy.filters import Edge, as_edges
 from pdif_neuro.recording import Recording, trains_of
 from pdif_neuro.results.layout import as_result, unit_table
 from pdif_neuro.results.schema import POOLED

@@ -10,7 +10,7 @@ from pdif_neuro.viz.style import GREY, LEGEND, PALETTE, axes, literal, name_tick
 
 _COLUMNS = {"source", "target", "group", "efficacy", "efficacy_low", "efficacy_high"}
 _LABELS = {"time": "time (s)", "interval": "time since the source's previous spike (ms)"}
-_SPREAD = 0.3  # of a group's width, over which the edges' error bars stand side by side
+_SPREAD = 0.2  # of a group's width, over which the edges' error bars stand side by side
 _MARKERS = "osD^v"
 
 

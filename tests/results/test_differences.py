@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sim.accuracy._data import alternate_blocks, recording_of
-from sim.accuracy._scenarios import as_recording, excite, halves
 
 import pdif_neuro as pn
+from sim.accuracy._data import alternate_blocks, recording_of
+from sim.accuracy._scenarios import as_recording, excite, halves
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdif_neuro.PdifWarning")
 DURATION = 600.0

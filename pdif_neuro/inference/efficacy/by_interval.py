@@ -9,8 +9,8 @@ import pandas as pd
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.inference.ccg_test.model import Model
+from pdif_neuro.inference.efficacy.shape import Edge
 from pdif_neuro.inference.efficacy.sizes import Sizes, measure
-from pdif_neuro.inference.efficacy.filters import Edge
 from pdif_neuro.recording import observed_intervals, trains_of, with_trains
 
 

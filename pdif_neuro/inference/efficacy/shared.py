@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pdif_neuro.inference.ccg_test.pairwise import Pairwise
+from pdif_neuro.inference.efficacy.shape import as_edges
 from pdif_neuro.inference.efficacy.sizes import measure
-from pdif_neuro.inference.efficacy.filters import as_edges
 
 
 def shared_efficacies(

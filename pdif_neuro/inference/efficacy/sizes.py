@@ -16,13 +16,8 @@ from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.efficacy.counting import N_BLOCKS, Periods, Source
-from pdif_neuro.inference.efficacy.filters import (
-    AS_ROUGH,
-    Edge,
-    Filters,
-    fit_shape,
-    spread_of,
-)
+from pdif_neuro.inference.efficacy.filters import AS_ROUGH, Filters, filters_for
+from pdif_neuro.inference.efficacy.shape import Edge, fit_shape, measured_echo, template_spread
 
 _OWN_BACKGROUND = 2.0  # nats by which a part must prefer a rougher background than the whole's
 
@@ -110,14 +105,20 @@ def _fit(
         neighbours, rest = neighbours - locked.source, counts - locked.target
 
     whole, everywhere = (0, 1), np.abs(model.cells.lags) >= par.CENTRE
+    far = np.abs(model.cells.lags) > model.max_lag / 2  # beyond the source's bursts
     flat = _level(counts, size, everywhere).sum(axis=whole)
     excess = (rest - _level(rest, size, everywhere)).sum(axis=whole)
-    template, window = fit_shape(edge, excess / np.sqrt(flat + 1e-9), model)
-    shape, echo = spread_of(template, model)
+    neighbours -= _level(neighbours, size[:, None], far)
+    bursts = neighbours.sum(axis=(0, 1, 2)) / max(n_spikes.sum(), 1)
+    residuals = excess / np.sqrt(flat + 1e-9)
+    shape = fit_shape(edge, residuals, bursts, model)
+    window, (shares, echo) = filters_for(edge, shape, model), template_spread(shape.template, model)
+    if n_spikes.shape[1] > 1:
+        echo = measured_echo(shape, residuals, model)
 
     # The counts that an efficacy of 1 in the second group adds to the first's correlogram.
-    own = (shape * exposure)[:, None]
-    design = (neighbours - _level(neighbours, size[:, None], everywhere)) @ echo
+    own = (shares * exposure)[:, None]
+    design = neighbours @ echo
     groups = np.arange(n_spikes.shape[1])
     design[:, groups, groups] += n_spikes[:, :, None] * own
 
@@ -140,7 +141,7 @@ def _fit(
     # What each block leaves unexplained. Its scatter holds bursts, drift and all else.
     weights = filters.astype(np.float32)
     through = (filters @ echo.T).astype(np.float32)
-    through -= ((through * size).sum(axis=2) / (size @ everywhere))[:, :, None] * everywhere
+    through -= ((through * size).sum(axis=2) / (size @ far))[:, :, None] * far
     echoes = (source.neighbours @ through[:, :, None, :, None])[..., 0]
     misses = (blocks @ weights[..., None])[..., 0] - np.einsum("pghb,ph->pgb", echoes, efficacy)
     # The rest of the fit is the same for each spike of a group, and leaves a mean of 0.
