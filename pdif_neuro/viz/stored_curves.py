@@ -37,6 +37,6 @@ def fitting_lag(network: Network, lag_edges: np.ndarray) -> float:
     if len(lag_edges) == 0:
         return _ZOOMS[-1]
     latencies = np.nan_to_num(network.values["latency"][edges])
-    reach = 1.5 * np.quantile(latencies, 0.9) if edges.any() else 0.0
+    reach = 1.25 * np.quantile(latencies, 0.9) if edges.any() else 0.0
     needed = max(reach, _FEWEST_BARS * np.diff(lag_edges).min())
     return next((zoom for zoom in _ZOOMS if zoom >= needed), _ZOOMS[-1])

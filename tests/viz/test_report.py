@@ -67,6 +67,7 @@ def test_a_report_of_one_condition_has_only_its_own_warnings(write, result):
     stored = ["much of condition 'b' is left out", "the unit's rate drifts in condition 'a', 'b'"]
     warned = short.assign_attrs(warnings="\n".join([*stored, *concerns(short)]))
     assert "pooled network" in warned.attrs["warnings"]
+    assert "The data are too short in 2 conditions." in words(write(warned))
     text = words(write(warned.sel(condition="a")))
     assert "The unit's rate drifts in condition 'a'." in text
     assert "too short in condition 'a'" in text
@@ -152,6 +153,8 @@ def test_a_part_of_a_result_is_refused(result, tmp_path):
 
 def test_limits_are_shared_between_conditions():
     assert limits.share(100, [500, 10, 0, 60]) == [45, 10, 0, 45]
+    assert limits.share_among_networks(100, [80] * 11) == [50] + [5] * 10
+    assert limits.share_among_networks(100, [200, 10]) == [90, 10]
 
 
 def test_the_papers_preset_is_described(write, simulation):

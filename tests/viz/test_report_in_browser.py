@@ -545,7 +545,8 @@ def test_a_thousand_units_stay_small_and_say_what_is_left_out(show, result, tmp_
     print(f"1,000 units, {int(large['connected'].sum()):,} edges: {size / 1e6:.1f} MB")
     assert size < 20e6
     n_edges = int(large["connected"][0].sum())
-    assert re.search(rf"strongest [\d,]+ of these {n_edges:,}", page.text_content("#list-caption"))
+    left_out = re.search(r"weakest ([\d,]+) are not", page.text_content("#list-caption"))[1]
+    assert page.text_content("#shown") == f"1–15 of {n_edges - int(left_out.replace(',', '')):,}"
     page.fill("#search", "999")
     assert {"999" in arrow.split(" → ") for arrow in listed(page)} == {True}
     assert page.locator("body *").count() < 5000

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import pandas as pd
 import xarray as xr
 
+from pdif_neuro.base.wording import counted
 from pdif_neuro.recording import WHOLE_RECORDING
 from pdif_neuro.results.concerns import concerns, zero_lag_pairs
 from pdif_neuro.results.findings import finding_lines, findings
 from pdif_neuro.viz.networks import analysed_conditions
 
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
-_NAMES = re.compile(rf"(?P<names>{_QUOTED}(?:, {_QUOTED})*)(?P<more> and \d+ more)?")
+_NAMES = re.compile(rf"(?P<names>{_QUOTED}(?:, {_QUOTED})*)(?: and (?P<n_more>\d+) more)?")
 # Stored warnings that the page has in a better form: concerns are worked out anew, because a
 # selection changes them, and the findings list every unit that is present for part of the time.
 _CONCERN = re.compile(
@@ -70,7 +71,15 @@ def sentence(text: str) -> str:
 
 def _caution(text: str) -> Caution:
     clause = _FIRST_CLAUSE.match(text)
-    return Caution(f"{clause[0]}.", text) if clause else Caution(text, "")
+    line = re.sub(
+        rf"condition {_NAMES.pattern}", _counted_conditions, f"{clause[0]}." if clause else text
+    )
+    return Caution(line, "" if line == text else text)
+
+
+def _counted_conditions(match: re.Match) -> str:
+    number = len(re.findall(_QUOTED, match["names"])) + int(match["n_more"] or 0)
+    return match[0] if number == 1 else counted(number, "condition")
 
 
 def _with_zero_lag_pairs(caution: Caution, result: xr.Dataset) -> Caution:
@@ -86,6 +95,6 @@ def _without_conditions(text: str, absent: set[str]) -> str:
         quoted = re.findall(_QUOTED, match["names"])
         kept = [name for name in quoted if name not in set(map(repr, absent))]
         # A list that was cut short may still be about the conditions that remain.
-        if len(kept) < len(quoted) and not match["more"]:
+        if len(kept) < len(quoted) and not match["n_more"]:
             return text.replace(match[0], ", ".join(kept)) if kept else ""
     return text

@@ -9,7 +9,7 @@ import xarray as xr
 from pdif_neuro.results.evidence import stored_evidence
 from pdif_neuro.viz.networks import Network
 from pdif_neuro.viz.report import limits
-from pdif_neuro.viz.report.limits import rounded, share
+from pdif_neuro.viz.report.limits import rounded, share_among_networks
 from pdif_neuro.viz.report.rows import Rows, unit_rows
 from pdif_neuro.viz.stored_curves import finest_curves, fitting_lag
 
@@ -30,7 +30,7 @@ def curve_data(
             np.column_stack([own, slots[own], *unit_rows(result, listed.positions[own])])
         )
     points = max(sum(values.shape[1] for values in arrays.values()), 1)
-    n_kept = share(limits.MAX_CURVE_POINTS // points, list(map(len, available)))
+    n_kept = share_among_networks(limits.MAX_CURVE_POINTS // points, list(map(len, available)))
     axes = {
         "lag_edges": (1e3 * lag_edges).round(4).tolist(),
         "delays": result["delay"].values.tolist() if "delay" in result.coords else [],

@@ -22,6 +22,12 @@ def share(total: int, wanted: Sequence[int]) -> list[int]:
     return shares
 
 
+def share_among_networks(total: int, wanted: Sequence[int]) -> list[int]:
+    """Split a total so that the first network, which the page opens with, may take half."""
+    first = max(share(total, wanted)[0], min(wanted[0], total // 2))
+    return [first, *share(total - first, wanted[1:])]
+
+
 def rounded(values: np.ndarray, digits: int = 5) -> list:
     """Return significant digits without a needless ".0", and ``None`` for what JSON cannot hold."""
     if values.dtype.kind in "biu":

@@ -11,7 +11,7 @@ from pdif_neuro.results.layout import unit_table
 from pdif_neuro.results.schema import POOLED
 from pdif_neuro.viz.networks import LISTS, Network
 from pdif_neuro.viz.report import limits
-from pdif_neuro.viz.report.limits import rounded, share
+from pdif_neuro.viz.report.limits import rounded, share, share_among_networks
 
 _FIGURES = (
     "verdict", "sign", "latency", "efficacy", "efficacy_low", "efficacy_high", "q_value",
@@ -33,12 +33,12 @@ def choose_rows(networks: list[Network]) -> list[Rows]:
     """Choose the strongest pairs of each list, and all that a person has decided on or edited."""
     found = [[network.listed(name) for name in LISTS] for network in networks]
     # Edges come first, and the other lists share what they leave.
-    n_edges = share(limits.MAX_ROWS * 4 // 5, [len(lists[0]) for lists in found])
-    wanted = [min(len(pairs), _MAX_UNCALLED) for lists in found for pairs in lists[1:]]
-    n_others = np.reshape(share(limits.MAX_ROWS - sum(n_edges), wanted), (len(networks), -1))
+    n_edges = share_among_networks(limits.MAX_ROWS * 4 // 5, [len(lists[0]) for lists in found])
+    wanted = [[min(len(pairs), _MAX_UNCALLED) for pairs in lists[1:]] for lists in found]
+    n_others = share_among_networks(limits.MAX_ROWS - sum(n_edges), list(map(sum, wanted)))
     return [
-        _rows(network, lists, [n_own, *n_other.tolist()])
-        for network, lists, n_own, n_other in zip(networks, found, n_edges, n_others, strict=True)
+        _rows(network, found[i], [n_edges[i], *share(n_others[i], wanted[i])])
+        for i, network in enumerate(networks)
     ]
 
 

@@ -94,6 +94,7 @@ function efficacyChart(report, network, pair) {
     yText: (tick) => (named ? short[tick - 1] : count(tick)),
   });
   plot.rule(0, "zero");
+  plot.node.classList.toggle("crowded", names.length > 3 * MAX_NAMED_CONDITIONS);
   for (const i of rows) {
     const kind = names[i] === network.condition ? signName(pair.sign) : "";
     plot.curve(interval(i), [i + 1, i + 1], kind);

@@ -60,7 +60,7 @@ class Inspector {
         input.value === "edges"
           ? network.edges
           : network.pairs.filter((pair) => isIn(pair, input.value));
-      const [kept = 0, all = 0] = network.cut[input.value] ?? [];
+      const [kept, all] = network.cutOf(input.value);
       input.labels[0].querySelector("small").textContent = count(own.length + all - kept);
     }
     const empty = filtersInWords()

@@ -16,7 +16,8 @@ class Side {
     this.units = units;
     this.step = MATRIX.size / units.length;
     this.indexOf = new Map(units.map((unit, i) => [unit, i]));
-    const every = Math.ceil(MATRIX.labelRoom / this.step);
+    const allFit = this.step >= MATRIX.labelRoom;
+    const every = allFit ? 1 : Math.ceil((1.6 * MATRIX.labelRoom) / this.step);
     const named = units.filter((_, i) => i % every === 0);
     this.labels = Side.spaced(
       named.map((unit) => ({ unit, name: labels[unit], at: this.centre(unit) })),

@@ -80,10 +80,15 @@ class Network {
     this.edges = this.pairs.filter((pair) => pair.connected);
   }
 
-  /** Say how many of a list's pairs the file holds, if not all. */
+  /** Return how many pairs the file holds of the lists that were cut, and how many there are. */
+  cutOf(list) {
+    const cuts = Object.keys(this.cut).filter((name) => list === name || list === "all");
+    return [0, 1].map((i) => sum(cuts.map((name) => this.cut[name][i])));
+  }
+
   cutNotice(list) {
-    const [kept, all] = this.cut[list] ?? [];
-    return all ? `This file holds the strongest ${count(kept)} of these ${count(all)} pairs.` : "";
+    const [kept, all] = this.cutOf(list);
+    return all ? `The weakest ${count(all - kept)} are not in this file; pn.edges lists them.` : "";
   }
 }
 
