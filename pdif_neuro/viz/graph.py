@@ -22,6 +22,7 @@ from pdif_neuro.viz.selection import (
 )
 
 _MAX_NAMED_UNITS = 50
+_LETTER_WIDTH = 0.06  # of the circle's radius
 # For each sign: its name, its colour, and its line's end.
 _EDGE_STYLES = {
     1: ("excitatory", style.EXCITATORY, "-|>"),
@@ -75,7 +76,11 @@ def plot_graph(
     ids = pd.unique(np.concatenate([part["source"].values, part["target"].values]))
     order = order_units(units_of(part), ids, order_by)
     ax = style.axes(ax, (4.8, 5.0))
-    places = _draw_units(ax, ids[order.positions], order, units_of(part))
+    ids = ids[order.positions]
+    labels = unit_labels(units_of(part), ids) if len(ids) <= _MAX_NAMED_UNITS else []
+    # The groups' names stand outside the units' labels.
+    radius = 1.21 + _LETTER_WIDTH * max([2, *map(len, labels)])
+    places = _draw_units(ax, ids, order, labels, radius)
     signs = drawn["sign"].to_numpy(dtype=int) if "sign" in drawn else np.zeros(len(drawn), int)
     for source, target, sign in zip(drawn["source"], drawn["target"], signs, strict=True):
         _draw_edge(ax, places[source], places[target], sign, crowded=len(drawn) > 100)
@@ -97,14 +102,15 @@ def plot_graph(
         )
     else:
         style.say_empty(ax, "no edge")
-    ax.set(xlim=(-1.4, 1.4), ylim=(-1.4, 1.4), aspect="equal")
+    limits = (-radius - 0.07, radius + 0.07)
+    ax.set(xlim=limits, ylim=limits, aspect="equal")
     ax.set_title("pooled" if pooled else style.literal(condition_name(part)))
     ax.set_axis_off()
     return ax
 
 
 def _draw_units(
-    ax: Axes, ids: np.ndarray, order: UnitOrder, units: pd.DataFrame
+    ax: Axes, ids: np.ndarray, order: UnitOrder, labels: list[str], radius: float
 ) -> dict[object, np.ndarray]:
     """Draw the units clockwise from the top, with a gap between groups; return their places."""
     sizes = order.sizes if order.names else np.array([len(ids)])
@@ -115,8 +121,8 @@ def _draw_units(
     places = np.column_stack([np.sin(angles), np.cos(angles)])
     size = min(40, 2500 / len(ids))
     ax.scatter(places[:, 0], places[:, 1], s=size, color=style.INK, linewidths=0, zorder=3)
-    if len(ids) <= _MAX_NAMED_UNITS:
-        for unit, (x, y) in zip(unit_labels(units, ids), 1.06 * places, strict=True):
+    if labels:
+        for unit, (x, y) in zip(labels, 1.06 * places, strict=True):
             ax.text(
                 x,
                 y,
@@ -129,7 +135,7 @@ def _draw_units(
             )
     for number, name in enumerate(order.names):
         middle = angles[group == number].mean()
-        x, y = 1.33 * np.sin(middle), 1.33 * np.cos(middle)
+        x, y = radius * np.sin(middle), radius * np.cos(middle)
         ax.text(x, y, style.literal(name), ha="center", va="center", fontweight="bold")
     return dict(zip(ids.tolist(), places, strict=True))
 

@@ -290,6 +290,7 @@ def test_decisions_are_loaded_as_text_or_refused_with_the_cause(show, one, tmp_p
     }.items():
         assert cause in load(page, f"{header}{good}{rows}".encode())
     assert "lacks the column decision" in load(page, b"source,target\n1,2")
+    assert "name it “condition”" in load(page, b"source,target,decision,conditon\n1,2,accept,a")
     assert "UTF-8" in load(page, b"\x89HDF\xff")
     assert page.text_content("#tally") == "No decision yet"
 

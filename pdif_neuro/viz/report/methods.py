@@ -25,6 +25,7 @@ _FDR = (
     "289–300."
 )
 _MAX_LISTED_DELAYS = 6
+_N_CENTRAL_BINS = 11  # whose median width is stated: the one at lag 0 may be narrower
 # The reader's notes on what a methods section must state.
 _EXCLUDED = re.compile(r"left out (.+ of the recording\)) and .+ in ([\d,]+ intervals?): (.+)")
 _SLOW = re.compile(r"Left out (.+ Hz in a condition), as the authors do")
@@ -109,6 +110,7 @@ def _thresholding(attrs: dict) -> list[str]:
 def _testing(result: xr.Dataset) -> list[str]:
     attrs, widths = result.attrs, result["fine_width"].values
     reach = round(float(result["fine_lag"].values[-1] + widths[-1] / 2), 3)
+    central = widths[np.argsort(np.abs(result["fine_lag"].values))[:_N_CENTRAL_BINS]]
     first, last = map(format_time, attrs["latency"])
     stimulus = (
         "The coincidences predicted by the product of the two units' peri-stimulus time histograms "
@@ -118,7 +120,7 @@ def _testing(result: xr.Dataset) -> list[str]:
         "Connections were called not from PDIF but by pdif-neuro's correlogram test, which is not "
         "part of [1].",
         f"Each pair's cross-correlogram of exact lags (±{format_time(reach)}, in bins of "
-        f"{format_time(round(widths.min(), 5))} near lag 0) was fitted with a Gaussian-process "
+        f"{format_time(round(float(np.median(central)), 5))} near lag 0) was fitted with a Gaussian-process "
         "background for slow co-variation, rhythms, synchrony and dead time, plus at most one "
         f"excitatory or inhibitory effect in each direction, at latencies of {first} to {last}.",
         stimulus if attrs["n_events"] else "",

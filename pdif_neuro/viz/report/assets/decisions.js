@@ -126,6 +126,8 @@ class Decisions {
     const names = header.map((name) => name.trim().toLowerCase());
     const missing = ["source", "target", "decision"].filter((name) => !names.includes(name));
     if (missing.length) throw new Error(`it lacks the column ${missing.join(", ")}.`);
+    const misspelt = !names.includes("condition") && names.find((name) => name.startsWith("cond"));
+    if (misspelt) throw new Error(`it has a column “${misspelt}”; name it “condition”.`);
     const rows = new Map();
     for (const cells of body) {
       if (cells.slice(names.length).some(Boolean)) {
