@@ -111,6 +111,7 @@ def _testing(result: xr.Dataset) -> list[str]:
     attrs, widths = result.attrs, result["fine_width"].values
     reach = round(float(result["fine_lag"].values[-1] + widths[-1] / 2), 3)
     central = widths[np.argsort(np.abs(result["fine_lag"].values))[:_N_CENTRAL_BINS]]
+    finest = round(float(np.median(central)), 5)
     first, last = map(format_time, attrs["latency"])
     stimulus = (
         "The coincidences predicted by the product of the two units' peri-stimulus time histograms "
@@ -120,7 +121,7 @@ def _testing(result: xr.Dataset) -> list[str]:
         "Connections were called not from PDIF but by pdif-neuro's correlogram test, which is not "
         "part of [1].",
         f"Each pair's cross-correlogram of exact lags (±{format_time(reach)}, in bins of "
-        f"{format_time(round(float(np.median(central)), 5))} near lag 0) was fitted with a Gaussian-process "
+        f"{format_time(finest)} near lag 0) was fitted with a Gaussian-process "
         "background for slow co-variation, rhythms, synchrony and dead time, plus at most one "
         f"excitatory or inhibitory effect in each direction, at latencies of {first} to {last}.",
         stimulus if attrs["n_events"] else "",
