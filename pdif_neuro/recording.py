@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.clock import clock_tick
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name, warn
 from pdif_neuro.base.selection import has_row_numbers, select_rows
 from pdif_neuro.base.spike_checks import clean_trains, warn_if_not_seconds, warn_of_strays
@@ -193,6 +195,11 @@ class Recording:
         """
         return replace(self, conditions=resolve_conditions(self, conditions))
 
+    @cached_property
+    def _clock_step(self) -> float:
+        # Rounded, so that the same clock gives the same number from any of its units.
+        return float(f"{clock_tick(self._trains):.4g}")
+
     def __repr__(self) -> str:
         return (
             f"<Recording: {len(self.units)} units, {self.units['n_spikes'].sum():,} spikes, "
@@ -256,6 +263,11 @@ def assemble(
 def trains_of(recording: Recording) -> tuple[np.ndarray, ...]:
     """Return every unit's spike times, in the order of ``unit_ids``."""
     return recording._trains
+
+
+def clock_step(recording: Recording) -> float:
+    """Return the step, in seconds, of the clock on which the spikes lie; 0 if they show none."""
+    return recording._clock_step
 
 
 def time_resolution(recording: Recording) -> float:

@@ -49,7 +49,7 @@ def intersect(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     low = np.searchsorted(second[:, 1], first[:, 0], side="right")
     n_met = np.maximum(np.searchsorted(second[:, 0], first[:, 1], side="left") - low, 0)
     in_first = np.repeat(np.arange(len(first)), n_met)
-    in_second = np.arange(n_met.sum()) + np.repeat(low - (np.cumsum(n_met) - n_met), n_met)
+    in_second = joined_ranges(low, n_met)
     starts = np.maximum(first[in_first, 0], second[in_second, 0])
     stops = np.minimum(first[in_first, 1], second[in_second, 1])
     return np.column_stack([starts, stops])[stops > starts]
@@ -69,3 +69,19 @@ def total_length(intervals: np.ndarray) -> float:
 def count_within(times: np.ndarray, intervals: np.ndarray) -> int:
     """Count the sorted ``times`` that lie in the half-open intervals."""
     return int(np.diff(np.searchsorted(times, intervals), axis=1).sum())
+
+
+def spikes_within(times: np.ndarray, intervals: np.ndarray) -> np.ndarray:
+    """Return the sorted ``times`` that lie in sorted, half-open intervals, read-only."""
+    first, stop = times.searchsorted(intervals).T
+    if len(first) and (first[1:] == stop[:-1]).all():
+        kept = times[first[0] : stop[-1]]
+    else:
+        kept = times[joined_ranges(first, stop - first)]
+    kept.flags.writeable = False
+    return kept
+
+
+def joined_ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Return ``range(start, start + length)`` for each start, one after the other."""
+    return np.arange(lengths.sum()) + (starts + lengths - lengths.cumsum()).repeat(lengths)

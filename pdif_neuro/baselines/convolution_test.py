@@ -6,8 +6,9 @@ from scipy.ndimage import convolve1d
 from scipy.stats import poisson
 
 from pdif_neuro.api.reading import read
+from pdif_neuro.base.clock import clock_tick
 from pdif_neuro.base.errors import PdifValueError
-from pdif_neuro.base.spike_checks import clock_tick
+from pdif_neuro.base.intervals import joined_ranges
 from pdif_neuro.base.times import format_time, positive_seconds
 from pdif_neuro.base.types import SpikeData, Time
 from pdif_neuro.baselines.traces import pair_matrix
@@ -124,7 +125,7 @@ def _correlograms(
     for start in np.split(starts, range(_SPIKES_PER_STEP, len(starts), _SPIKES_PER_STEP)):
         low, high = np.searchsorted(times, [start, start + n_lags * bin_size])
         n_near = high - low
-        near = np.arange(n_near.sum()) + np.repeat(low - (np.cumsum(n_near) - n_near), n_near)
+        near = joined_ranges(low, n_near)
         lags = ((times[near] - np.repeat(start, n_near)) / bin_size).astype(np.int64)
         counts += np.bincount(
             units[near] * n_lags + np.minimum(lags, n_lags - 1), minlength=len(counts)

@@ -1,5 +1,6 @@
 """``pdif run``: one recording in, a folder of results out."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -51,10 +52,13 @@ def analyse_file(
     """Analyse a file into a folder, and print the summary."""
     import pdif_neuro as pn
     from pdif_neuro.cli.summary import print_summary
+    from pdif_neuro.core.coverage import PARTLY_PRESENT
     from pdif_neuro.study.outputs import FINDINGS_FILE, OUTPUT_FILES, check_outputs, write_outputs
 
     check_outputs(out, overwrite=overwrite)
-    result = pn.reconstruct(pn.read(file, **reading), **analysis)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", f".* {PARTLY_PRESENT}")  # the findings say it
+        result = pn.reconstruct(pn.read(file, **reading), **analysis)
     write_outputs(result, out, overwrite=overwrite)
     print_summary(result)
     written = [

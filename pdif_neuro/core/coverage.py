@@ -12,11 +12,12 @@ from pdif_neuro.core.binning import bin_trains, make_grid
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.recording import observed_intervals, trains_of
 
-_N_SLICES = 20
-_MIN_PRESENCE = 0.8
+N_SLICES = 20
+MIN_PRESENCE = 0.8
 # With fewer spikes, a steady unit leaves slices empty by chance.
-_MIN_SPIKES_FOR_PRESENCE = 5 * _N_SLICES
+MIN_SPIKES_FOR_PRESENCE = 5 * N_SLICES
 _MAX_CROWDED = 0.1
+PARTLY_PRESENT = "fired for only part of the time"  # what marks that warning
 
 
 class Coverage(NamedTuple):
@@ -45,27 +46,29 @@ def _measure(scope: Scope, settings: Settings) -> Coverage:
             watched = observed_intervals(recording, unit_ids[unit])
             grid = make_grid(iv.intersect(scope.intervals, watched), bin_size)
         train = bin_trains([trains[unit]], grid)
-        before = np.searchsorted(train.bins, np.arange(_N_SLICES + 1) * grid.n_bins // _N_SLICES)
+        before = np.searchsorted(train.bins, np.arange(N_SLICES + 1) * grid.n_bins // N_SLICES)
         active[unit], crowded[unit] = len(train.bins), train.n_crowded[0]
-        presence[unit] = np.count_nonzero(before[1:] > before[:-1]) / _N_SLICES
+        presence[unit] = np.count_nonzero(before[1:] > before[:-1]) / N_SLICES
     share = np.nansum(crowded) / max(np.nansum(active), 1)
     return Coverage(shared_grid.n_bins * bin_size, active, presence, float(share))
+
+
+def partly_present(presence: np.ndarray, active_bins: np.ndarray) -> np.ndarray:
+    """Mark the units that are silent for longer than their number of spikes explains."""
+    return (presence < MIN_PRESENCE) & (active_bins >= MIN_SPIKES_FOR_PRESENCE)
 
 
 def coverage_cautions(
     coverages: dict[str, Coverage], unit_ids: np.ndarray, bin_size: float
 ) -> list[str]:
     """Say, in words, what about the coverage can make PDIF misleading."""
-    partial = {
-        name: (found.presence < _MIN_PRESENCE) & (found.active_bins >= _MIN_SPIKES_FOR_PRESENCE)
-        for name, found in coverages.items()
-    }
+    partial = {name: partly_present(c.presence, c.active_bins) for name, c in coverages.items()}
     cautions = []
     affected = unit_ids[np.any(list(partial.values()), axis=0)]
     if len(affected):
         cautions.append(
-            f"{counted(len(affected), 'unit')} fired for only part of the time: silent in over "
-            f"{1 - _MIN_PRESENCE:.0%} of {listing(repr(n) for n in partial if partial[n].any())} "
+            f"{counted(len(affected), 'unit')} {PARTLY_PRESENT}: silent in over "
+            f"{1 - MIN_PRESENCE:.0%} of {listing(repr(n) for n in partial if partial[n].any())} "
             f"(units {listing(affected)}). Silence that two units share raises their PDIF; "
             "leave them out, or analyse only the time in which they fire"
         )

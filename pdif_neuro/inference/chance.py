@@ -64,7 +64,7 @@ def chance_levels(scopes: dict[str, Scope], settings: Settings) -> xr.Dataset:
 def _by_rate(recording: Recording, units: np.ndarray) -> np.ndarray:
     """Sort positions of units from the slowest to the fastest; their first spikes settle ties."""
     trains = trains_of(recording)
-    return np.array(sorted(units, key=lambda unit: (len(trains[unit]), *trains[unit][:8])))
+    return np.array(sorted(units, key=lambda unit: (len(trains[unit]), trains[unit][:8].tolist())))
 
 
 def _sample(scope: Scope, units: np.ndarray) -> np.ndarray:

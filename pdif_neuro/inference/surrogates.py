@@ -39,7 +39,7 @@ def rotated(
 ) -> np.ndarray:
     """Rotate the spikes in each interval's equal pieces of about ``length``; drop the others."""
     spans = np.searchsorted(train, intervals)
-    moved = np.empty(np.sum(spans[:, 1] - spans[:, 0]))
+    moved = np.empty((spans[:, 1] - spans[:, 0]).sum())
     train = train.view()
     train.flags.writeable = False  # numba compiles anew for writable arrays
     _rotate(train, np.ascontiguousarray(intervals), spans, length, max_shift, seed, moved)

@@ -1,6 +1,7 @@
 """Reasons to doubt a result, in plain words, for the summary and the report."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pdif_neuro.base.errors import listing
@@ -35,10 +36,13 @@ def explained_away(result: xr.Dataset) -> str:
 
 
 def _about_length(result: xr.Dataset) -> list[str]:
-    spikes = result["active_bins"].to_pandas()
-    source, target = (spikes[result[end].values].median(axis=1) for end in ("source", "target"))
-    seconds = np.maximum(result["duration"].values, 1e-3)
-    short = (source * target).to_numpy() * 1e-3 / seconds < _FEW_COINCIDENCES
+    spikes, units = result.variables["active_bins"].values, result.indexes["unit"]
+    source, target = (
+        pd.DataFrame(spikes[:, units.isin(result.indexes[end])]).median(axis=1).to_numpy()
+        for end in ("source", "target")
+    )
+    seconds = np.maximum(result.variables["duration"].values, 1e-3)
+    short = source * target * 1e-3 / seconds < _FEW_COINCIDENCES
     if not short.any():
         return []
     remedy = (
@@ -59,13 +63,15 @@ def _about_chance(result: xr.Dataset) -> list[str]:
             "on units with no connection at all. The calibrated test gives their chance levels"
         ]
     found = []
-    at_chance = (result["gmm_auc"] < result["gmm_auc_chance"] + _AUC_MARGIN).values
+    at_chance = result["gmm_auc"].values < result["gmm_auc_chance"].values + _AUC_MARGIN
     if at_chance.any():
         found.append(
             f"the mixture is no better than chance in {named_conditions(result, at_chance)}: its "
             "GMM AUC is about as high with the millisecond timing destroyed, so it is no evidence "
             "for the mixture's calls. The calibrated test's calls do not depend on it"
         )
+    if result.sizes["condition"] == 1:
+        return found
     across = measure_consistency(result)
     if note := across.attrs["note"]:
         found.append(note)
@@ -81,7 +87,7 @@ def _about_chance(result: xr.Dataset) -> list[str]:
 def _about_calls(result: xr.Dataset) -> list[str]:
     found = []
     if "test_inflation" in result:
-        inflated = (result["test_inflation"] > _HIGH_INFLATION).values
+        inflated = result["test_inflation"].values > _HIGH_INFLATION
         if inflated.any():
             found.append(
                 f"fast co-variation is widespread in {named_conditions(result, inflated)}: the "

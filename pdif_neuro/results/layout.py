@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name
-from pdif_neuro.results.restoring import restore_layout
+from pdif_neuro.results.restoring import has_own_layout, restore_layout
 from pdif_neuro.results.schema import PAIR_DIMS as PAIR_DIMS
 from pdif_neuro.results.schema import SCHEMA
 
@@ -15,20 +15,26 @@ _UNIT_PREFIX = "unit_"
 
 
 def as_result(result: Any) -> xr.Dataset:
-    """Check for a result, and undo what ``sel``, ``where`` or ``concat`` did to its layout."""
-    if not isinstance(result, xr.Dataset) or not {"pdif", "connected"} <= set(result.data_vars):
+    """Check for a result, and undo what ``sel``, ``where`` or ``concat`` did to its layout.
+
+    An unchanged result is returned itself, so callers must not change what they get in place.
+    """
+    if not isinstance(result, xr.Dataset) or not {"pdif", "connected"} <= result.variables.keys():
         raise PdifTypeError(
             f"expected a result of pn.reconstruct or pn.load, not this {type(result).__name__}"
         )
     _check_dimensions(result)
+    if has_own_layout(result):
+        return result
     return restore_layout(result).transpose(*PAIR_DIMS, ...)
 
 
 def _check_dimensions(result: xr.Dataset) -> None:
+    indexes = result.indexes
     for dim in PAIR_DIMS[1:]:
-        if dim not in result.indexes:
+        if dim not in indexes:
             raise PdifTypeError(f"the result has no {dim} dimension; select with {dim}=[...]")
-    if others := [dim for dim in result["pdif"].dims if dim not in PAIR_DIMS]:
+    if others := [dim for dim in result.variables["pdif"].dims if dim not in PAIR_DIMS]:
         raise PdifTypeError(
             f"the result has an extra dimension, {listing(others)}; select one entry of it, "
             "or join results along 'condition'"
@@ -36,7 +42,7 @@ def _check_dimensions(result: xr.Dataset) -> None:
     if result.sizes.get("condition") == 0:
         raise PdifValueError("the result is empty; select at least one condition")
     for dim in PAIR_DIMS:
-        if dim in result.indexes and (labels := result.indexes[dim]).has_duplicates:
+        if dim in indexes and (labels := indexes[dim]).has_duplicates:
             raise PdifValueError(
                 f"the result lists the {dim} {listing(labels[labels.duplicated()].unique())} "
                 f"twice; select each once, or give them different names with assign_coords"

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from pdif_neuro.base.errors import listing
+from pdif_neuro.base.intervals import joined_ranges
 
 # Of the shorter condition. Less comes from bounds that were rounded, and changes no figure.
 _NEGLIGIBLE_SHARE = 1e-3
@@ -23,7 +24,7 @@ def shared_time(result: xr.Dataset) -> np.ndarray:
     cuts = np.unique(bounds)
     first, stop = np.searchsorted(cuts, bounds)
     sizes = stop - first
-    pieces = np.arange(sizes.sum()) + np.repeat(first - (np.cumsum(sizes) - sizes), sizes)
+    pieces = joined_ranges(first, sizes)
     cells, shape = (np.repeat(owners, sizes), pieces), (len(known) + 1, len(cuts))
     inside = csr_matrix((np.ones(len(pieces)), cells), shape)
     seconds = csr_matrix((np.diff(cuts)[pieces], cells), shape)

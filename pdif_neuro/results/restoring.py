@@ -16,6 +16,19 @@ from pdif_neuro.results.schema import EVIDENCE, PAIR_DIMS, POOLED, SCHEMA
 _PAIR = PAIR_DIMS[1:]
 _INTERVALS = ("interval_condition", "interval_start", "interval_stop")
 _UNNAMED = "selected"
+_WHOLE_NUMBERS = (f"{EVIDENCE}source", f"{EVIDENCE}target", "unit_n_spikes")
+
+
+def has_own_layout(result: xr.Dataset) -> bool:
+    """Tell quickly that there is nothing to restore, as in a result that was just made."""
+    for name, variable in result.variables.items():
+        if entry := SCHEMA.get(str(name)):
+            is_own = variable.dims == entry.dims and entry.dtype in (object, variable.dtype)
+        else:  # an axis, a list of surrogate pairs or a unit column
+            is_own = variable.ndim == 1
+        if not is_own or (name in _WHOLE_NUMBERS and variable.dtype.kind == "f"):
+            return False
+    return "condition" in result.variables
 
 
 def restore_layout(result: xr.Dataset) -> xr.Dataset:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pdif_neuro.base.clock import clock_tick
 from pdif_neuro.base.intervals import TOUCHING
-from pdif_neuro.base.spike_checks import clock_tick
 from pdif_neuro.recording import Recording, observed_intervals, trains_of
 
 BLOCK, MAX_SHIFT = 0.2, 10e-3  # s: each block of a train moves by its own shift

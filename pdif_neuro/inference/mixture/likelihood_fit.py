@@ -7,6 +7,7 @@ plain fit spends one component on that tail. Here values under the noise floor c
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -128,17 +129,23 @@ class _Sample:
         size = n_censored + len(logs)
         return cls(points, np.r_[n_censored, counts[counts > 0]] / size, size)
 
+    @cached_property
+    def below(self) -> np.ndarray:
+        """The share of the values under each point, and lastly of all."""
+        return np.r_[0, np.cumsum(self.shares)]
+
     def moments(self, low: float, high: float) -> tuple[float, float]:
         """Return the mean and log deviation of the values between two quantiles."""
-        shares = np.diff(np.clip(np.r_[0, np.cumsum(self.shares)], low, high))
-        mean = np.average(self.points, weights=shares)
-        variance = np.average((self.points - mean) ** 2, weights=shares)
+        below = self.below.clip(low, high)
+        shares = below[1:] - below[:-1]
+        mean = (self.points * shares).sum() / shares.sum()
+        variance = ((self.points - mean) ** 2 * shares).sum() / shares.sum()
         return mean, 0.5 * math.log(variance + 4 * _MIN_DEVIATION**2)
 
     def split_at(self, quantile: float) -> np.ndarray:
         """Return starting parameters with a component on each side of a quantile of the seen."""
         split = self.shares[0] + quantile * (1 - self.shares[0])
-        return np.r_[self.moments(0, split), self.moments(split, 1), math.log(1 / split - 1)]
+        return np.array([*self.moments(0, split), *self.moments(split, 1), math.log(1 / split - 1)])
 
     def fit(self, start: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the lowest mean negative log-likelihood near ``start``, and its parameters."""

@@ -10,10 +10,8 @@ import numpy as np
 from scipy.special import ndtr, pdtrc
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.core.lags import clock_step
 from pdif_neuro.inference.quality.parameters import CLEAR_Z, EXPLAINED_SHARE
-from pdif_neuro.inference.quality.sorting_errors import spikes_within
-from pdif_neuro.recording import Recording, trains_of
+from pdif_neuro.recording import Recording, clock_step, trains_of
 
 # s. Units time one artefact by different parts of its waveform. The narrower width shows
 # artefacts that reach fewer units.
@@ -31,7 +29,7 @@ _ROUNDING = 1e-6  # s
 def find_artefacts(recording: Recording) -> np.ndarray:
     """Return ``(n, 2)`` sorted start and stop, in seconds, of the time around artefacts."""
     trains = trains_of(recording)
-    instants = _instants(trains, clock_step(trains))
+    instants = _instants(trains, clock_step(recording))
     return iv.merge(instants[:, None] + np.array([-MARGIN, MARGIN]))
 
 
@@ -47,8 +45,8 @@ def may_have_artefacts(recording: Recording) -> bool:
     share, golden = _SAMPLE / n_spikes, np.arange(_N_BLOCKS) * (5**0.5 - 1) / 2 % 1
     starts = bounds[:-1] + np.diff(bounds) * golden * (1 - share)
     blocks = np.column_stack([starts, starts + np.diff(bounds) * share])
-    sample = [spikes_within(train, blocks) for train in trains]
-    return len(_instants(sample, clock_step(trains), min_instants=1)) > 0
+    sample = [iv.spikes_within(train, blocks) for train in trains]
+    return len(_instants(sample, clock_step(recording), min_instants=1)) > 0
 
 
 def _instants(
@@ -56,9 +54,10 @@ def _instants(
 ) -> np.ndarray:
     """Return the times at which artefacts begin."""
     # A unit counts once in an instant, though a noise unit may fire several times.
-    times = np.concatenate(
-        [train[np.diff(train, prepend=-np.inf) >= INSTANTS[-1] - _ROUNDING] for train in trains]
-    )
+    times = np.concatenate(trains)
+    repeats = np.flatnonzero(np.diff(times) < INSTANTS[-1] - _ROUNDING) + 1
+    firsts = np.cumsum([len(train) for train in trains])
+    times = np.delete(times, np.setdiff1d(repeats, firsts, assume_unique=True))
     times.sort()
     if len(times) < _MIN_UNITS * min_instants:
         return np.empty(0)

@@ -1,19 +1,26 @@
 """Every check of a recording, in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.times import format_time
+from pdif_neuro.base.types import UnitId
 from pdif_neuro.base.wording import counted
-from pdif_neuro.core.lags import clock_step
+from pdif_neuro.core.coverage import MIN_PRESENCE
 from pdif_neuro.inference.quality import single_units
 from pdif_neuro.inference.quality.artefacts import find_artefacts
 from pdif_neuro.inference.quality.parameters import DUPLICATE_WIDTH
-from pdif_neuro.inference.quality.sorting_errors import SortingError, classify_pairs, spikes_within
-from pdif_neuro.recording import Recording, observed_intervals, time_resolution, trains_of
+from pdif_neuro.inference.quality.sorting_errors import SortingError, classify_pairs
+from pdif_neuro.recording import (
+    Recording,
+    clock_step,
+    observed_intervals,
+    time_resolution,
+    trains_of,
+)
 from pdif_neuro.results.findings import Finding, finding_table, unit_label
 
 # By kind of error and whether it is in doubt: the finding's kind, what was seen, and the remedy.
@@ -52,7 +59,8 @@ def check_recording(recording: Recording, intervals: np.ndarray) -> pd.DataFrame
         [
             *about_artefacts(recording, artefacts),
             *about_pairs(recording, first, second, *verdicts),
-            *about_units(recording, intervals),
+            *about_refractory_periods(recording, intervals),
+            *about_presence(recording, intervals, {}),
             *about_clock(recording),
         ]
     )
@@ -93,36 +101,52 @@ def about_pairs(
         yield Finding(name, units, f"units {labels} {words}")
 
 
-def about_units(recording: Recording, intervals: np.ndarray) -> Iterator[Finding]:
-    """Describe the units that lack a refractory period, or are present for part of the time."""
+def about_refractory_periods(recording: Recording, intervals: np.ndarray) -> Iterator[Finding]:
+    """Describe the units that lack a refractory period."""
+    trains = [iv.spikes_within(train, intervals) for train in trains_of(recording)]
+    ratios = single_units.refractory_violations(trains)
+    lacking = ~np.isnan(ratios)
+    for unit, ratio in zip(recording.unit_ids[lacking].tolist(), ratios[lacking], strict=True):
+        yield Finding(
+            "refractory",
+            (unit,),
+            f"unit {unit_label(recording.units, unit)} fires {ratio:.1f} times as often within "
+            f"{format_time(single_units.SHORT_INTERVAL)} of a spike as a little later. A unit "
+            "with no refractory period holds several neurons or noise: sort it again, or "
+            "leave it out",
+        )
+
+
+def about_presence(
+    recording: Recording, intervals: np.ndarray, in_conditions: Mapping[UnitId, tuple[str, float]]
+) -> Iterator[Finding]:
+    """Describe the units that are present for part of the time.
+
+    ``in_conditions`` holds, for units known to be so in some condition, its name and the share.
+    """
     trains = trains_of(recording)
-    ratios = single_units.refractory_violations([spikes_within(t, intervals) for t in trains])
-    for unit, train, ratio in zip(recording.unit_ids.tolist(), trains, ratios, strict=True):
-        label = unit_label(recording.units, unit)
-        if not np.isnan(ratio):
-            yield Finding(
-                "refractory",
-                (unit,),
-                f"unit {label} fires {ratio:.1f} times as often within "
-                f"{format_time(single_units.SHORT_INTERVAL)} of a spike as a little later. A unit "
-                "with no refractory period holds several neurons or noise: sort it again, or "
-                "leave it out",
-            )
-        watched = intervals
+    shares = single_units.presence(trains, intervals)
+    for row, unit in enumerate(recording.unit_ids.tolist()):
         if unit in recording.observed:
             watched = iv.intersect(intervals, observed_intervals(recording, unit))
-        if (share := single_units.presence(train, watched)) < single_units.MIN_PRESENCE:
-            yield Finding(
-                "presence",
-                (unit,),
-                f"unit {label} fires in only {share:.0%} of the time. It may have drifted out of "
-                "reach: leave it out, or analyse only the time in which it fires",
-            )
+            shares[row] = single_units.presence([trains[row]], watched)[0]
+        if shares[row] < MIN_PRESENCE:
+            when = f"{shares[row]:.0%} of the time"
+        elif unit in in_conditions:
+            when = "{1:.0%} of condition {0!r}".format(*in_conditions[unit])
+        else:
+            continue
+        yield Finding(
+            "presence",
+            (unit,),
+            f"unit {unit_label(recording.units, unit)} fires in only {when}. It may have drifted "
+            "out of reach: leave it out, or analyse only the time in which it fires",
+        )
 
 
 def about_clock(recording: Recording) -> Iterator[Finding]:
     """Describe a clock that is too coarse to show a synapse's shape."""
-    step = max(clock_step(trains_of(recording)), time_resolution(recording))
+    step = max(clock_step(recording), time_resolution(recording))
     if step > DUPLICATE_WIDTH:
         yield Finding(
             "clock",

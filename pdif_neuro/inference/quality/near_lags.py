@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.inference.quality.parameters import BURST_LENGTH, DUPLICATE_WIDTH
 
+_PAIRS_PER_TASK = 64
 _BLOCK = 16  # consecutive spikes that share one binary search
 _STRIDE = 2_654_435_761  # a prime, so that stepping by it visits every block once
 _OFF_GRID = 1e-3  # of a cell: no clock's tick then lies on the edge of a cell
@@ -40,20 +42,26 @@ def cell_width(clock_step: float) -> float:
     return max(clock_step, DUPLICATE_WIDTH / 4)
 
 
-def near_lags(pairs: Sequence[tuple[np.ndarray, np.ndarray]], cell: float, enough: int) -> NearLags:
+def near_lags(
+    pairs: Sequence[tuple[np.ndarray, np.ndarray]], cell: float, enough: int, n_threads: int = 1
+) -> NearLags:
     """Count each pair of read-only trains, until a sample of its spikes gave ``enough`` lags."""
     half = max(round(BURST_LENGTH / cell), 2)
     counts = np.zeros((len(pairs), 2 * half + 1), dtype=np.int32)
-    spikes = [
-        _count(*_sparser_first(*pair), cell, enough, row)
-        for pair, row in zip(pairs, counts, strict=True)
-    ]
-    return NearLags(counts, cell, *np.reshape(spikes, (-1, 3)).T)
+    spikes = np.zeros((len(pairs), 3), dtype=np.int64)
+
+    def count(rows: slice) -> None:
+        for row in range(rows.start, rows.stop):
+            spikes[row] = _count(*_sparser_first(*pairs[row]), cell, enough, counts[row])
+
+    map_threads(count, even_slices(len(pairs), _PAIRS_PER_TASK), n_threads)
+    return NearLags(counts, cell, *spikes.T)
 
 
 def _sparser_first(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    if len(one) == len(other):  # the order in which the two were given must not matter
-        return (one, other) if one.tolist() <= other.tolist() else (other, one)
+    if len(one) == len(other) > 0:  # the order in which the two were given must not matter
+        spike = (one != other).argmax()
+        return (one, other) if one[spike] <= other[spike] else (other, one)
     return (one, other) if len(one) < len(other) else (other, one)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pdif_neuro.core.coverage import MIN_SPIKES_FOR_PRESENCE, N_SLICES
 from pdif_neuro.inference.quality.parameters import (
     BURST_LENGTH,
     CLEAR_Z,
@@ -13,9 +14,6 @@ from pdif_neuro.inference.quality.parameters import (
 from pdif_neuro.inference.quality.poisson import density_z
 
 SHORT_INTERVAL = 0.75 * REFRACTORY_PERIOD  # s: bursts and fast interneurons come near the whole
-MIN_PRESENCE = 0.8
-_N_SLICES = 20
-_MIN_SPIKES_FOR_PRESENCE = 5 * _N_SLICES  # with fewer, a steady unit leaves slices empty by chance
 _SAMPLE = 4000  # intervals of each unit
 
 
@@ -41,20 +39,27 @@ def refractory_violations(trains: Sequence[np.ndarray]) -> np.ndarray:
 def _hazards(train: np.ndarray) -> tuple[float, float, float, float]:
     """Return the spikes and the time at risk: within a short interval of a spike, and after it."""
     stride = len(train) // _SAMPLE + 1
-    intervals = np.round(train[1::stride] - train[:-1:stride], 6)
-    short, near = np.sum(intervals < SHORT_INTERVAL), np.sum(intervals < BURST_LENGTH)
-    early, whole = (np.minimum(intervals, limit).sum() for limit in (SHORT_INTERVAL, BURST_LENGTH))
+    intervals = train[1::stride] - train[:-1:stride]
+    close = intervals[intervals < BURST_LENGTH].round(6)
+    short, near = (np.count_nonzero(close < limit) for limit in (SHORT_INTERVAL, BURST_LENGTH))
+    n_longer = len(intervals) - len(close)
+    early = np.minimum(close, SHORT_INTERVAL).sum() + n_longer * SHORT_INTERVAL
+    whole = close.sum() + n_longer * BURST_LENGTH
     return short, max(early, 1e-9), near - short, max(whole - early, 1e-9)
 
 
-def presence(train: np.ndarray, intervals: np.ndarray) -> float:
-    """Return the share of equal slices of the intervals with a spike; NaN for too few spikes."""
-    before = np.searchsorted(train, intervals)
-    n_within = np.r_[0, np.cumsum(before[:, 1] - before[:, 0])]
-    if n_within[-1] < _MIN_SPIKES_FOR_PRESENCE:
-        return np.nan
+def presence(trains: Sequence[np.ndarray], intervals: np.ndarray) -> np.ndarray:
+    """Return each train's share of equal slices of the intervals with a spike; NaN for too few."""
+    if len(intervals) == 0:
+        return np.full(len(trains), np.nan)
     elapsed = np.r_[0, np.cumsum(intervals[:, 1] - intervals[:, 0])]
-    cuts = np.linspace(0, elapsed[-1], _N_SLICES + 1)
+    cuts = np.linspace(0, elapsed[-1], N_SLICES + 1)
     row = np.minimum(np.searchsorted(elapsed, cuts, "right"), len(intervals)) - 1
-    into = np.searchsorted(train, intervals[row, 0] + cuts - elapsed[row]) - before[row, 0]
-    return float(np.mean(np.diff(n_within[row] + into) > 0))
+    times = intervals[row, 0] + cuts - elapsed[row]
+    starts, stops, at_cuts = (
+        np.array([train.searchsorted(each) for train in trains]) for each in (*intervals.T, times)
+    )
+    n_through = np.cumsum(stops - starts, axis=1)
+    n_before_cut = n_through[:, row] - (stops[:, row] - at_cuts)
+    shares = np.mean(np.diff(n_before_cut) > 0, axis=1)
+    return np.where(n_through[:, -1] < MIN_SPIKES_FOR_PRESENCE, np.nan, shares)

@@ -12,7 +12,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from pdif_neuro.core.lags import clock_step
+from pdif_neuro.base.intervals import spikes_within
 from pdif_neuro.inference.quality.near_lags import NearLags, cell_width, near_lags
 from pdif_neuro.inference.quality.parameters import (
     CLEAR_Z,
@@ -22,7 +22,7 @@ from pdif_neuro.inference.quality.parameters import (
 )
 from pdif_neuro.inference.quality.poisson import density_z
 from pdif_neuro.inference.quality.sites import far_apart, same_channel
-from pdif_neuro.recording import Recording, trains_of
+from pdif_neuro.recording import Recording, clock_step, trains_of
 
 _WAVEFORM = REFRACTORY_PERIOD / 2
 _FASTEST_SYNAPSE = REFRACTORY_PERIOD / 4
@@ -50,6 +50,7 @@ def classify_pairs(
     second: np.ndarray,
     *,
     step: float | None = None,
+    n_threads: int = 1,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Tell which unordered pairs of units look like a sorting error.
 
@@ -62,6 +63,7 @@ def classify_pairs(
         The two units' positions in the recording, for each pair.
     step : float, optional
         The recording's clock step in seconds, if it is already known.
+    n_threads : int
 
     Returns
     -------
@@ -76,7 +78,7 @@ def classify_pairs(
     if len(near) == 0:
         return kind, doubtful
     whole = trains_of(recording)
-    cell = cell_width(clock_step(whole) if step is None else step)
+    cell = cell_width(clock_step(recording) if step is None else step)
     trains = {
         unit: spikes_within(whole[unit], intervals)
         for unit in np.union1d(first[near], second[near]).tolist()
@@ -85,7 +87,8 @@ def classify_pairs(
 
     def count(rows: np.ndarray, enough: int) -> NearLags:
         units = zip(first[rows].tolist(), second[rows].tolist(), strict=True)
-        return near_lags([(trains[one], trains[other]) for one, other in units], cell, enough)
+        pairs = [(trains[one], trains[other]) for one, other in units]
+        return near_lags(pairs, cell, enough, n_threads)
 
     sample = _SAMPLE_COARSE if cell > DUPLICATE_WIDTH else _SAMPLE_FINE
     for start in range(0, len(near), _CHUNK):
@@ -94,17 +97,6 @@ def classify_pairs(
         if len(rows):
             kind[rows], doubtful[rows] = _classify(count(rows, _SAMPLE_FULL), shared[rows])
     return kind, doubtful
-
-
-def spikes_within(train: np.ndarray, intervals: np.ndarray) -> np.ndarray:
-    """Return the read-only spikes of a train that lie in sorted intervals."""
-    bounds = np.searchsorted(train, intervals)
-    if len(bounds) == 1:
-        return train[bounds[0, 0] : bounds[0, 1]]
-    lengths = bounds[:, 1] - bounds[:, 0]
-    kept = train[np.arange(lengths.sum()) + np.repeat(bounds[:, 1] - np.cumsum(lengths), lengths)]
-    kept.flags.writeable = False
-    return kept
 
 
 def _suspect(lags: NearLags) -> np.ndarray:
