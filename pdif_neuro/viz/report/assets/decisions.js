@@ -11,7 +11,7 @@ const DECISION_WORDS = {
 
 /** A row has the DECISION_COLUMNS, with units by id; `pair` arguments hold their positions. */
 class Decisions {
-  constructor(report, kept = []) {
+  constructor(report) {
     this.report = report;
     this.unitOf = new Map(report.units.ids.map((id, unit) => [id, unit]));
     this.labels = {
@@ -19,7 +19,7 @@ class Decisions {
       target: new Set(report.sides.target.units.map((unit) => report.units.ids[unit])),
       condition: new Set([EVERYWHERE, ...report.conditions]),
     };
-    this.restore(kept);
+    this.restore([]);
   }
 
   /** Start from the result's own decisions, and add those that the browser has kept. */
@@ -149,8 +149,9 @@ class Decisions {
     const [origin, own] = [cell("result"), this.report.id];
     if (origin && origin !== own) {
       const sameSpikes = origin.split("-")[1] === own.split("-")[1];
+      const cause = sameSpikes ? "the same spikes with other settings" : "other spikes";
       throw new Error(
-        `it was made for another result, of ${sameSpikes ? "the same spikes with other settings" : "other spikes"}. ` +
+        `it was made for another result, of ${cause}. ` +
           "If its decisions hold for this one too, delete its column “result”.",
       );
     }

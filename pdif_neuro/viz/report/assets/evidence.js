@@ -18,13 +18,15 @@ const VERDICTS = {
   too_few_spikes: ["few spikes", "The units give too few coincidences to tell."],
   synchrony: [
     "synchrony",
-    "The units fire together around lag 0, which explains the correlogram better than a directed effect.",
+    "The units fire together around lag 0, which explains the correlogram better than a " +
+      "directed effect.",
   ],
   duplicate: ["duplicate", "The same spikes seem to be counted in both units."],
   split_unit: ["split unit", "The two units seem to be one neuron that the sorting split."],
   dead_time: [
     "dead time",
-    "The gap at lag 0 seems to be the sorter's dead time, in which it misses one of two overlapping spikes.",
+    "The gap at lag 0 seems to be the sorter's dead time, in which it misses one of two " +
+      "overlapping spikes.",
   ],
   indirect: ["indirect", "Two stronger edges, through a third unit, explain the effect."],
   stimulus: ["stimulus", "The two units' responses to the stimulus explain the effect."],
@@ -107,7 +109,8 @@ function efficacyChart(report, network, pair) {
 function correlogramFigures(report, network, pair, zoom) {
   if (!pair.curves) {
     const advice =
-      "This file holds the correlograms of the strongest pairs only. Get any pair's from the spikes with ";
+      "This file holds the correlograms of the strongest pairs only. Get any pair's from the " +
+      "spikes with ";
     const pooled = report.views[0].condition === null && network.condition !== EVERYWHERE;
     const hint = pooled && " The pooled network also has those of near misses and sorting errors.";
     return [caption(advice, html("code", {}, "pn.pair_evidence"), ".", hint)];
@@ -146,7 +149,8 @@ function evidenceFigures(report, network, pair, zoom) {
   if (pair.bare) return [];
   if (!report.tested) {
     const words =
-      "The triangle marks this pair among all. The mixture rule gives no sign and keeps no correlograms; the test does both.";
+      "The triangle marks this pair among all. The mixture rule gives no sign and keeps no " +
+      "correlograms; the test does both.";
     return [network.mixture && mixtureChart(network.mixture, pair.pdif), caption(words)];
   }
   return [

@@ -1,7 +1,6 @@
 // Reads the embedded data, joins the sections, and shows one network at a time.
 
-const CONTROLS =
-  "#condition, #list input, #search, #sign, #flagged, #decided, #layout, #zoom, #everywhere, #compact";
+const CONTROLS = "#condition, #inspector :is(select, input:not(#note)), #compact";
 
 /** Bring back the controls, the selected pair and the decisions after a reload or a step back. */
 function keepPlace(report, inspector, decisions) {
@@ -39,11 +38,8 @@ function start(report) {
   });
 
   function keepDecisions() {
-    if (!decisions.store())
-      notify(
-        "This browser will not keep the decisions. Save them before you leave the page.",
-        true,
-      );
+    const advice = "This browser will not keep the decisions. Save them before you leave the page.";
+    if (!decisions.store()) notify(advice, true);
     showTally(decisions);
   }
 

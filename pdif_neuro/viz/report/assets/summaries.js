@@ -112,7 +112,8 @@ function showSummaries({ summaries }) {
       html("div", { id: `by-${name}` }, html("h3", {}, heading), ...draw(summaries[name])),
     );
   const elsewhere =
-    "This file sums up the first conditions only. Get the others from pn.unit_summary, pn.distance_summary and pn.area_summary.";
+    "This file sums up the first conditions only. Get the others from pn.unit_summary, " +
+    "pn.distance_summary and pn.area_summary.";
   fill("summary-parts", ...parts, !summaries && html("p", {}, elsewhere));
   byId("summaries").hidden = byId("summary-parts").childElementCount === 0;
 }

@@ -28,7 +28,8 @@ function listenToFiles(decisions, loaded) {
     const href = URL.createObjectURL(new Blob([decisions.toCsv()], { type: "text/csv" }));
     html("a", { href, download: "decisions.csv" }).click();
     notify(
-      "To apply the saved decisions to the result, run: pdif curate result.nc decisions.csv --out curated",
+      "To apply the saved decisions to the result, run: pdif curate result.nc decisions.csv " +
+        "--out curated",
     );
   };
   byId("load").onclick = () => byId("file").click();

@@ -34,8 +34,8 @@ class WiringSection {
   /** Follow a changed call. The axes stay as they are, unless the matrix lacks an edge's units. */
   refresh() {
     const { edges } = this.network;
-    if (!this.zoom && !edges.every((edge) => this.matrix.shows(edge)))
-      return this.show(this.network);
+    const allShown = edges.every((edge) => this.matrix.shows(edge));
+    if (!this.zoom && !allShown) return this.show(this.network);
     this.matrix.markEdges(edges);
     this.showUnit(this.unit);
   }
@@ -141,7 +141,8 @@ class WiringSection {
       ...partners("input", "target", "source"),
       ...partners("output", "source", "target"),
       caption(
-        "The matrix shades the unit's column (inputs) and row (outputs). Click a partner to inspect the edge.",
+        "The matrix shades the unit's column (inputs) and row (outputs). Click a partner to " +
+          "inspect the edge.",
       ),
     ];
   }
