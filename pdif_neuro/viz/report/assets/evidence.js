@@ -53,7 +53,8 @@ function verdictInWords(report, pair) {
       ? [html("strong", { class: signName(pair.sign) }, `${kind} edge.`)]
       : [html("strong", {}, "Not called. "), VERDICTS[pair.verdict][1]];
   const interval = `95% interval ${percent(pair.efficacy_low)} to ${percent(pair.efficacy_high)}`;
-  const effect = ` Latency ${latency(pair.latency)} ms, efficacy ${percent(pair.efficacy)}% (${interval}),`;
+  const size = `efficacy ${percent(pair.efficacy)}% (${interval})`;
+  const effect = ` Latency ${latency(pair.latency)} ms, ${size},`;
   const q = pair.q_value < 1e-99 ? probability(0) : `= ${probability(pair.q_value)}`;
   return [...verdict, known(pair.efficacy) && effect, known(pair.q_value) && ` q ${q}.`];
 }
@@ -134,7 +135,8 @@ function correlogramFigures(report, network, pair, zoom) {
 
 function paperEvidence(report, pair) {
   if (!known(pair.pdif)) return null;
-  const words = `PDIF ${scientific(pair.pdif)} nats per bin; the mixture rule ${pair.connected_gmm ? "calls" : "does not call"} it`;
+  const calls = pair.connected_gmm ? "calls" : "does not call";
+  const words = `PDIF ${scientific(pair.pdif)} nats per bin; the mixture rule ${calls} it`;
   const profile = pair.curves?.pdif && report.delays.length > 1;
   if (!profile) return caption(`${words}.`);
   return html(

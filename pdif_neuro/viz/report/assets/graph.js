@@ -7,13 +7,14 @@ function arrowPath(from, to, bend, head) {
   const via = bend(from, to, length);
   const toEnd = Math.hypot(to.x - via.x, to.y - via.y) || 1;
   const [dx, dy] = [(to.x - via.x) / toEnd, (to.y - via.y) / toEnd];
+  const point = ({ x, y }) => `${x.toFixed(1)},${y.toFixed(1)}`;
   const back = (along, across = 0) =>
-    `${(to.x - along * dx - across * dy).toFixed(1)},${(to.y - along * dy + across * dx).toFixed(1)}`;
+    point({ x: to.x - along * dx - across * dy, y: to.y - along * dy + across * dx });
   const ends = {
     arrow: `M${back(11, 3.2)}L${back(4)}L${back(11, -3.2)}`,
     bar: `M${back(4, 3.5)}L${back(4, -3.5)}`,
   };
-  return `M${from.x.toFixed(1)},${from.y.toFixed(1)}Q${via.x.toFixed(1)},${via.y.toFixed(1)} ${back(4)}${ends[head]}`;
+  return `M${point(from)}Q${point(via)} ${back(4)}${ends[head]}`;
 }
 
 /** Draw the strongest edges between the units that have a place, and then those units. */
@@ -127,7 +128,10 @@ function circleGraph(report, { edges, where }, openUnit) {
       ...areaLabels,
     ),
     caption(
-      `The edges${where && ` ${where}`}${report.tested ? ": arrows excite, bars inhibit" : ""}.${cut}${hidden} Click a unit to see its inputs and outputs.`,
+      `The edges${where && ` ${where}`}${report.tested ? ": arrows excite, bars inhibit" : ""}.`,
+      cut,
+      hidden,
+      " Click a unit to see its inputs and outputs.",
     ),
   ];
 }

@@ -63,12 +63,13 @@ function distanceSummary(bins) {
       svg("circle", { class: "dot", cx: at, cy: 5, r: 3 }),
     );
   };
+  const interval = (bin) => `${roughPercent(bin.density_low)} to ${roughPercent(bin.density_high)}`;
   const row = (bin) => [
     known(bin.distance_to)
       ? `${count(bin.distance_from)}–${count(bin.distance_to)}`
       : `over ${count(bin.distance_from)}`,
     `${count(bin.n_connected)} of ${count(bin.n_pairs)}`,
-    `${roughPercent(bin.density)} (${roughPercent(bin.density_low)} to ${roughPercent(bin.density_high)})`,
+    `${roughPercent(bin.density)} (${interval(bin)})`,
     bar(bin),
   ];
   return [
