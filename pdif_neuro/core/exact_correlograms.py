@@ -10,6 +10,7 @@ import numpy as np
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.recording import Recording, trains_of
 
 _TARGET_BITS = 7
@@ -68,13 +69,15 @@ class Timeline:
     """A recording's spikes within sorted ``intervals``, as ticks on one axis.
 
     The intervals are moved apart, so that no lag joins two of them. A spike within ``min_isi``
-    seconds of its unit's previous one is left out.
+    seconds of its unit's previous one is left out. If the intervals are those of some ``parts``
+    together, their counts are summed in place of counting again.
     """
 
     recording: Recording
     intervals: np.ndarray
     cells: LagCells
     min_isi: float = 0.0
+    parts: tuple[Timeline, ...] = ()
     _ticks: dict[int, np.ndarray] = field(default_factory=dict)
     _autocorrelograms: dict[int, np.ndarray] = field(default_factory=dict)
 
@@ -109,6 +112,12 @@ class Timeline:
             self._ticks[unit] = ticks
         return self._ticks[unit]
 
+    def n_spikes(self, units: Sequence[int] | np.ndarray) -> np.ndarray:
+        """Return each unit's number of spikes on the axis."""
+        if self.parts:
+            return np.sum([part.n_spikes(units) for part in self.parts], axis=0)
+        return np.array([len(self.ticks(unit)) for unit in units], dtype=np.int64)
+
     def index(self, targets: Sequence[int] | np.ndarray) -> np.ndarray:
         """Merge the spikes of up to ``MAX_TARGETS`` units in time, for :meth:`count`."""
         keys = [(self.ticks(unit) << _TARGET_BITS) + place for place, unit in enumerate(targets)]
@@ -121,19 +130,58 @@ class Timeline:
         self, sources: Sequence[int] | np.ndarray, index: np.ndarray, n_targets: int
     ) -> np.ndarray:
         """Return ``(source, target, cell)`` counts of target spikes around each source spike."""
-        trains = [self.ticks(unit) for unit in sources]
-        counts = np.zeros((len(trains), n_targets, len(self.cells.edges) - 1), dtype=np.int32)
-        offsets = np.cumsum([0, *map(len, trains)])
-        _count(np.concatenate(trains), offsets, index, self.cells.table, counts)
+        table = self.cells.table
+        return self._count(sources, index, n_targets, table, -(len(table) // 2))
+
+    def count_among(self, units: np.ndarray, index: np.ndarray, n_threads: int) -> np.ndarray:
+        """Do as :meth:`count` for the indexed units themselves, in half the time.
+
+        Only lags from 0 on are counted, as the others are those of the transposed pair.
+        """
+        reach, centre = len(self.cells.table) // 2, len(self.cells.lags) // 2
+        # Lag 0 gets a cell of its own, since both orders of a pair count it.
+        table = self.cells.table[reach:] - np.uint8(centre) + np.uint8(1)
+        table[0] = 0
+        slices = even_slices(len(units), -(-len(units) // n_threads))
+        forward = np.concatenate(
+            map_threads(
+                lambda rows: self._count(units[rows], index, len(units), table, 0),
+                slices,
+                n_threads,
+            )
+        )
+        backward = forward.transpose(1, 0, 2)
+        counts = np.concatenate([backward[:, :, :1:-1], forward[:, :, 1:]], axis=2)
+        counts[:, :, centre] += forward[:, :, 0] + backward[:, :, 1]
+        for place, unit in enumerate(units):
+            self._keep_autocorrelogram(unit, counts[place, place].copy())
         return counts
 
     def autocorrelogram(self, unit: int) -> np.ndarray:
         """Return a unit's counts around its own spikes, in which no spike is its own partner."""
+        if self.parts:
+            return np.sum([part.autocorrelogram(unit) for part in self.parts], axis=0)
         if unit not in self._autocorrelograms:
-            counts = self.count([unit], self.index([unit]), 1)[0, 0]
-            counts[len(counts) // 2] -= len(self.ticks(unit))
-            self._autocorrelograms[unit] = counts
+            self._keep_autocorrelogram(unit, self.count([unit], self.index([unit]), 1)[0, 0])
         return self._autocorrelograms[unit]
+
+    def _keep_autocorrelogram(self, unit: int, counts: np.ndarray) -> None:
+        counts[len(counts) // 2] -= len(self.ticks(unit))
+        self._autocorrelograms[unit] = counts
+
+    def _count(
+        self,
+        sources: Sequence[int] | np.ndarray,
+        index: np.ndarray,
+        n_targets: int,
+        table: np.ndarray,
+        first_lag: int,
+    ) -> np.ndarray:
+        trains = [self.ticks(unit) for unit in sources]
+        counts = np.zeros((len(trains), n_targets, int(table[-1]) + 1), dtype=np.int32)
+        offsets = np.cumsum([0, *map(len, trains)])
+        _count(np.concatenate(trains), offsets, index, table, first_lag, counts)
+        return counts
 
 
 def binned_correlogram(source: np.ndarray, target: np.ndarray, half: int) -> np.ndarray:
@@ -151,7 +199,7 @@ def count_in_parts(
     """Return ``(part, cell)`` counts of the target's ticks around the source's between offsets."""
     keys = np.concatenate([target << _TARGET_BITS, np.full(2 * _STRIDE, _END)])
     counts = np.zeros((len(offsets) - 1, 1, int(table[-1]) + 1), dtype=np.int32)
-    _count(source, offsets, keys, table, counts)
+    _count(source, offsets, keys, table, -(len(table) // 2), counts)
     return counts[:, 0]
 
 
@@ -176,10 +224,18 @@ def _within(
 
 @kernel
 def _count(
-    ticks: np.ndarray, offsets: np.ndarray, keys: np.ndarray, table: np.ndarray, counts: np.ndarray
+    ticks: np.ndarray,
+    offsets: np.ndarray,
+    keys: np.ndarray,
+    table: np.ndarray,
+    first_lag: int,
+    counts: np.ndarray,
 ) -> None:
-    """Add one for each pair of spikes. A key is a spike's tick, with its target in the low bits."""
-    n_keys, reach = len(keys) - 2 * _STRIDE, len(table) // 2
+    """Add one for each pair of spikes whose lag, from ``first_lag`` on, has a cell in ``table``.
+
+    A key is a spike's tick, with its target in the low bits.
+    """
+    n_keys = len(keys) - 2 * _STRIDE
     bits, mask = np.uint64(_TARGET_BITS), np.uint64(MAX_TARGETS - 1)
     next_spike = offsets.copy()
     # All sources go through one stretch of the keys while it is in the cache.
@@ -188,7 +244,7 @@ def _count(
         for source in range(len(offsets) - 1):
             own, spike, first = counts[source], next_spike[source], start
             while spike < offsets[source + 1]:
-                low = (ticks[spike] - reach) << _TARGET_BITS
+                low = (ticks[spike] + first_lag) << _TARGET_BITS
                 if low > limit:
                     break
                 while keys[first + _STRIDE - 1] < low:

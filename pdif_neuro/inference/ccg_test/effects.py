@@ -24,7 +24,7 @@ class Templates(NamedTuple):
 
 
 def templates(cells: LagCells, earliest: float, latest: float) -> Templates:
-    """Return peaks, peaks with a trough behind them, and tails, that peak within the latencies."""
+    """Return peaks, wide peaks with a trough behind them, and tails, that peak within the latencies."""
     finest = cells.widths.max(where=np.abs(cells.lags) < par.FAST, initial=cells.step)
     found = [*_peaks(cells, earliest, latest, finest), *_tails(cells, earliest, latest)]
     areas, names, latency = map(np.array, zip(*found, strict=True))
@@ -53,9 +53,9 @@ def _peaks(cells: LagCells, earliest: float, latest: float, finest: float) -> It
         while latency <= max(latest + par.FINEST_CELL / 2, cells.step):
             peak = area(latency, width)
             yield peak, f"peak {number}", latency
-            if number and number % 2 == 0 and latency < par.TAILS[-1]:
+            if number == _N_WIDTHS - 1 and latency < par.TAILS[-1]:
                 trough = area(latency + 3 * width, 1.5 * width)
-                yield peak - trough, f"peak and trough {number}", latency
+                yield peak - trough, "peak and trough", latency
             latency += max(0.75 * width, latency * par.CELL_GROWTH, cells.step)
 
 

@@ -15,7 +15,8 @@ from pdif_neuro.inference.ccg_test.pairwise import Directions, Pairwise
 from pdif_neuro.inference.ccg_test.second_pass import Calibration, SecondPass
 from pdif_neuro.results.schema import Verdict
 
-N_KEPT_EDGES, N_KEPT_OTHERS = 200, 40
+# How many pairs keep their curves: edges of each condition, pooled edges, and of each other kind.
+N_KEPT_EDGES, N_KEPT_POOLED, N_KEPT_OTHERS = 200, 1000, 40
 _FINEST_BIN, _MOST_BINS = 1e-3, 125  # of the binned correlogram: s, and on each side
 
 
@@ -29,7 +30,9 @@ def worth_keeping(
     def strongest(among: np.ndarray, strength: np.ndarray, limit: int) -> np.ndarray:
         return np.flatnonzero(among)[np.argsort(-strength[among], kind="stable")[:limit]]
 
-    kept = [strongest(verdict == Verdict.EDGE, score, N_KEPT_EDGES)]
+    kept = [
+        strongest(verdict == Verdict.EDGE, score, N_KEPT_POOLED if with_others else N_KEPT_EDGES)
+    ]
     if with_others:
         errors = np.isin(verdict, [Verdict.DUPLICATE, Verdict.SPLIT_UNIT, Verdict.DEAD_TIME])
         missed = (verdict != Verdict.EDGE) & ~errors & (found.effects.plain_evidence > 0)

@@ -1,6 +1,8 @@
 """The first pass: count every pair once, and keep the few that are worth a fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,7 @@ class Glance(NamedTuple):
 
     units: np.ndarray  # (pair, 2): positions in the recording
     total: np.ndarray  # coincidences
+    background: np.ndarray
     effect: np.ndarray  # (pair, 2)
     z: np.ndarray  # (pair, 2)
 
@@ -47,16 +50,11 @@ class Screened(NamedTuple):
 
 def sample_share(scope: Scope, timeline: Timeline) -> float:
     """Return the share of the testable pairs that makes a sample of about ``SAMPLE_SIZE``."""
-    sources, targets = (spike_counts(timeline, units) for units in (scope.sources, scope.targets))
+    sources, targets = (timeline.n_spikes(units) for units in (scope.sources, scope.targets))
     duration = max(np.diff(timeline.intervals).sum(), 1e-9)
     expected = np.outer(sources, targets) * (timeline.cells.widths.sum() / duration)
     enough = np.outer(sources >= par.FEWEST, targets >= par.FEWEST) & (expected >= par.FEWEST)
     return min(SAMPLE_SIZE / max(np.sum(enough & unordered_pairs(scope)), 1), 1.0)
-
-
-def spike_counts(timeline: Timeline, units: np.ndarray) -> np.ndarray:
-    """Return the number of each unit's spikes that the test uses."""
-    return np.array([len(timeline.ticks(unit)) for unit in units], dtype=np.int64)
 
 
 def unordered_pairs(scope: Scope) -> np.ndarray:
@@ -79,62 +77,88 @@ def screen(
     shares: Sequence[float],
     model: Model,
     n_threads: int,
-    *,
-    last_is_sum: bool = False,
     advance: Advance = no_progress,
 ) -> list[Screened]:
     """Screen the scope's pairs with the targets in ``blocks``, in each timeline.
 
-    ``shares`` are the timelines' sample shares. If ``last_is_sum``, the last timeline is the
-    others together, and takes their summed counts.
+    ``shares`` are the timelines' sample shares. One with parts must come last, after them.
     """
-    wanted, found = unordered_pairs(scope), []
-    counted = timelines[:-1] if last_is_sum else timelines
+    wanted, units = unordered_pairs(scope), np.union1d(scope.sources, scope.targets)
     n_spikes = np.zeros((len(timelines), len(scope.recording.units)), dtype=np.int64)
-    units = np.union1d(scope.sources, scope.targets)
-    n_spikes[: len(counted), units] = [spike_counts(each, units) for each in counted]
-    n_spikes[len(counted) :] = n_spikes.sum(axis=0)
-
-    def task(job: tuple[np.ndarray, slice, list[np.ndarray]]) -> list[Screened]:
-        rows, block, indexes = job
-        sources, targets, mask = scope.sources[rows], scope.targets[block], wanted[rows, block]
-        pairs = np.column_stack(
-            [end[at] for end, at in zip((sources, targets), np.nonzero(mask), strict=True)]
-        )
-        parts, summed = [], 0
-        for number, timeline in enumerate(timelines):
-            counts = summed
-            if number < len(counted):
-                counts = timeline.count(sources, indexes[number], len(targets))[mask]
-                summed = summed + counts
-            parts.append(
-                _screen_counts(pairs, counts, n_spikes[number], timeline, shares[number], model)
-            )
-        advance(mask.sum() / wanted.sum())
-        return parts
-
+    n_spikes[:, units] = [each.n_spikes(units) for each in timelines]
+    no_pairs = np.empty((0, 2), dtype=np.intp), np.empty((0, len(model.cells.lags)), dtype=np.int32)
+    found = [[_screen_counts(*no_pairs, n_spikes[0], each, 1.0, model)] for each in timelines]
     for block in blocks:
-        indexes = map_threads(
-            lambda each, b=block: each.index(scope.targets[b]), counted, n_threads
-        )
-        jobs = [(rows, block, indexes) for rows in _source_slices(wanted[:, block])]
-        found += map_threads(task, jobs, n_threads)
-    if not found:
-        none = np.empty((0, 2), dtype=np.intp), np.empty((0, len(model.cells.lags)), dtype=np.int32)
-        return [_screen_counts(*none, n_spikes[0], each, 1.0, model) for each in timelines]
-    return [join_screened(parts) for parts in zip(*found, strict=True)]
+        rows, targets = np.flatnonzero(wanted[:, block].any(axis=1)), scope.targets[block]
+        parts = [rows[part] for part in even_slices(len(rows), _PAIRS_PER_TASK // len(targets))]
+        tiles = [_Tile(scope.sources[part], targets, wanted[part, block]) for part in parts]
+        for timeline, spikes, share, screened in zip(
+            timelines, n_spikes, shares, found, strict=True
+        ):
+            count = (
+                None
+                if timeline.parts
+                else _counter(timeline, scope.sources[rows], targets, n_threads)
+            )
+            judge = partial(
+                _screen_counts, n_spikes=spikes, timeline=timeline, share=share, model=model
+            )
+            screened += map_threads(
+                partial(_Tile.screen, count=count, judge=judge), tiles, n_threads
+            )
+        advance(wanted[:, block].sum() / max(wanted.sum(), 1))
+    return [join_screened(parts) for parts in found]
+
+
+@dataclass
+class _Tile:
+    """The wanted pairs between a few sources and a block of targets: one thread's task."""
+
+    sources: np.ndarray
+    targets: np.ndarray
+    wanted: np.ndarray
+    summed: np.ndarray | int = 0  # the counts of the timelines so far
+
+    def screen(
+        self, count: Callable[[np.ndarray], np.ndarray] | None, judge: Callable[..., Screened]
+    ) -> Screened:
+        """Count and screen the pairs; without ``count``, screen the summed counts."""
+        counts = self.summed
+        if count is not None:
+            counts = count(self.sources)[self.wanted]
+            self.summed += counts
+        rows, columns = np.nonzero(self.wanted)
+        return judge(np.column_stack([self.sources[rows], self.targets[columns]]), counts)
+
+
+def _counter(
+    timeline: Timeline, sources: np.ndarray, targets: np.ndarray, n_threads: int
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Return a function from some of the sources to their ``(source, target, cell)`` counts."""
+    index = timeline.index(targets)
+    if 2 * np.isin(targets, sources).sum() <= len(targets):
+        return partial(timeline.count, index=index, n_targets=len(targets))
+    among, place = (
+        timeline.count_among(targets, index, n_threads),
+        {u: i for i, u in enumerate(targets)},
+    )
+
+    def count(some: np.ndarray) -> np.ndarray:
+        known = np.array([place.get(unit, -1) for unit in some])
+        if np.all(known < 0):
+            return timeline.count(some, index, len(targets))
+        counts = among[known]
+        if np.any(known < 0):
+            counts[known < 0] = timeline.count(some[known < 0], index, len(targets))
+        return counts
+
+    return count
 
 
 def join_screened(parts: Sequence[Screened]) -> Screened:
     """Join the parts of one timeline, in an order that only the counts determine."""
     glance, candidates = (join(tables) for tables in zip(*parts, strict=True))
     return Screened(glance, take(candidates, np.argsort(candidates.lot, kind="stable")))
-
-
-def _source_slices(wanted: np.ndarray) -> Iterator[np.ndarray]:
-    rows = np.flatnonzero(wanted.any(axis=1))
-    for part in even_slices(len(rows), _PAIRS_PER_TASK // wanted.shape[1]):
-        yield rows[part]
 
 
 def _screen_counts(
@@ -157,20 +181,24 @@ def _screen_counts(
     lot = (lots[0] + lots[1]) / 2.0**32
 
     counts, screen_z = counts.astype(np.float32), par.LEAST_Z - _MARGIN
+    # A flat mean, and the skewness to first order, are exact enough to dismiss a pair.
     flat = flat_counts(counts, timeline.exposure, model)
-    mean = local_mean(counts, flat, model)
-    z = residuals(counts, flat, mean, model) @ model.filters[model.slow[1]]
+    z = residuals(counts, flat, flat, model) @ model.filters[model.slow[1]]
     z = z.reshape(len(z), 2, model.n_templates)
-    # To first order, skewness raises the z that chance reaches by this much.
-    size = np.abs(z) - (z > 0) * (mean**-0.5 @ (model.skews * (screen_z**2 / 6))).reshape(z.shape)
+    skews = (timeline.cells.widths.sum() / timeline.cells.widths) ** 0.5 @ model.skews
+    allowance = np.outer((screen_z**2 / 6) * total**-0.5, skews[: model.n_templates]).astype(
+        np.float32
+    )
+    size = np.maximum(z - allowance[:, None], -z)
     best = size.argmax(axis=2)[:, :, None]
     top = np.take_along_axis(size, best, 2).max(axis=(1, 2), initial=0)
-    centre_z = _centre_z(counts, mean, model)
+    centre_z = _centre_z(counts, flat, model)
     kept = (top > screen_z) | (np.abs(centre_z) > par.CLEAR_Z) | (lot < share)
     effect = (best[:, :, 0] + [0, model.n_templates]).astype(np.int16)
     glance = Glance(
         units.astype(np.int32),
         total.astype(np.float32),
+        np.full(len(total), model.slow[1], dtype=np.int16),
         effect,
         np.take_along_axis(z, best, 2)[:, :, 0],
     )
@@ -185,9 +213,9 @@ def _lots(counts: np.ndarray) -> np.ndarray:
     )
 
 
-def _centre_z(counts: np.ndarray, mean: np.ndarray, model: Model) -> np.ndarray:
+def _centre_z(counts: np.ndarray, flat: np.ndarray, model: Model) -> np.ndarray:
     """Return the z of the centre's counts or those within a dead time, whichever is larger."""
     windows = (np.abs(model.cells.lags)[:, None] < [par.CENTRE, par.DEAD_TIME]).astype(np.float32)
-    root = np.sqrt(mean @ windows)
+    root = np.sqrt(local_mean(counts, flat, model, windows))
     narrow, wide = poisson_z(counts @ windows / root - root, 1 / root).T
     return np.where(np.abs(narrow) > np.abs(wide), narrow, wide)

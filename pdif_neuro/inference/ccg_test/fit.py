@@ -21,7 +21,6 @@ class Pairs(NamedTuple):
     residuals: np.ndarray  # (pair, cell)
     skewness: np.ndarray  # (pair, effect), of z
     spread: np.ndarray  # (pair, effect): z's standard deviation without an effect
-    likelihood: np.ndarray  # (pair, background): log, without an effect
     count_class: np.ndarray  # pairs with a similar number of coincidences share their priors
 
 
@@ -45,11 +44,18 @@ class Choice(NamedTuple):
     z: np.ndarray  # (pair, 2, template): signed; of the weaker direction, given the stronger
 
 
-def log_likelihoods(residuals: np.ndarray, model: Model) -> np.ndarray:
+def log_likelihoods(
+    residuals: np.ndarray, model: Model, backgrounds: np.ndarray | slice = slice(None)
+) -> np.ndarray:
     """Return each ``(pair, background)`` log likelihood, up to a constant for each pair."""
-    reduced = residuals @ model.basis
-    forms = (reduced @ model.forms).reshape(len(reduced), len(model.normalisers), reduced.shape[1])
-    return model.normalisers + 0.5 * (forms @ reduced[:, :, None])[:, :, 0]
+    reduced, forms = residuals @ model.basis, model.forms[:, backgrounds]
+    products = (reduced @ forms.reshape(len(forms), -1)).reshape(len(reduced), *forms.shape[1:])
+    return model.normalisers[backgrounds] + 0.5 * (products @ reduced[:, :, None])[:, :, 0]
+
+
+def slow_background(residuals: np.ndarray, model: Model) -> np.ndarray:
+    """Return each pair's likeliest background among those that have only a slow part."""
+    return model.slow[log_likelihoods(residuals, model, model.slow).argmax(axis=1)]
 
 
 def choose_effects(pairs: Pairs, backgrounds: np.ndarray, priors: Priors, model: Model) -> Choice:
@@ -60,12 +66,13 @@ def choose_effects(pairs: Pairs, backgrounds: np.ndarray, priors: Priors, model:
     """
     rows, n = np.arange(len(backgrounds)), model.n_templates
     both = np.array([backgrounds, model.uncentred[backgrounds]])
+    both = both[: 1 + np.any(both[0] != both[1])]
     raw = np.array([grouped_product(pairs.residuals, each, model.filters) for each in both])
     excitatory, inhibitory = priors.inflation[:, pairs.count_class] * pairs.spread
 
     def best(raw: np.ndarray, where: tuple) -> tuple[np.ndarray, ...]:
         spread = np.where(raw[0] > 0, excitatory[where], inhibitory[where])
-        z, plain = poisson_z(raw / spread, pairs.skewness[where])
+        z, plain = poisson_z(raw / spread, pairs.skewness[where])[[0, -1]]
         weights = np.where(z > 0, priors.effects[0][where[1]], priors.effects[1][where[1]])
         return z, plain, weights, (np.maximum(z * plain, 0) / 2 + weights).argmax(axis=1)
 
@@ -86,10 +93,13 @@ def choose_effects(pairs: Pairs, backgrounds: np.ndarray, priors: Priors, model:
     return Choice(effect, sign, weight, stronger, plain_z, z.reshape(-1, 2, n))
 
 
-def hypotheses(pairs: Pairs, choice: Choice, priors: Priors, model: Model) -> np.ndarray:
+def hypotheses(
+    pairs: Pairs, likelihood: np.ndarray, choice: Choice, priors: Priors, model: Model
+) -> np.ndarray:
     """Return the ``(pair, hypothesis, background)`` log likelihood times the effects' prior.
 
-    The hypotheses are: no effect, the first direction's, the second's, and both.
+    The hypotheses are: no effect, the first direction's, the second's, and both. ``likelihood``
+    is from :func:`log_likelihoods`.
     """
     one, two = choice.effect.T
     z_one, z_two = (
@@ -109,7 +119,7 @@ def hypotheses(pairs: Pairs, choice: Choice, priors: Priors, model: Model) -> np
     cost_one, cost_two = (priors.edge_cost - choice.weight).T[:, :, None]
     none, both = np.zeros_like(gain_one), gain_both - cost_one - cost_two
     gains = [none, gain_one - cost_one, gain_two - cost_two, both]
-    return pairs.likelihood[:, None] + np.stack(gains, axis=1)
+    return likelihood[:, None] + np.stack(gains, axis=1)
 
 
 def effect_z(

@@ -36,7 +36,7 @@ class Model:
     precisions: np.ndarray  # (b, cell, cell): C⁻¹
     # The log likelihood is half of u'Mu plus the normaliser, for u = x @ basis, up to a constant.
     basis: np.ndarray  # (cell, rank)
-    forms: np.ndarray  # (rank, b * rank): each M
+    forms: np.ndarray  # (rank, b, rank): each M
     normalisers: np.ndarray  # (b,)
     filters: np.ndarray  # (b, cell, e): x @ filter is z
     filters_by_effect: np.ndarray  # (e, cell, b): the same
@@ -105,7 +105,7 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
         uncentred=np.array([listed.index(background.Background(*b[:2])) for b in listed]),
         precisions=_single(precisions),
         basis=_single(basis),
-        forms=_single(np.concatenate(basis.T @ (identity - precisions) @ basis, axis=1)),
+        forms=_single((basis.T @ (identity - precisions) @ basis).transpose(1, 0, 2)),
         normalisers=_single(normalisers - normalisers.max()),
         filters=filters,
         filters_by_effect=_single(filters.T),

@@ -7,7 +7,7 @@ import numpy as np
 from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test import residuals as transform
-from pdif_neuro.inference.ccg_test.fit import Pairs, log_likelihoods
+from pdif_neuro.inference.ccg_test.fit import Pairs
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.ccg_test.stimulus import Prediction
 
@@ -85,6 +85,5 @@ def as_pairs(
         residuals,
         observed.mean**-0.5 @ model.skews,
         np.sqrt(variance),
-        log_likelihoods(residuals, model),
         np.searchsorted(bounds, totals),
     )

@@ -10,7 +10,7 @@ from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.ccg_test import multiplicity
 from pdif_neuro.inference.ccg_test import parameters as par
-from pdif_neuro.inference.ccg_test.first_pass import Glance, Screened, spike_counts
+from pdif_neuro.inference.ccg_test.first_pass import Glance, Screened
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.ccg_test.second_pass import Calibration, Effects, SecondPass
 from pdif_neuro.inference.network.indirect import Edges
@@ -82,8 +82,10 @@ def fit_directions(
 ) -> tuple[Directions, Effects, Edges]:
     """Fit the candidates, and keep the directions that the scope asks for."""
     timeline, cells = second_pass.timeline, second_pass.model.cells
-    fitted = directions(scope, second_pass.candidates.units)
-    effects = Effects(*(each[fitted.pair, fitted.way] for each in second_pass.effects(calibration)))
+    rows, both = second_pass.effects(calibration)
+    fitted = directions(scope, second_pass.candidates.units[rows])
+    effects = Effects(*(each[fitted.pair, fitted.way] for each in both))
+    fitted = fitted._replace(pair=rows[fitted.pair])
     source, target = scope.sources[fitted.rows], scope.targets[fitted.columns]
     # Near the end of an interval, a spike's effect falls outside it.
     seen = np.interp(effects.latency, cells.lags, timeline.exposure)
@@ -107,7 +109,7 @@ def source_spikes(timeline: Timeline, sources: np.ndarray, targets: np.ndarray) 
     recording = timeline.recording
     units = np.flatnonzero(np.bincount(sources))
     totals = np.zeros(len(recording.units), dtype=np.int64)
-    totals[units] = spike_counts(timeline, units)
+    totals[units] = timeline.n_spikes(units)
     counts = totals[sources]
     watched = [recording.observed.get(unit) for unit in recording.unit_ids]
     partial = [

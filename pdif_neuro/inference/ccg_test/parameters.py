@@ -27,7 +27,7 @@ SLOW = 15e-3
 # That of rhythms and common input, and the widest peak of synchrony.
 FAST = 4e-3
 # The longest time for which a sorter is blind after a spike.
-DEAD_TIME = 2.3e-3
+DEAD_TIME = 2.2e-3
 # Each part of the background has one of these amplitudes.
 AMPLITUDES = (0.1, 0.5, 2.5, 12.5)
 
@@ -48,6 +48,8 @@ PREDICTION_ERROR = 0.25
 CLEAR_Z = 4.0
 # No weights make an edge of an effect with a lower z. So the first pass can dismiss such pairs.
 LEAST_Z = 3.3
+# Nor of one with less log evidence, which is a p-value of 0.02. So most candidates need no fit.
+LEAST_EVIDENCE = 2.0
 # Nats that an effect pays for its free size, beyond the odds against an edge.
 EFFECT_COST = 3.5
 # The share of the templates' weight that is not learnt, so that an unusual edge is still found.

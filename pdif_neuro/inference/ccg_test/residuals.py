@@ -5,7 +5,6 @@ import numpy as np
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.model import Model
 
-_FLAT_SHARE = 0.15  # of the local mean, which keeps it above 0 among few counts
 _LEAST_EXPOSURE = 1e-3
 
 
@@ -16,10 +15,18 @@ def flat_counts(counts: np.ndarray, exposure: np.ndarray, model: Model) -> np.nd
     return np.outer((counts @ fitted + 0.5) / (size @ fitted), size)
 
 
-def local_mean(counts: np.ndarray, flat: np.ndarray, model: Model) -> np.ndarray:
-    """Return the counts smoothed over a few milliseconds, without the centre's."""
-    share = np.maximum(par.SPARSE / (par.SPARSE + flat.sum(axis=1, keepdims=True)), _FLAT_SHARE)
-    return counts @ model.smoother * (1 - share) + share * flat
+def local_mean(
+    counts: np.ndarray, flat: np.ndarray, model: Model, windows: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the counts smoothed over a few milliseconds, without the centre's.
+
+    With ``(cell, window)`` weights, return only their sums in the windows.
+    """
+    share = par.SPARSE / (par.SPARSE + flat.sum(axis=1, keepdims=True))
+    smoother = model.smoother
+    if windows is not None:
+        smoother, flat = smoother @ windows, flat @ windows
+    return counts @ smoother * (1 - share) + share * flat
 
 
 def root_counts(counts: np.ndarray, mean: np.ndarray) -> np.ndarray:

@@ -102,7 +102,7 @@ def _apparent_networks(plan: Plan, cluster: Cluster | None, advance: Advance) ->
     settings, scope, times = plan.settings, plan.pooled, _times(plan)
     model, timelines = _timelines(plan.recording, times, settings)
     units = np.union1d(scope.sources, scope.targets)
-    counted = timelines[: len(timelines) - times.last_is_sum]
+    counted = [each for each in timelines if not each.parts]
     map_threads(lambda unit: [each.ticks(unit) for each in counted], units, settings.n_threads)
     shares = [first_pass.sample_share(scope, timeline) for timeline in timelines]
     blocks = first_pass.target_blocks(scope)
@@ -114,7 +114,6 @@ def _apparent_networks(plan: Plan, cluster: Cluster | None, advance: Advance) ->
             shares,
             model,
             settings.n_threads,
-            last_is_sum=times.last_is_sum,
             advance=lambda share: advance(share * plan.n_pairs * len(plan.conditions)),
         )
     else:
@@ -146,7 +145,6 @@ def _screen_block(
             shares,
             model,
             settings.n_threads,
-            last_is_sum=times.last_is_sum,
         )
 
 
@@ -175,7 +173,12 @@ def _timelines(
 ) -> tuple[Model, list[Timeline]]:
     step = max(clock_step(trains_of(recording)), recording.origin.get("bin_size") or 0.0)
     model = model_for(step, settings.latency)
-    return model, [Timeline(recording, each, model.cells, par.CLUMP) for each in times.intervals]
+    timelines = [Timeline(recording, each, model.cells, par.CLUMP) for each in times.intervals]
+    if times.last_is_sum:
+        timelines[-1] = Timeline(
+            recording, times.intervals[-1], model.cells, par.CLUMP, tuple(timelines[:-1])
+        )
+    return model, timelines
 
 
 def _sorting_errors(networks: list[Pairwise]) -> tuple[Verdicts, SortingErrors]:

@@ -9,15 +9,17 @@ from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.inference.ccg_test import fit, learning, observations, stimulus
 from pdif_neuro.inference.ccg_test import parameters as par
-from pdif_neuro.inference.ccg_test.algebra import join
+from pdif_neuro.inference.ccg_test.algebra import grouped_product, join, log_sum
 from pdif_neuro.inference.ccg_test.empirical_null import inflation
-from pdif_neuro.inference.ccg_test.first_pass import Candidates, spike_counts
+from pdif_neuro.inference.ccg_test.first_pass import Candidates, Glance
 from pdif_neuro.inference.ccg_test.fit import Choice, Pairs, Priors
 from pdif_neuro.inference.ccg_test.measures import Curves, excess_in_window, fitted_curves
 from pdif_neuro.inference.ccg_test.model import Model
+from pdif_neuro.inference.ccg_test.residuals import poisson_z
 
 _CHUNK = 512  # pairs whose arrays fit the cache
-_MOST_TO_LEARN_FROM = 8192
+_MOST_TO_LEARN_FROM = 1024  # clear effects
+_MARGIN = 0.5  # nats by which the fit's evidence may pass that under a slow background alone
 _LEAST_ECHO = 0.5  # a regular source's echo cancels at most this much of its effect
 Outcome = TypeVar("Outcome")
 
@@ -62,6 +64,8 @@ class _Fit(NamedTuple):
 class SecondPass:
     """One timeline's candidates, in the order of their lots, and the steps that fit them."""
 
+    glance: Glance
+
     def __init__(
         self, candidates: Candidates, timeline: Timeline, model: Model, n_threads: int
     ) -> None:
@@ -70,10 +74,11 @@ class SecondPass:
         units, (n_pairs, n_cells) = np.unique(candidates.units), candidates.counts.shape
         own = map_threads(timeline.autocorrelogram, units, n_threads)
         excess = observations.burst_excess(
-            np.reshape(own, (-1, n_cells)), spike_counts(timeline, units), timeline
+            np.reshape(own, (-1, n_cells)), timeline.n_spikes(units), timeline
         )
         self._echoes = np.zeros((len(timeline.recording.units), len(model.effects)), np.float32)
         self._echoes[units] = np.einsum("uc,ce->ue", excess, model.echoes)
+        self._scanned: list[tuple[np.ndarray, np.ndarray]] | None = None
         self._trials = stimulus.lay_trials(timeline)
         self._predicted = np.zeros(n_pairs, dtype=bool)
         self._prediction = stimulus.Prediction(
@@ -82,7 +87,7 @@ class SecondPass:
 
     def learn(self, sample_share: float, n_tests: int) -> Calibration:
         """Learn from the clear effects, and then from the sample of all pairs."""
-        model, n_pairs = self.model, len(self.candidates.lot)
+        model = self.model
         sample = np.flatnonzero(self.candidates.lot < sample_share)
         self._predict((self.candidates.lot < sample_share) | (self.candidates.z > par.CLEAR_Z))
         observed = self._observe(sample)
@@ -92,30 +97,34 @@ class SecondPass:
         n_classes = len(bounds) + 1
         priors = learning.default_priors(model, n_classes)
 
-        def clear_effects(rows: np.ndarray) -> np.ndarray:
-            pairs = observations.as_pairs(self._observe(rows), typical, self._echoes, bounds, model)
-            return learning.clear_effects(self._plain_choice(pairs, priors))
+        def as_pairs(rows: np.ndarray) -> Pairs:
+            return observations.as_pairs(self._observe(rows), typical, self._echoes, bounds, model)
 
-        n_seen = min(n_pairs, _MOST_TO_LEARN_FROM)
-        notable = np.flatnonzero(self.candidates.z[:n_seen] > par.CLEAR_Z)
-        clear = np.concatenate(self._map(clear_effects, notable))
+        def clear_effects(rows: np.ndarray) -> np.ndarray:
+            return learning.clear_effects(self._plain_choice(as_pairs(rows), priors))
+
+        notable = np.flatnonzero(
+            self._slow_evidence(typical, priors) > par.CLEAR_Z**2 / 2 - _MARGIN
+        )
+        seen = notable[:_MOST_TO_LEARN_FROM]
+        clear = np.concatenate(self._map(clear_effects, seen))
         priors = priors._replace(
             effects=learning.effect_weights(clear, model),
-            edge_cost=learning.edge_cost(len(clear) * n_pairs / max(n_seen, 1), n_tests),
+            edge_cost=learning.edge_cost(len(clear) * len(notable) / max(len(seen), 1), n_tests),
         )
 
-        def first_values(rows: np.ndarray) -> tuple[Pairs, np.ndarray]:
-            pairs = observations.as_pairs(self._observe(rows), typical, self._echoes, bounds, model)
-            return pairs, fit.hypotheses(pairs, self._plain_choice(pairs, priors), priors, model)
+        def first_values(rows: np.ndarray) -> tuple[Pairs, np.ndarray, np.ndarray]:
+            pairs = as_pairs(rows)
+            return pairs, *self._first_fit(pairs, priors)[1:]
 
         chunks = self._map(first_values, sample)
         classes = np.searchsorted(bounds, totals)
-        values = np.concatenate([values for _, values in chunks])
+        values = np.concatenate([values for *_, values in chunks])
         priors = priors._replace(
             backgrounds=learning.background_weights(values, classes, n_classes)
         )
 
-        def null_z(chunk: tuple[Pairs, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        def null_z(chunk: tuple[Pairs, np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
             choice, _, _, evidence = self._refit(*chunk, priors)
             return choice.z, evidence < priors.edge_cost
 
@@ -125,32 +134,67 @@ class SecondPass:
         factors = inflation(z[null], classes[np.nonzero(null)[0]], n_classes, model)
         return Calibration(typical, bounds, priors._replace(inflation=factors))
 
-    def effects(self, calibration: Calibration) -> Effects:
-        """Fit every candidate."""
+    def effects(self, calibration: Calibration) -> tuple[np.ndarray, Effects]:
+        """Fit the candidates that may be edges or sorting errors; return their rows and fits."""
 
         def fit_rows(rows: np.ndarray) -> Effects:
             return join(self._map(lambda chunk: self._measure(chunk, calibration), rows))
 
+        evidence = self._slow_evidence(calibration.typical, calibration.priors)
+        odd = np.abs(self.candidates.centre_z) > par.CLEAR_Z
+        rows = np.flatnonzero((evidence > par.LEAST_EVIDENCE - _MARGIN) | odd)
         self._predict(self.candidates.z > par.CLEAR_Z)
-        found = fit_rows(np.arange(len(self._predicted)))
-        if self._trials is None:
-            return found
-        # A prediction is costly, so a weak effect gets one only if it comes near a call.
-        late = ~self._predicted & (found.evidence.max(axis=1) > par.CLEAR_Z)
-        self._predict(late)
-        for values, refitted in zip(found, fit_rows(np.flatnonzero(late)), strict=True):
-            values[late] = refitted
-        found.eligible[~self._predicted] = False
-        return found
+        self._scanned = None  # large, and needed no more
+        found = fit_rows(rows)
+        if self._trials is not None:
+            # A prediction is costly, so a weak effect gets one only if it comes near a call.
+            late = ~self._predicted[rows] & (found.evidence.max(axis=1) > par.CLEAR_Z)
+            self._predict(rows[late])
+            for values, refitted in zip(found, fit_rows(rows[late]), strict=True):
+                values[late] = refitted
+            found.eligible[~self._predicted[rows]] = False
+        return rows, found
 
     def curves(self, rows: np.ndarray, ways: np.ndarray, calibration: Calibration) -> Curves:
         """Return the fits of some candidates, each in one direction, with lags as in the counts."""
-        self._predict(np.isin(np.arange(len(self._predicted)), rows))
+        self._predict(rows)
         both = np.array(self._curves(self._fit(rows, calibration), calibration.priors))
         return Curves(*both[ways, :, np.arange(len(rows))].transpose(1, 0, 2))
 
+    def _slow_evidence(self, typical: np.ndarray, priors: Priors) -> np.ndarray:
+        """Return each candidate's evidence for an effect, with no rival but a slow background.
+
+        This also renews ``glance``, which for the candidates is more exact than the first pass's.
+        """
+        model, (units, counts) = self.model, self.candidates[:2]
+
+        def scan(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            observed = observations.observe(units[rows], counts[rows], self.timeline, model)
+            residuals = observed.raw - np.outer(np.sqrt(counts[rows].sum(axis=1)), typical)
+            slow = fit.slow_background(residuals, model)
+            z = poisson_z(
+                grouped_product(residuals, slow, model.filters), observed.mean**-0.5 @ model.skews
+            )
+            return slow, z.reshape(len(z), 2, model.n_templates)
+
+        def weigh(scanned: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, ...]:
+            slow, z = scanned
+            terms = z**2 / 2 + np.where(z > 0, *priors.effects[:, : model.n_templates])
+            best = terms.argmax(axis=2)
+            z = np.take_along_axis(z, best[:, :, None], 2)[:, :, 0]
+            return log_sum(terms).max(axis=1), slow, best + np.array([0, model.n_templates]), z
+
+        if self._scanned is None:
+            self._scanned = self._map(scan, np.arange(len(units)))
+        parts = map_threads(weigh, self._scanned, self._n_threads)
+        evidence, *best = map(np.concatenate, zip(*parts, strict=True))
+        self.glance = Glance(units, counts.sum(axis=1), *best)
+        return evidence
+
     def _predict(self, wanted: np.ndarray) -> None:
-        rows = np.flatnonzero(wanted & ~self._predicted)
+        """Predict the stimulus's part for some rows, given as numbers or as a mask."""
+        rows = np.unique(np.arange(len(self._predicted))[wanted])
+        rows = rows[~self._predicted[rows]]
         if self._trials is not None and len(rows):
             units = self.candidates.units[rows]
             new = stimulus.predict(units, self.timeline, self._trials, self._n_threads)
@@ -168,16 +212,24 @@ class SecondPass:
         return observations.with_stimulus(observed, known, prediction, self.model)
 
     def _plain_choice(self, pairs: Pairs, priors: Priors) -> Choice:
-        slow = self.model.slow[pairs.likelihood[:, self.model.slow].argmax(axis=1)]
+        slow = fit.slow_background(pairs.residuals, self.model)
         return fit.choose_effects(pairs, slow, priors, self.model)
 
+    def _first_fit(self, pairs: Pairs, priors: Priors) -> tuple[Choice, np.ndarray, np.ndarray]:
+        """Choose the effects under a slow background, and weigh them under every background."""
+        plain, likelihood = (
+            self._plain_choice(pairs, priors),
+            fit.log_likelihoods(pairs.residuals, self.model),
+        )
+        return plain, likelihood, fit.hypotheses(pairs, likelihood, plain, priors, self.model)
+
     def _refit(
-        self, pairs: Pairs, values: np.ndarray, priors: Priors
+        self, pairs: Pairs, likelihood: np.ndarray, values: np.ndarray, priors: Priors
     ) -> tuple[Choice, np.ndarray, np.ndarray, np.ndarray]:
         """Choose the effects anew under the background that suits the first choice best."""
         backgrounds = fit.likeliest_background(pairs, values, priors)
         choice = fit.choose_effects(pairs, backgrounds, priors, self.model)
-        values = fit.hypotheses(pairs, choice, priors, self.model)
+        values = fit.hypotheses(pairs, likelihood, choice, priors, self.model)
         backgrounds = fit.likeliest_background(pairs, values, priors)
         return choice, backgrounds, *fit.effect_z(pairs, choice, values, priors)
 
@@ -185,9 +237,8 @@ class SecondPass:
         typical, bounds, priors = calibration
         observed = self._observe(rows)
         pairs = observations.as_pairs(observed, typical, self._echoes, bounds, self.model)
-        plain = self._plain_choice(pairs, priors)
-        values = fit.hypotheses(pairs, plain, priors, self.model)
-        return _Fit(observed, pairs, plain, *self._refit(pairs, values, priors))
+        plain, likelihood, values = self._first_fit(pairs, priors)
+        return _Fit(observed, pairs, plain, *self._refit(pairs, likelihood, values, priors))
 
     def _curves(self, found: _Fit, priors: Priors) -> list[Curves]:
         present = found.evidence > priors.edge_cost
@@ -206,7 +257,7 @@ class SecondPass:
         locked = (observed.locked @ model.filters[model.slow[1]]).reshape(choice.z.shape)
         return Effects(
             found.evidence,
-            choice.plain_z >= par.LEAST_Z,
+            (choice.plain_z >= par.LEAST_Z) & (found.evidence > par.LEAST_EVIDENCE),
             found.z,
             choice.sign,
             choice.effect,

@@ -12,6 +12,9 @@ from pdif_neuro.base.jit import plain_kernel
 from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.exact_correlograms import Timeline
 
+# Bounds the memory to half an hour of distinct stimulus. Longer trials' ends get no prediction.
+_MOST_BINS = 2**23
+
 
 class Trials(NamedTuple):
     """The repeats of each stimulus, laid over one another on one axis of time bins."""
@@ -46,11 +49,12 @@ def lay_trials(timeline: Timeline) -> Trials | None:
     onsets, lengths = onsets[inside], (np.minimum(ends, stops[-1]) - onsets)[inside]
     # Beyond its second longest trial, a stimulus has no repeat.
     longest = lengths[np.lexsort((lengths, labels))][np.cumsum(repeats) - 2] * (repeats > 1)
-    kept = repeats[labels] > 1
-    onsets, labels, lengths = onsets[kept], labels[kept], np.minimum(lengths, longest[labels])[kept]
-
     bin_size = float(timeline.cells.widths[len(timeline.cells.lags) // 2 + 1])
     reach = int(timeline.cells.edges[-1] / bin_size) + 1
+    while longest.sum() > _MOST_BINS * bin_size:
+        longest = np.minimum(longest, longest.max() / 2)
+    kept = repeats[labels] > 1
+    onsets, labels, lengths = onsets[kept], labels[kept], np.minimum(lengths, longest[labels])[kept]
     sizes = (np.ceil(longest / bin_size).astype(np.int64) + 2 * reach + 2) * (repeats > 1)
     places = (np.cumsum(sizes) - sizes + reach)[labels]
 

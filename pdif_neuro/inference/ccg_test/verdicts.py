@@ -7,10 +7,17 @@ from scipy.special import ndtri
 
 from pdif_neuro.inference.ccg_test import multiplicity
 from pdif_neuro.inference.ccg_test import parameters as par
-from pdif_neuro.inference.ccg_test.pairwise import Pairwise, directions, is_clear, source_spikes
+from pdif_neuro.inference.ccg_test.first_pass import Glance
+from pdif_neuro.inference.ccg_test.pairwise import (
+    Directions,
+    Pairwise,
+    directions,
+    is_clear,
+    source_spikes,
+)
 from pdif_neuro.inference.network.indirect import direct_z
 from pdif_neuro.inference.quality.sorting_errors import SortingError
-from pdif_neuro.results.schema import SCHEMA, Verdict
+from pdif_neuro.results.schema import Verdict
 
 _NOTABLE_SHARE = 1 / 3  # of an effect, from which the flag "indirect" is set
 _TAIL = 0.025  # beyond each end of an efficacy's interval
@@ -80,33 +87,39 @@ def conclude(
 
 
 def _dismissed(found: Pairwise) -> dict[str, np.ndarray]:
-    """Return every variable as the first pass leaves it: no edge, and a rough efficacy."""
-    scope, glance, own = found.scope, found.glance, found.second_pass
-    model, seen = own.model, directions(scope, glance.units)
+    """Return every variable as it is without a fit: no edge, and a rough efficacy."""
+    scope = found.scope
+    verdict = np.where(found.tested, Verdict.NO_EFFECT, scope.pairs * Verdict.TOO_FEW_SPIKES)
+    variables = {"verdict": verdict.astype(np.int8)}
+    for name in "connected", "artefact", "indirect":
+        variables[name] = np.zeros(scope.shape, dtype=bool)
+    for name in "p_value", "pairwise_p_value", "q_value":
+        variables[name] = np.where(found.tested, 1.0, np.nan)
+    for glance in found.glance, found.second_pass.glance:
+        seen = directions(scope, glance.units)
+        for name, values in _rough_estimates(found, glance, seen).items():
+            matrix = variables.setdefault(name, np.full(scope.shape, np.nan, dtype=np.float32))
+            matrix[seen.rows, seen.columns] = values
+    return variables
+
+
+def _rough_estimates(found: Pairwise, glance: Glance, seen: Directions) -> dict[str, np.ndarray]:
+    scope, model, timeline = found.scope, found.second_pass.model, found.second_pass.timeline
     effect, z = glance.effect[seen.pair, seen.way], glance.z[seen.pair, seen.way]
     # A residual of 1 is the root of a cell's expected count.
-    size = model.cells.widths * own.timeline.exposure
+    size = model.cells.widths * timeline.exposure
     area = (model.effects * model.windows * np.sqrt(size / max(size.sum(), 1e-30))).sum(axis=1)
-    n_spikes = source_spikes(own.timeline, scope.sources[seen.rows], scope.targets[seen.columns])
-    error = (
-        (area * model.errors[model.slow[1]])[effect] * np.sqrt(glance.total[seen.pair]) / n_spikes
+    error = (area * model.errors)[glance.background[seen.pair], effect] * np.sqrt(
+        glance.total[seen.pair]
     )
+    error /= source_spikes(timeline, scope.sources[seen.rows], scope.targets[seen.columns])
     weight = found.calibration.priors.effects[(z < 0) * 1, effect]
-    evidence = np.minimum(np.abs(z), par.LEAST_Z) ** 2 / 2 + weight
-    values = {
-        "score": (evidence + np.log(found.unit_edges.weights(seen.rows, seen.columns, z, 0)))
-        / np.log(10),
+    prior = weight + np.log(found.unit_edges.weights(seen.rows, seen.columns, z, 0))
+    return {
+        "score": (np.minimum(np.abs(z), par.LEAST_Z) ** 2 / 2 + prior) / np.log(10),
         "latency": np.tile(model.templates.latency, 2)[effect],
-        **dict.fromkeys(["p_value", "pairwise_p_value", "q_value"], 1.0),
         **_efficacy(np.where(z < 0, -1, 1), z * error, error, weight),
     }
-    variables = {name: np.full(scope.shape, np.nan, SCHEMA[name].dtype) for name in values}
-    flat = seen.rows * scope.shape[1] + seen.columns
-    for name, matrix in variables.items():
-        matrix.ravel()[flat] = values[name]
-    verdict = np.where(found.tested, Verdict.NO_EFFECT, scope.pairs * Verdict.TOO_FEW_SPIKES)
-    flags = {name: np.zeros(scope.shape, bool) for name in ("connected", "artefact", "indirect")}
-    return {"verdict": verdict.astype(np.int8), **variables, **flags}
 
 
 def _efficacy(
