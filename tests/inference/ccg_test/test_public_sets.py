@@ -1,0 +1,36 @@
+"""The goals of the accuracy benchmark that need the public recordings."""
+
+import numpy as np
+import pytest
+
+from sim.accuracy import _cases, _methods, _real, _wiring
+from sim.accuracy._data import recording_of, weights_of
+from sim.accuracy._studies import Size
+from tests.inference.ccg_test.small_recordings import analyse
+
+STUDIES = {
+    name: study for part in (_wiring, _real, _cases) for name, study in part.studies(Size()).items()
+}
+pytestmark = pytest.mark.usefixtures("data_dir")
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_every_goal_is_met(name):
+    held = [figure for figure in STUDIES[name](_methods.test) if figure.goal]
+    assert held
+    assert [figure for figure in held if not figure.goal.met(figure.value, {})] == []
+
+
+@pytest.mark.parametrize("name", ["ren_20", "spycon_20", "izhikevich_scale_free"])
+def test_the_edges_found_have_the_true_sign(name):
+    result, weights = analyse(recording_of(name)), weights_of(name)
+    found = result["connected"].values & (weights != 0)
+    assert np.mean(result["sign"].values[found] == np.sign(weights[found])) >= 0.95
+
+
+def test_a_peak_with_a_gap_behind_it_in_real_bursts_is_excitatory():
+    edge = analyse(recording_of("phy_no_params")).sel(source=285, target=280)
+    assert edge["connected"]
+    assert edge["sign"] == 1
+    assert edge["efficacy"] > 0
+    assert edge["latency"] == pytest.approx(1e-3, abs=3e-4)
