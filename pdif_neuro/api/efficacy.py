@@ -16,14 +16,13 @@ from pdif_neuro.base.threads import one_blas_thread, thread_count
 from pdif_neuro.base.times import seconds_array
 from pdif_neuro.base.types import SpikeData, Times
 from pdif_neuro.core.exact_correlograms import Timeline
-from pdif_neuro.core.lags import clock_step
 from pdif_neuro.core.settings import DEFAULT_LATENCY
 from pdif_neuro.core.spike_removal import thin
 from pdif_neuro.inference.ccg_test.model import model_for
 from pdif_neuro.inference.efficacy.by_interval import measure_by_interval
 from pdif_neuro.inference.efficacy.shape import Edge, as_edges
 from pdif_neuro.inference.efficacy.sizes import measure
-from pdif_neuro.recording import Recording, trains_of
+from pdif_neuro.recording import Recording, clock_step
 from pdif_neuro.results.layout import as_result, unit_table
 from pdif_neuro.results.schema import POOLED
 
@@ -100,7 +99,7 @@ def efficacy(
             "the data have no time in the result's conditions; give the data that it was made of"
         )
 
-    step = max(clock_step(trains_of(recording)), recording.origin.get("bin_size") or 0.0)
+    step = max(clock_step(recording), recording.origin.get("bin_size") or 0.0)
     first, last = result.attrs.get("latency", DEFAULT_LATENCY)
     if "latency" not in result.attrs:  # format 1 looked as far as PDIF's delays
         last = np.nanmax([last, *(edge.latency for edge in edges)])

@@ -2,6 +2,7 @@ from .choice import plot_delay_choice as plot_delay_choice
 from .choice import plot_history_choice as plot_history_choice
 from .criteria import plot_consistency as plot_consistency
 from .criteria import plot_mixture as plot_mixture
+from .efficacy import plot_efficacy as plot_efficacy
 from .gallery import plot_gallery as plot_gallery
 from .graph import plot_graph as plot_graph
 from .matrix import plot_areas as plot_areas

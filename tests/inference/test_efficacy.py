@@ -229,3 +229,23 @@ def test_the_retinas_synapse_on_the_thalamus_facilitates(data_dir):
     short, _, long = table["efficacy"].to_numpy().reshape(-1, 3).T
     assert len(short) >= 8
     assert np.mean(short > 1.5 * long) > 0.75
+
+
+@pytest.mark.parametrize("kind", ["symmetric peak", "bursts", "inhibition"])
+def test_the_results_own_efficacy_is_unbiased_whatever_the_template(kind):
+    rng, trains, truth = np.random.default_rng(0), [], []
+    for _ in range(20):
+        source, target = poisson(rng, 400, 10.0), poisson(rng, 400, 10.0)
+        if kind == "bursts":
+            source = np.sort(np.r_[source, source + rng.uniform(2e-3, 4e-3, len(source))])
+        if kind == "inhibition":
+            changed = inhibit(source, target, 0.9, 1.5e-3, rng)
+        else:
+            changed = excite(source, target, 0.15, 3e-3, rng)
+        trains += [source, changed]
+        truth.append((len(changed) - len(target)) / len(source))
+    units = np.arange(len(trains))
+    table = planted(pn.edges(analyse(trains, 400.0, sources=units[::2], targets=units[1::2])[1]))
+    assert len(table) >= 18
+    assert table["efficacy"].mean() == pytest.approx(np.mean(truth), rel=0.1)
+    assert covers(table, np.mean(truth)).mean() >= 0.85

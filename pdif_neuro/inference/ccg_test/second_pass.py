@@ -9,6 +9,7 @@ from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.inference.ccg_test import fit, learning, observations, stimulus
 from pdif_neuro.inference.ccg_test import parameters as par
+from pdif_neuro.inference.ccg_test.added_spikes import added_spikes
 from pdif_neuro.inference.ccg_test.algebra import grouped_product, join, log_sum
 from pdif_neuro.inference.ccg_test.empirical_null import inflation
 from pdif_neuro.inference.ccg_test.first_pass import Candidates, Glance
@@ -43,7 +44,8 @@ class Effects(NamedTuple):
     weight: np.ndarray  # its log prior
     background: np.ndarray
     count: np.ndarray  # the coincidences that it adds, without their echo
-    error: np.ndarray
+    added: np.ndarray  # the same, for the efficacy: an eligible effect's are measured with more care
+    error: np.ndarray  # of those
     latency: np.ndarray
     plain_z: np.ndarray  # under a slow background alone
     plain_evidence: np.ndarray
@@ -254,17 +256,24 @@ class SecondPass:
         ]
         count, error, latency = np.array(excess, dtype=np.float32).transpose(1, 2, 0)
         repeats = np.maximum(1 + self._echoes[observed.units, choice.effect], _LEAST_ECHO)
+        added, error = count / repeats, error / repeats
+        eligible = (choice.plain_z >= par.LEAST_Z) & (found.evidence > par.LEAST_EVIDENCE)
+        present = found.evidence > calibration.priors.edge_cost
+        added[eligible], error[eligible] = added_spikes(
+            observed, pairs, choice, found.backgrounds, present, eligible, self.timeline, model
+        )
         locked = (observed.locked @ model.filters[model.slow[1]]).reshape(choice.z.shape)
         return Effects(
             found.evidence,
-            (choice.plain_z >= par.LEAST_Z) & (found.evidence > par.LEAST_EVIDENCE),
+            eligible,
             found.z,
             choice.sign,
             choice.effect,
             choice.weight,
             np.column_stack([found.backgrounds] * 2),
             count / repeats,
-            error / repeats,
+            added,
+            error,
             latency,
             plain.plain_z,
             plain.plain_z**2 / 2 + plain.weight,
