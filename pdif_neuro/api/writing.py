@@ -92,16 +92,16 @@ def write_nwb(
 
 
 def _check_not_origin(recording: Recording, path: Path) -> None:
-    """Refuse the NWB file that a recording was read from, which it knows by its identifier."""
+    """Refuse the NWB files that a recording was read from, which it knows by their identifiers."""
     import h5py
 
-    if "identifier" not in recording.origin or not h5py.is_hdf5(path):
+    from pdif_neuro.io.probes import identifiers
+
+    known = identifiers(recording.origin)
+    if not known or not h5py.is_hdf5(path):
         return
     with path.open("rb") as stream, h5py.File(stream, "r") as file:
-        same = (
-            "identifier" in file
-            and file["identifier"].asstr()[()] == recording.origin["identifier"]
-        )
+        same = "identifier" in file and file["identifier"].asstr()[()] in known
     if same:
         raise PdifFileExistsError(
             f"{path} is the input, which is never changed; choose another name"

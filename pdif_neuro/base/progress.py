@@ -1,9 +1,27 @@
 """Progress bars, drawn on stderr."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 Advance = Callable[[float], None]
+_FETCH_BARS = ContextVar("fetch_bars", default=True)
+
+
+@contextmanager
+def fetch_bars(wanted: bool) -> Iterator[None]:
+    """Allow or hide, within the block, the bar that reading from a URL shows unasked."""
+    token = _FETCH_BARS.set(wanted)
+    try:
+        yield
+    finally:
+        _FETCH_BARS.reset(token)
+
+
+def shows_fetch_bars() -> bool:
+    """Tell whether reading from a URL is to show its bar."""
+    return _FETCH_BARS.get() and sys.stderr.isatty()
 
 
 def no_progress(amount: float) -> None:

@@ -48,6 +48,7 @@ def check(
     from pdif_neuro.api import sensitivity as planting
     from pdif_neuro.base.atomic import atomic_output, check_output
     from pdif_neuro.base.file_kinds import Kind
+    from pdif_neuro.base.progress import fetch_bars
     from pdif_neuro.io.export.edge_files import csv_bytes
     from pdif_neuro.results.findings import for_csv
     from pdif_neuro.study.outputs import FINDINGS_FILE
@@ -59,7 +60,8 @@ def check(
         for name, kind in kinds.items():
             check_output(out / name, overwrite=overwrite, kind=kind, inputs=[file])
 
-    recording = reading.read(file, **inputs.keywords())
+    with fetch_bars(progress):
+        recording = reading.read(file, **inputs.keywords())
     named = list(recording.conditions) if inputs.conditions or inputs.group_by else []
     found = checking.check(recording, conditions=named or None)
     say(

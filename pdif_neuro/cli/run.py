@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pdif_neuro.base.progress import fetch_bars
 from pdif_neuro.cli.inputs import InputOptions
 from pdif_neuro.cli.options import (
     AnalysisOptions,
@@ -38,7 +39,8 @@ def run(
 ) -> None:
     """Find the network in each condition of a recording."""
     options = analysis.keywords() | {"n_jobs": n_jobs, "progress_bar": shows_progress(progress)}
-    analyse_file(file, out, inputs.keywords(), options, overwrite=overwrite)
+    with fetch_bars(progress):
+        analyse_file(file, out, inputs.keywords(), options, overwrite=overwrite)
 
 
 def analyse_file(

@@ -97,12 +97,19 @@ def join_sources(sources: Mapping[str, Source]) -> Source:
         default_events=next((s.default_events for s in parts if s.default_events), ()),
         unit_filters=filters,
         default_filter=default,
-        origin=_first_of_each([source.origin for source in parts]) | {"name": " + ".join(sources)},
+        origin=_first_of_each([source.origin for source in parts])
+        | {"name": " + ".join(sources)}
+        | {"identifiers": [each for part in parts for each in identifiers(part.origin)]},
         notes=(
             f"the probes {listing(sources)} are taken to share one clock{ids}",
             *(f"{name}: {note}" for name, source in sources.items() for note in source.notes),
         ),
     )
+
+
+def identifiers(origin: Mapping[str, Any]) -> list[str]:
+    """Return the identifiers of the NWB files that a recording came from."""
+    return origin.get("identifiers", [origin["identifier"]] if "identifier" in origin else [])
 
 
 def _joined_units(sources: Mapping[str, Source]) -> tuple[pd.DataFrame, bool]:
@@ -148,7 +155,8 @@ def _joined_recording(
     span = [min(r.t_start for r in recordings.values()), max(r.t_stop for r in recordings.values())]
     recorded = {name: _own_segments(recording, span) for name, recording in recordings.items()}
     segments = _union(list(recorded.values()))
-    trains, observed = {}, {}
+    trains: dict[Any, np.ndarray] = {}
+    observed = {}
     for name, (recording, ids) in loaded.items():
         trains |= dict(zip(ids, trains_of(recording), strict=True))
         throughout = np.array_equal(iv.merge(recorded[name]), iv.merge(segments))

@@ -26,12 +26,24 @@ def test_a_run_lists_findings_and_stores_its_warnings(pdif, tmp_path):
     assert "--exclude artefacts" in done.err and "nominal" in done.out
     assert "with spikes counted twice" in done.out and "findings.csv" in done.out
     stored = findings(result)
-    assert (0, 1) in stored.loc[stored["kind"] == "duplicate", "units"].tolist()
+    assert stored.loc[stored["kind"] == "duplicate", "units"].tolist() == [(0, 1)]
     assert pd.read_csv(tmp_path / "out/findings.csv")["kind"].tolist() == stored["kind"].tolist()
     printed = done.err.split("Warning: ")[1:] + done.out.split("\nWrote")[0].split("Warning: ")[1:]
     assert len(printed) > 2
     for text in printed:
         assert " ".join(text.split()) in result.attrs["warnings"]
+
+
+def test_a_unit_present_for_part_of_a_condition_is_mentioned_once(pdif, tmp_path):
+    trains = list(np.random.default_rng(0).uniform(0, 200, (6, 1500)))
+    trains[3] = trains[3][trains[3] > 25]
+    path = save_spikes(tmp_path / "spikes.npz", trains)
+    (table := tmp_path / "conditions.csv").write_text("name,start,stop\na,0,50\nb,50,200\n")
+    done = pdif("run", path, "--conditions", table, "--out", tmp_path / "out")
+    result = pn.load(tmp_path / "out")
+    assert (done.out + done.err).count("only part of the time") == 1
+    assert result.attrs["warnings"].count("only part of the time") == 1
+    assert "unit 3 fires in only 50% of condition 'a'" in findings(result)["message"].item()
 
 
 def test_responses_to_an_unknown_stimulus_are_named():

@@ -170,3 +170,8 @@ def test_the_histogram_fit_finds_two_modes_whether_edges_are_few_or_the_tails_lo
     for logs, means in ((few, (-5.1, -3)), (tails, (-4, -3.7))):
         fit = fit_pdif_mixture(10**logs, np.full(len(logs), 1e7), "histogram")
         assert fit.means == pytest.approx(means, abs=0.1) and fit.auc > 0.95
+
+
+def test_a_histogram_fit_that_cannot_see_the_few_edges_says_so(data_dir):
+    with pytest.warns(pn.PdifWarning, match="both components in one peak"):
+        pn.reconstruct(data_dir / "truth/ghanbari.npz", preset="paper")

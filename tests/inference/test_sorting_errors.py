@@ -41,6 +41,21 @@ def later_spikes_moved():
     return times[~later], times[later]
 
 
+def ringing():
+    """Short trains at 400 Hz, of which each unit holds one phase."""
+    cycles = (neuron(0, 0.5)[:, None] + np.arange(5) * 2.5e-3).ravel()
+    jitter = np.random.default_rng(1).normal(0, 2e-4, (2, len(cycles)))
+    return cycles + jitter[0], (cycles + jitter[1] + 1.1e-3)[::2]
+
+
+def deep_rhythm():
+    """A fast neuron that fires in one half of each cycle, and a slow one as that half ends."""
+    cycles, fast = np.arange(0, DURATION, 0.06), neuron(0, 50.0)
+    fast = np.r_[fast, fast + 0.03 - 1e-4]
+    slow = np.random.default_rng(1).normal(cycles + 0.027, 3e-3)[::3]
+    return fast[fast % 0.06 < 0.03], slow[slow < fast.max()]
+
+
 def recording_of(trains, units=None, clock=1 / 30_000, start=0.0):
     times = np.round(np.concatenate(trains) / clock) * clock + start
     ids = np.repeat(range(len(trains)), [len(train) for train in trains])
@@ -85,6 +100,18 @@ CASES = {
     "mutual inhibition": (
         blinded(*blinded(*driven(0, 0, 0), 4e-4, 3e-3), -3e-3, -4e-4),
         NONE,
+        False,
+    ),
+    "two phases of one ringing signal": (ringing(), DUPLICATE, True),
+    "a deep rhythm": (deep_rhythm(), NONE, False),
+    "long mutual inhibition": (
+        blinded(*blinded(*driven(0, 0, 0), 7e-4, 6e-3), -6e-3, -7e-4),
+        NONE,
+        False,
+    ),
+    "a low, narrow peak beside a dead time": (
+        blinded(*driven(0.015, 1.3e-3, 3e-5, rate=40.0), -1e-3, 1e-3),
+        DEAD_TIME,
         False,
     ),
     "weak synchrony": (driven(0.004, 0, 3e-5, rate=10.0), NONE, False),

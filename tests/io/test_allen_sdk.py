@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import pdif_neuro as pn
+from pdif_neuro.io.nwb.allen_cache import get_session
 from pdif_neuro.io.nwb.content import SUBJECT_FACTS
 from pdif_neuro.recording import fingerprint
 
@@ -147,6 +148,12 @@ def test_a_visual_behavior_session_by_id(files, tmp_path):
     recording = pn.read_allen_session(BEHAVIOR, tmp_path, project="visual_behavior", offline=True)
     assert set(recording.unit_ids) == set(pn.read(path).unit_ids)
     assert_same(recording, path)
+
+
+def test_a_visual_behavior_file_of_any_name_is_read_without_the_sdk(files, tmp_path):
+    behavior_cache(files / "visual_behavior.nwb", tmp_path)
+    found = get_session(BEHAVIOR, tmp_path, "visual_behavior", offline=True)
+    assert found.path.name == "session.nwb"
 
 
 def test_refusals_need_no_sdk(tmp_path, monkeypatch):

@@ -127,3 +127,4 @@ def test_the_command_line_shows_progress_in_a_terminal(server, pdif, monkeypatch
     done = pdif("info", server.url)
     assert "session.nwb (Allen Visual Coding): 64 units" in done.out
     assert "Fetching parts of session.nwb" in done.err
+    assert "Fetching" not in pdif("check", server.url, "--no-progress").err

@@ -80,3 +80,11 @@ def test_inputs_on_other_clocks(small, trains, folders):
 def test_several_files_on_the_command_line(folders, pdif):
     shown = pdif("info", *folders).out
     assert "imec0 + imec1 (npz): 3 units, 900 spikes" in shown
+
+
+def test_no_file_of_a_joined_recording_is_overwritten(tmp_path):
+    paths = [pn.write_nwb([[0.1, 0.5, 0.9], [0.2, 0.7]], tmp_path / f"{n}.nwb") for n in "ab"]
+    joined = pn.read(paths)
+    for path in paths:
+        with pytest.raises(pn.PdifError, match="is the input"):
+            pn.write_nwb(joined, path, overwrite=True)

@@ -45,7 +45,7 @@ def _hazards(train: np.ndarray) -> tuple[float, float, float, float]:
     n_longer = len(intervals) - len(close)
     early = np.minimum(close, SHORT_INTERVAL).sum() + n_longer * SHORT_INTERVAL
     whole = close.sum() + n_longer * BURST_LENGTH
-    return short, max(early, 1e-9), near - short, max(whole - early, 1e-9)
+    return int(short), max(early, 1e-9), int(near - short), max(whole - early, 1e-9)
 
 
 def presence(trains: Sequence[np.ndarray], intervals: np.ndarray) -> np.ndarray:

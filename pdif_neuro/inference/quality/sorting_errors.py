@@ -1,7 +1,7 @@
 """Sorting errors as rival explanations of a pair's correlogram.
 
 - A **duplicate** is one spike detected twice: a peak a few samples wide, at a lag shorter than
-  a spike's waveform.
+  a spike's waveform. Where such spikes come in fast trains, there is a peak on either side.
 - A **split unit** is one neuron sorted into two. The two share a refractory gap, or one holds
   the later spikes of the other's bursts.
 - A **dead time** is a hole at zero lag, where the sorter cannot see two overlapping spikes. A
@@ -110,11 +110,12 @@ def _suspect(lags: NearLags) -> np.ndarray:
     hollow = hole < np.divide(*_weaker_flank(lags)) * n_cells / 2
     (near, n_near), (far, n_far) = _sides(lags, 0, _BURST_INTERVAL), _sides(lags, _BURST_INTERVAL)
     hollow |= (near * n_far < far * n_near / 3).any(axis=0)
-    return tall | hollow | (_one_sided_share(lags) > EXPLAINED_SHARE / 2)
+    return tall | hollow | _alternate(lags) | (_one_sided_share(lags) > EXPLAINED_SHARE / 2)
 
 
 def _classify(lags: NearLags, shared_channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     duplicate, clear_duplicate = _duplicate(lags)
+    duplicate |= _alternate(lags)
     gap, clear_gap = _shared_gap(lags)
     burst = _only_follows(lags) | _never_leads(lags)
     clear_split = clear_gap | (gap & shared_channel)
@@ -154,6 +155,20 @@ def _duplicate(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
     return clear | copied | (alone & narrow & (lag < _LATEST_DUPLICATE)), clear
 
 
+def _alternate(lags: NearLags) -> np.ndarray:
+    """Tell where most spikes have a partner just before or just after, but few one at zero lag.
+
+    Two units that hold different phases of one burst or ringing signal take turns like that. No
+    two neurons drive each other so strongly within a refractory period.
+    """
+    sides, n_side = _sides(lags, _FASTEST_SYNAPSE, REFRACTORY_PERIOD)
+    far, n_far = lags.between(REFRACTORY_PERIOD, np.inf)
+    centre, n_centre = lags.between(0, _FASTEST_SYNAPSE)
+    both = density_z(sides.min(axis=0), n_side, far, n_far) > CLEAR_Z / 2
+    most = sides.sum(axis=0) - 2 * n_side * far / n_far > lags.n_spikes / 2
+    return both & most & (centre * n_side < sides.min(axis=0) * n_centre / 2)
+
+
 def _shared_gap(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
     """Tell where the units may share a refractory period, and where they clearly do."""
     # A dead time empties only the inner half, and mutual inhibition only the outer.
@@ -178,7 +193,11 @@ def _only_follows(lags: NearLags) -> np.ndarray:
     )
     # A relay cell also fires only after its driver, but at a precise delay.
     peak = _window_sums(lags.counts, max(round(_FASTEST_SYNAPSE / lags.cell), 1)).max(axis=1)
-    return one_sided & (peak < np.abs(sides[0] - sides[1]) / 2)
+    loose = peak < np.abs(sides[0] - sides[1]) / 2
+    # A deep rhythm also favours one side, but has no refractory gap at zero lag.
+    centre, n_centre = lags.between(0, _FASTEST_SYNAPSE)
+    flanks, n_flank = _sides(lags, _FASTEST_SYNAPSE)
+    return one_sided & loose & (centre * n_flank < flanks.max(axis=0) * n_centre / 2)
 
 
 def _never_leads(lags: NearLags) -> np.ndarray:

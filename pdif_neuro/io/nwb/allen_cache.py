@@ -105,6 +105,12 @@ def _fetch_behavior(session_id: int, cache_dir: Path, offline: bool) -> Any:
     )
 
     cache = (Cache.from_local_cache if offline else Cache.from_s3_cache)(cache_dir=cache_dir)
+    # A manifest may give the file any name.
+    files, sessions = cache.fetch_api.cache, cache.fetch_api.get_ecephys_session_table()
+    file_id = str(int(sessions.loc[session_id, files.file_id_column]))
+    path = Path(files.get_file_attributes(file_id).local_path)
+    if path.exists() or path.is_symlink():
+        return CachedSession(path)
     return cache.get_ecephys_session(ecephys_session_id=session_id)
 
 

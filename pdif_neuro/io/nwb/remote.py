@@ -2,7 +2,6 @@
 
 import io
 import re
-import sys
 import time
 from collections import OrderedDict
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from pdif_neuro.base.errors import PdifError, PdifFileError, PdifFileNotFoundError, PdifValueError
-from pdif_neuro.base.progress import Advance, no_progress
+from pdif_neuro.base.progress import Advance, no_progress, shows_fetch_bars
 from pdif_neuro.io.source import Options, Source
 
 # Blocks grow with the file: few requests for a large one, few needless bytes for a small one.
@@ -93,7 +92,7 @@ def _is_hdf5(file: "RemoteFile") -> bool:
 @contextmanager
 def _shown_progress(name: str, size: int) -> Iterator[Advance]:
     """Show the bytes fetched, in a terminal. How many will be needed is not known ahead."""
-    if not sys.stderr.isatty():
+    if not shows_fetch_bars():
         yield no_progress
         return
     from rich import progress
