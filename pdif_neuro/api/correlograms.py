@@ -12,9 +12,9 @@ from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import PdifValueError, warn
 from pdif_neuro.base.times import format_time, positive_seconds
 from pdif_neuro.base.types import Conditions, SpikeData, Time, UnitId
-from pdif_neuro.core.lags import clock_step, count_lags, spikes_apart
+from pdif_neuro.core.lags import count_lags, spikes_apart
 from pdif_neuro.core.settings import check_output_size
-from pdif_neuro.recording import observed_intervals, trains_of
+from pdif_neuro.recording import clock_step, observed_intervals, trains_of
 
 # s. A lag on a bin's edge, give or take rounding, belongs to the later bin.
 _ROUNDING = 1e-9
@@ -73,7 +73,7 @@ def correlograms(
     units = np.array(
         [[unit_position(ids, unit) for unit in pair] for pair in listed], dtype=int
     ).reshape(-1, 2)
-    _warn_of_comb(clock_step(trains), bin_size)
+    _warn_of_comb(clock_step(recording), bin_size)
     wanted = [] if conditions is None else list(recording.conditions.values())
 
     edges = (np.arange(-half, half + 2) - 0.5) * bin_size - _ROUNDING

@@ -218,8 +218,7 @@ def _within(
     counts = bounds[:, 1] - bounds[:, 0]
     if np.array_equal(bounds[1:, 0], bounds[:-1, 1]):
         return train[bounds[0, 0] : bounds[-1, 1]], counts
-    skipped = np.repeat(bounds[:, 1] - np.cumsum(counts), counts)
-    return train[np.arange(counts.sum()) + skipped], counts
+    return train[iv.joined_ranges(bounds[:, 0], counts)], counts
 
 
 @kernel

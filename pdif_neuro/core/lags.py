@@ -1,50 +1,8 @@
-"""Exact lags between spikes: the clock that they lie on, and one pair's counts."""
-
-from collections.abc import Sequence
+"""Exact lags between spikes: one pair's counts in any bins."""
 
 import numpy as np
 
 from pdif_neuro.base.jit import kernel
-
-_N_INTERVALS = 400  # of each unit, enough to show its clock
-_MIN_GAPS = 25  # fewer distinct intervals can lie on a grid by chance, or by regular firing
-_ROUNDING = 3e-6  # s: times that were written with six decimals differ by this from their grid
-_ON_GRID = 0.2  # of a step
-_COARSEST = 0.1  # s
-
-
-def clock_step(trains: Sequence[np.ndarray]) -> float:
-    """Return the step, in seconds, of the grid on which lags lie; 0 if they lie on none.
-
-    Units may come from different clocks. The coarsest one that two units have counts.
-    """
-    intervals = [np.diff(train[: _N_INTERVALS + 1]) for train in trains]
-    steps = sorted(_step_of(np.sort(each)) for each in intervals)
-    pooled = _step_of(np.sort(np.concatenate(intervals))[: 50 * _N_INTERVALS])
-    step = max(pooled, steps[-2] if len(steps) > 1 else 0.0)
-    return float(f"{step:.4g}")  # the same clock gives the same number from any of its units
-
-
-@kernel
-def _step_of(intervals: np.ndarray) -> float:
-    """Return the step of which all the sorted intervals are multiples, or 0."""
-    step = _COARSEST
-    for i in range(1, len(intervals)):
-        if intervals[i] - intervals[i - 1] > _ROUNDING:
-            step = min(step, intervals[i] - intervals[i - 1])
-    if step == _COARSEST or step < 3 * _ROUNDING:
-        return 0.0
-    # Each gap that the step so far can count measures the step more exactly.
-    ticks, length, n_gaps = 1.0, step, 0
-    for i in range(1, len(intervals)):
-        gap = intervals[i] - intervals[i - 1]
-        multiple = np.rint(gap / step)
-        if gap > _ROUNDING and multiple <= ticks:
-            if abs(gap - multiple * step) > _ON_GRID * step:
-                return 0.0
-            ticks, length, n_gaps = ticks + multiple, length + gap, n_gaps + 1
-            step = length / ticks
-    return step if n_gaps >= _MIN_GAPS else 0.0
 
 
 def count_lags(source: np.ndarray, target: np.ndarray, edges: np.ndarray) -> np.ndarray:

@@ -10,12 +10,11 @@ import pandas as pd
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import PdifValueError, listing
-from pdif_neuro.base.spike_checks import clock_tick
 from pdif_neuro.base.times import format_time
 from pdif_neuro.base.version import __version__
 from pdif_neuro.core.binning import make_grid
 from pdif_neuro.core.settings import Scope, Settings
-from pdif_neuro.recording import Recording, fingerprint, time_resolution, trains_of
+from pdif_neuro.recording import Recording, clock_step, fingerprint, time_resolution
 
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray")
 _MAX_UNRECORDED = 0.25
@@ -142,7 +141,7 @@ def check_time(plan: Plan, *, strict: bool) -> list[str]:
             f"{format_time(time_resolution(recording))} this late in the recording, near the "
             f"{format_time(settings.bin_size)} bins; get them as float64, or use wider bins"
         )
-    elif (tick := clock_tick(trains_of(recording))) > 1.01 * settings.bin_size:
+    elif (tick := clock_step(recording)) > 1.01 * settings.bin_size:
         cautions.append(
             f"the spike times lie on a grid of {format_time(tick)}, coarser than the "
             f"{format_time(settings.bin_size)} bins. Some bins can then never hold a spike, which "

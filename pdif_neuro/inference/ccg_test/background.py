@@ -19,6 +19,7 @@ class Background(NamedTuple):
     synchrony: float = 0.0
     burst: float = 0.0  # lopsided structure around a peak of synchrony, as in network bursts
     dead_time: float = 0.0
+    flicker: float = 0.0  # narrow peaks at all lags, as from a screen's refresh
 
 
 def backgrounds() -> list[Background]:
@@ -38,7 +39,8 @@ def backgrounds() -> list[Background]:
         (strongest, strong, deepest),
     ]
     combined = itertools.product(par.AMPLITUDES, (0.0, weak, strong), central)
-    return [Background(slow, rhythm, *rest) for slow, rhythm, rest in combined]
+    smooth = [Background(slow, rhythm, *rest) for slow, rhythm, rest in combined]
+    return smooth + [Background(slow, flicker=strong) for slow in par.AMPLITUDES]
 
 
 def root_widths(cells: LagCells) -> np.ndarray:
@@ -57,6 +59,7 @@ def parts(cells: LagCells) -> np.ndarray:
         _synchrony(lags),
         gaussian(apart, par.FAST) * np.outer(envelope, envelope),
         (holes.T * 1.0) @ holes / max(len(holes), 1),
+        gaussian(apart, par.FAST / 4),
     ]
     return np.array(covariances) * np.outer(root_widths(cells), root_widths(cells))
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import gammainc
 
 from pdif_neuro.core.exact_correlograms import LagCells
+from pdif_neuro.core.settings import DEFAULT_LATENCY
 from pdif_neuro.inference.ccg_test import parameters as par
 
 _N_WIDTHS = 5
@@ -20,13 +21,18 @@ class Templates(NamedTuple):
     shapes: np.ndarray  # (template, cell): height 1
     kind: np.ndarray  # a number that templates share if they differ only in latency
     latency: np.ndarray  # s, of the peak
+    wanted: np.ndarray  # whether that lies in the range that the user asked for
     weights: np.ndarray  # (sign, template): the prior, excitation first
 
 
 def templates(cells: LagCells, earliest: float, latest: float) -> Templates:
-    """Return peaks, wide peaks with a trough behind them, and tails, that peak within the latencies."""
+    """Return peaks, wide peaks with a trough behind them, and tails.
+
+    They reach beyond the wanted latencies, or the flank of an effect there would pass for a trough.
+    """
     finest = cells.widths.max(where=np.abs(cells.lags) < par.FAST, initial=cells.step)
-    found = [*_peaks(cells, earliest, latest, finest), *_tails(cells, earliest, latest)]
+    last = max(latest, DEFAULT_LATENCY[1]) + 2 * par.FAST
+    found = [*_peaks(cells, last, finest), *_tails(cells)]
     areas, names, latency = map(np.array, zip(*found, strict=True))
     shapes = np.diff(areas) / cells.widths * (cells.lags > cells.step / 2)
     shapes /= shapes.max(axis=1, keepdims=True)
@@ -34,11 +40,13 @@ def templates(cells: LagCells, earliest: float, latest: float) -> Templates:
     # inhibition has no such counterpart.
     excitatory = (latency + par.FAST) ** -2
     inhibitory = excitatory * np.where(np.char.find(names, "trough") < 0, 1, _NEVER)
-    weights = np.array([excitatory, inhibitory]) / (excitatory + inhibitory).sum()
-    return Templates(shapes, np.unique(names, return_inverse=True)[1], latency, weights)
+    slack = np.maximum(latency * par.CELL_GROWTH, max(par.FINEST_CELL, cells.step))
+    wanted = (latency >= earliest - slack) & (latency <= latest + slack)
+    weights = np.array([excitatory, inhibitory]) / (excitatory + inhibitory)[wanted].sum()
+    return Templates(shapes, np.unique(names, return_inverse=True)[1], latency, wanted, weights)
 
 
-def _peaks(cells: LagCells, earliest: float, latest: float, finest: float) -> Iterator[tuple]:
+def _peaks(cells: LagCells, last: float, finest: float) -> Iterator[tuple]:
     """Yield each one's running area at the cells' edges, kind and latency."""
 
     def area(latency: float, width: float) -> np.ndarray:
@@ -49,8 +57,8 @@ def _peaks(cells: LagCells, earliest: float, latest: float, finest: float) -> It
     for number, width in enumerate(widths):
         if width < min(finest / 3, par.WIDEST_PEAK):
             continue  # the clock cannot tell it from a wider one
-        latency = max(earliest + par.FINEST_CELL / 2, min(width, latest), cells.step)
-        while latency <= max(latest + par.FINEST_CELL / 2, cells.step):
+        latency = max(DEFAULT_LATENCY[0] + par.FINEST_CELL / 2, width, cells.step)
+        while latency <= max(last, cells.step):
             peak = area(latency, width)
             yield peak, f"peak {number}", latency
             if number == _N_WIDTHS - 1 and latency < par.TAILS[-1]:
@@ -59,11 +67,11 @@ def _peaks(cells: LagCells, earliest: float, latest: float, finest: float) -> It
             latency += max(0.75 * width, latency * par.CELL_GROWTH, cells.step)
 
 
-def _tails(cells: LagCells, earliest: float, latest: float) -> Iterator[tuple]:
+def _tails(cells: LagCells) -> Iterator[tuple]:
     rise, spacing = par.CENTRE, 3 * par.CENTRE
     for decay in par.TAILS:
         to_peak = np.log(decay / rise) * decay * rise / (decay - rise)
-        for onset in np.arange(earliest, min(earliest + par.TAILS[0], latest - to_peak), spacing):
+        for onset in DEFAULT_LATENCY[0] + np.arange(0, par.TAILS[0], spacing):
             since = np.maximum(cells.edges - onset, 0)
             area = rise * np.exp(-since / rise) - decay * np.exp(-since / decay)
             yield area, f"tail {decay}", onset + to_peak

@@ -183,18 +183,17 @@ def _screen_counts(
     counts, screen_z = counts.astype(np.float32), par.LEAST_Z - _MARGIN
     # A flat mean, and the skewness to first order, are exact enough to dismiss a pair.
     flat = flat_counts(counts, timeline.exposure, model)
-    z = residuals(counts, flat, flat, model) @ model.filters[model.slow[1]]
-    z = z.reshape(len(z), 2, model.n_templates)
-    skews = (timeline.cells.widths.sum() / timeline.cells.widths) ** 0.5 @ model.skews
-    allowance = np.outer((screen_z**2 / 6) * total**-0.5, skews[: model.n_templates]).astype(
-        np.float32
-    )
+    wanted = np.flatnonzero(np.tile(model.templates.wanted, 2)).reshape(2, -1)
+    z = residuals(counts, flat, flat, model) @ model.filters[model.slow[1]][:, wanted.ravel()]
+    z = z.reshape(len(z), *wanted.shape)
+    skews = (model.cells.widths.sum() / model.cells.widths) ** 0.5 @ model.skews[:, wanted[0]]
+    allowance = np.outer(total**-0.5, skews * screen_z**2 / 6).astype(np.float32)
     size = np.maximum(z - allowance[:, None], -z)
     best = size.argmax(axis=2)[:, :, None]
     top = np.take_along_axis(size, best, 2).max(axis=(1, 2), initial=0)
     centre_z = _centre_z(counts, flat, model)
     kept = (top > screen_z) | (np.abs(centre_z) > par.CLEAR_Z) | (lot < share)
-    effect = (best[:, :, 0] + [0, model.n_templates]).astype(np.int16)
+    effect = wanted[[0, 1], best[:, :, 0]].astype(np.int16)
     glance = Glance(
         units.astype(np.int32),
         total.astype(np.float32),
@@ -207,10 +206,9 @@ def _screen_counts(
 
 def _lots(counts: np.ndarray) -> np.ndarray:
     """Hash each correlogram and its mirror image, so that a sample needs no seed and no ids."""
-    factors = np.random.default_rng(0).integers(2**32, size=counts.shape[1], dtype=np.uint32)
-    return np.array(
-        [np.einsum("pc,c->p", counts.view(np.uint32), f) for f in (factors, factors[::-1].copy())]
-    )
+    factors = np.random.default_rng(0).integers(2**32, size=(counts.shape[1],), dtype=np.uint32)
+    both_ways = np.array([factors, factors[::-1]])
+    return np.einsum("wc,pc->wp", both_ways, counts.view(np.uint32))
 
 
 def _centre_z(counts: np.ndarray, flat: np.ndarray, model: Model) -> np.ndarray:

@@ -44,18 +44,24 @@ class Choice(NamedTuple):
     z: np.ndarray  # (pair, 2, template): signed; of the weaker direction, given the stronger
 
 
-def log_likelihoods(
-    residuals: np.ndarray, model: Model, backgrounds: np.ndarray | slice = slice(None)
-) -> np.ndarray:
+def log_likelihoods(residuals: np.ndarray, model: Model) -> np.ndarray:
     """Return each ``(pair, background)`` log likelihood, up to a constant for each pair."""
-    reduced, forms = residuals @ model.basis, model.forms[:, backgrounds]
-    products = (reduced @ forms.reshape(len(forms), -1)).reshape(len(reduced), *forms.shape[1:])
-    return model.normalisers[backgrounds] + 0.5 * (products @ reduced[:, :, None])[:, :, 0]
+    smooth = _forms(residuals @ model.basis, model.forms)
+    explained = np.eye(residuals.shape[1], dtype=np.float32) - model.precisions[smooth.shape[1] :]
+    flickering = _forms(residuals, explained.transpose(1, 0, 2))
+    return model.normalisers + np.hstack([smooth, flickering]) / 2
 
 
 def slow_background(residuals: np.ndarray, model: Model) -> np.ndarray:
     """Return each pair's likeliest background among those that have only a slow part."""
-    return model.slow[log_likelihoods(residuals, model, model.slow).argmax(axis=1)]
+    forms = _forms(residuals @ model.basis, model.forms[:, model.slow])
+    return model.slow[(model.normalisers[model.slow] + forms / 2).argmax(axis=1)]
+
+
+def _forms(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """Return u'Mu for each row u and each matrix M, which run along the middle axis."""
+    products = (rows @ matrices.reshape(len(matrices), -1)).reshape(len(rows), *matrices.shape[1:])
+    return (products @ rows[:, :, None])[:, :, 0]
 
 
 def choose_effects(pairs: Pairs, backgrounds: np.ndarray, priors: Priors, model: Model) -> Choice:
@@ -143,6 +149,28 @@ def effect_z(
     echo = par.ECHO * np.maximum(choice.plain_z[:, ::-1] - choice.plain_z, 0)
     z /= np.sqrt(1 + echo**2)
     return z, z**2 / 2 + choice.weight + np.minimum(gain, 0)
+
+
+def better_fit(
+    pairs: Pairs,
+    first: tuple[Choice, np.ndarray],
+    second: tuple[Choice, np.ndarray],
+    priors: Priors,
+) -> tuple[Choice, np.ndarray]:
+    """Keep the second choice and its hypotheses, except where the first explains a pair better.
+
+    Two clear peaks also never become two troughs, which would only carve them out of a wider one.
+    """
+    old, new = (
+        (values + priors.backgrounds[pairs.count_class, None]).max(axis=(1, 2))
+        for _, values in (first, second)
+    )
+    worse = (new < old) & np.any(first[0].effect != second[0].effect, axis=1)
+    worse |= np.all((first[0].sign > second[0].sign) & (first[0].plain_z > par.CLEAR_Z), axis=1)
+    # The z of all templates stays the second's, which the empirical null is measured on.
+    for kept, earlier in zip((*second[0][:-1], second[1]), (*first[0][:-1], first[1]), strict=True):
+        kept[worse] = earlier[worse]
+    return second
 
 
 def likeliest_background(pairs: Pairs, values: np.ndarray, priors: Priors) -> np.ndarray:

@@ -59,6 +59,7 @@ def clear_effects(choice: Choice) -> np.ndarray:
 def effect_weights(z: np.ndarray, model: Model) -> np.ndarray:
     """Return ``(sign, effect)`` log weights from how often each template fits a clear effect."""
     default = weights = model.templates.weights
+    wanted = model.templates.wanted
     # A very strong effect would vote for one template alone, and not for its neighbours.
     z = z / np.maximum(np.abs(z).max(axis=1, keepdims=True, initial=0) / (2 * par.CLEAR_Z), 1)
     for _ in range(3):
@@ -66,6 +67,7 @@ def effect_weights(z: np.ndarray, model: Model) -> np.ndarray:
         credit = np.exp(terms - log_sum(terms)[:, None])
         votes = np.array([credit.sum(axis=0, where=z > 0), credit.sum(axis=0, where=z <= 0)])
         votes += _PSEUDO_PAIRS * default
+        votes[:, ~wanted] = 0  # effects that were not asked for keep only the default's share
         weights = (1 - par.DEFAULT_SHARE) * votes / votes.sum() + par.DEFAULT_SHARE * default
     return np.log(np.tile(weights, 2), dtype=np.float32)
 

@@ -35,6 +35,7 @@ class Model:
     uncentred: np.ndarray  # (b,): the same background without its parts around lag 0
     precisions: np.ndarray  # (b, cell, cell): C⁻¹
     # The log likelihood is half of u'Mu plus the normaliser, for u = x @ basis, up to a constant.
+    # The backgrounds that flicker come last, and have no such short basis.
     basis: np.ndarray  # (cell, rank)
     forms: np.ndarray  # (rank, b, rank): each M
     normalisers: np.ndarray  # (b,)
@@ -80,8 +81,8 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
     covariances = noise + np.tensordot(variances, parts, 1)
     precisions = np.linalg.inv(covariances)
     normalisers = -0.5 * np.linalg.slogdet(covariances)[1]
-    identity = np.eye(len(noise))
-    explained, basis = np.linalg.eigh(identity - precisions[-1])
+    identity, n_smooth = np.eye(len(noise)), sum(not each.flicker for each in listed)
+    explained, basis = np.linalg.eigh(identity - precisions[n_smooth - 1])
     basis = basis[:, explained > _NEGLIGIBLE]
 
     found = templates(cells, *latency)
@@ -105,7 +106,7 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
         uncentred=np.array([listed.index(background.Background(*b[:2])) for b in listed]),
         precisions=_single(precisions),
         basis=_single(basis),
-        forms=_single((basis.T @ (identity - precisions) @ basis).transpose(1, 0, 2)),
+        forms=_single((basis.T @ (identity - precisions[:n_smooth]) @ basis).transpose(1, 0, 2)),
         normalisers=_single(normalisers - normalisers.max()),
         filters=filters,
         filters_by_effect=_single(filters.T),

@@ -14,7 +14,6 @@ from pdif_neuro.base.progress import Advance, no_progress
 from pdif_neuro.base.threads import map_threads, one_blas_thread
 from pdif_neuro.base.times import format_time
 from pdif_neuro.core.exact_correlograms import Timeline
-from pdif_neuro.core.lags import clock_step
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.ccg_test import evidence, first_pass
 from pdif_neuro.inference.ccg_test import parameters as par
@@ -31,7 +30,7 @@ from pdif_neuro.inference.plan import Plan
 from pdif_neuro.inference.quality.annotation import Verdicts
 from pdif_neuro.inference.quality.sorting_errors import classify_pairs
 from pdif_neuro.inference.rules import Calls, Cluster, Flow
-from pdif_neuro.recording import Recording, trains_of
+from pdif_neuro.recording import Recording, clock_step
 from pdif_neuro.results.evidence import evidence_variables
 from pdif_neuro.results.schema import POOLED, variable
 
@@ -50,7 +49,7 @@ def call_edges(plan: Plan, flows: list[Flow], cluster: Cluster | None, advance: 
     settings, names = plan.settings, list(plan.conditions)
     with one_blas_thread():
         networks = _apparent_networks(plan, cluster, advance)
-        verdicts, errors = _sorting_errors(networks)
+        verdicts, errors = _sorting_errors(networks, settings.n_threads)
         calls = [
             conclude(each, indirect_shares(each, settings.n_threads), errors, settings.fdr)
             for each in networks
@@ -90,7 +89,8 @@ def evidence_of_pair(
         network = _apparent_networks(plan, None, no_progress)[-1]
         timeline, model = network.second_pass.timeline, network.second_pass.model
         pair = replace(network.scope, sources=np.array([source]), targets=np.array([target]))
-        screened = first_pass.screen(pair, [slice(None)], [timeline], [1.0], model, 1)[0]
+        lines = [*timeline.parts, timeline]
+        screened = first_pass.screen(pair, [slice(None)], lines, [1.0] * len(lines), model, 1)[-1]
         own = SecondPass(screened.candidates, timeline, model, 1)
         chosen = directions(pair, screened.candidates.units)
         curves = evidence.gather_evidence(pair, own, network.calibration, chosen, plan.settings)
@@ -171,7 +171,7 @@ def _too_short(intervals: np.ndarray, settings: Settings) -> bool:
 def _timelines(
     recording: Recording, times: _Times, settings: Settings
 ) -> tuple[Model, list[Timeline]]:
-    step = max(clock_step(trains_of(recording)), recording.origin.get("bin_size") or 0.0)
+    step = max(clock_step(recording), recording.origin.get("bin_size") or 0.0)
     model = model_for(step, settings.latency)
     timelines = [Timeline(recording, each, model.cells, par.CLUMP) for each in times.intervals]
     if times.last_is_sum:
@@ -181,14 +181,15 @@ def _timelines(
     return model, timelines
 
 
-def _sorting_errors(networks: list[Pairwise]) -> tuple[Verdicts, SortingErrors]:
+def _sorting_errors(networks: list[Pairwise], n_threads: int = 1) -> tuple[Verdicts, SortingErrors]:
     """Classify, in all the time together, the pairs with an apparent edge or an odd centre."""
     pooled, scope = networks[-1].second_pass, networks[-1].scope
     odd = pooled.candidates.units[np.abs(pooled.candidates.centre_z) > par.CLEAR_Z]
     ends = [np.column_stack(each.edges[:2])[each.apparent] for each in networks]
     first, second = np.unique(np.sort(np.concatenate([odd, *ends]), axis=1), axis=0).T
-    step = pooled.model.cells.step
-    kind, doubtful = classify_pairs(scope.recording, scope.intervals, first, second, step=step)
+    kind, doubtful = classify_pairs(
+        scope.recording, scope.intervals, first, second, n_threads=n_threads
+    )
     errors = SortingErrors(np.zeros(scope.shape, np.int8), np.zeros(scope.shape, bool))
     cells = directions(scope, np.column_stack([first, second]))
     errors.kind[cells.rows, cells.columns] = kind[cells.pair]

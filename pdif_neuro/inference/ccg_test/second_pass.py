@@ -44,7 +44,9 @@ class Effects(NamedTuple):
     weight: np.ndarray  # its log prior
     background: np.ndarray
     count: np.ndarray  # the coincidences that it adds, without their echo
-    added: np.ndarray  # the same, for the efficacy: an eligible effect's are measured with more care
+    added: (
+        np.ndarray
+    )  # the same, for the efficacy: an eligible effect's are measured with more care
     error: np.ndarray  # of those
     latency: np.ndarray
     plain_z: np.ndarray  # under a slow background alone
@@ -115,9 +117,9 @@ class SecondPass:
             edge_cost=learning.edge_cost(len(clear) * len(notable) / max(len(seen), 1), n_tests),
         )
 
-        def first_values(rows: np.ndarray) -> tuple[Pairs, np.ndarray, np.ndarray]:
+        def first_values(rows: np.ndarray) -> tuple[Pairs, Choice, np.ndarray, np.ndarray]:
             pairs = as_pairs(rows)
-            return pairs, *self._first_fit(pairs, priors)[1:]
+            return pairs, *self._first_fit(pairs, priors)
 
         chunks = self._map(first_values, sample)
         classes = np.searchsorted(bounds, totals)
@@ -126,7 +128,9 @@ class SecondPass:
             backgrounds=learning.background_weights(values, classes, n_classes)
         )
 
-        def null_z(chunk: tuple[Pairs, np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        def null_z(
+            chunk: tuple[Pairs, Choice, np.ndarray, np.ndarray],
+        ) -> tuple[np.ndarray, np.ndarray]:
             choice, _, _, evidence = self._refit(*chunk, priors)
             return choice.z, evidence < priors.edge_cost
 
@@ -182,6 +186,7 @@ class SecondPass:
         def weigh(scanned: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, ...]:
             slow, z = scanned
             terms = z**2 / 2 + np.where(z > 0, *priors.effects[:, : model.n_templates])
+            terms[:, :, ~model.templates.wanted] = -np.inf
             best = terms.argmax(axis=2)
             z = np.take_along_axis(z, best[:, :, None], 2)[:, :, 0]
             return log_sum(terms).max(axis=1), slow, best + np.array([0, model.n_templates]), z
@@ -226,12 +231,18 @@ class SecondPass:
         return plain, likelihood, fit.hypotheses(pairs, likelihood, plain, priors, self.model)
 
     def _refit(
-        self, pairs: Pairs, likelihood: np.ndarray, values: np.ndarray, priors: Priors
+        self,
+        pairs: Pairs,
+        plain: Choice,
+        likelihood: np.ndarray,
+        values: np.ndarray,
+        priors: Priors,
     ) -> tuple[Choice, np.ndarray, np.ndarray, np.ndarray]:
         """Choose the effects anew under the background that suits the first choice best."""
         backgrounds = fit.likeliest_background(pairs, values, priors)
         choice = fit.choose_effects(pairs, backgrounds, priors, self.model)
-        values = fit.hypotheses(pairs, likelihood, choice, priors, self.model)
+        second = choice, fit.hypotheses(pairs, likelihood, choice, priors, self.model)
+        choice, values = fit.better_fit(pairs, (plain, values), second, priors)
         backgrounds = fit.likeliest_background(pairs, values, priors)
         return choice, backgrounds, *fit.effect_z(pairs, choice, values, priors)
 
@@ -240,7 +251,7 @@ class SecondPass:
         observed = self._observe(rows)
         pairs = observations.as_pairs(observed, typical, self._echoes, bounds, self.model)
         plain, likelihood, values = self._first_fit(pairs, priors)
-        return _Fit(observed, pairs, plain, *self._refit(pairs, likelihood, values, priors))
+        return _Fit(observed, pairs, plain, *self._refit(pairs, plain, likelihood, values, priors))
 
     def _curves(self, found: _Fit, priors: Priors) -> list[Curves]:
         present = found.evidence > priors.edge_cost
@@ -257,16 +268,18 @@ class SecondPass:
         count, error, latency = np.array(excess, dtype=np.float32).transpose(1, 2, 0)
         repeats = np.maximum(1 + self._echoes[observed.units, choice.effect], _LEAST_ECHO)
         added, error = count / repeats, error / repeats
-        eligible = (choice.plain_z >= par.LEAST_Z) & (found.evidence > par.LEAST_EVIDENCE)
+        wanted = np.tile(model.templates.wanted, 2)[choice.effect]
+        z, evidence = found.z * wanted, np.where(wanted, found.evidence, choice.weight)
+        eligible = (choice.plain_z >= par.LEAST_Z) & (evidence > par.LEAST_EVIDENCE)
         present = found.evidence > calibration.priors.edge_cost
         added[eligible], error[eligible] = added_spikes(
             observed, pairs, choice, found.backgrounds, present, eligible, self.timeline, model
         )
         locked = (observed.locked @ model.filters[model.slow[1]]).reshape(choice.z.shape)
         return Effects(
-            found.evidence,
+            evidence,
             eligible,
-            found.z,
+            z,
             choice.sign,
             choice.effect,
             choice.weight,
@@ -276,7 +289,7 @@ class SecondPass:
             error,
             latency,
             plain.plain_z,
-            plain.plain_z**2 / 2 + plain.weight,
+            plain.plain_z**2 / 2 * wanted + plain.weight,
             (plain.sign[:, ::-1] == choice.sign) & (plain.plain_z[:, ::-1] > plain.plain_z / 2),
             np.abs(locked).max(axis=2),
         )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdif_neuro.base.intervals import joined_ranges
 from pdif_neuro.base.jit import plain_kernel
 from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.exact_correlograms import Timeline
@@ -62,7 +63,7 @@ def lay_trials(timeline: Timeline) -> Trials | None:
     low, high = onsets - reach * bin_size, onsets + lengths + reach * bin_size
     first, stop = np.searchsorted(stops, low, "right"), np.searchsorted(starts, high)
     trial = np.repeat(np.arange(len(onsets)), stop - first)
-    interval = np.arange(len(trial)) + np.repeat(stop - np.cumsum(stop - first), stop - first)
+    interval = joined_ranges(first, stop - first)
     begin = np.floor((np.maximum(starts[interval], low[trial]) - onsets[trial]) / bin_size + 1e-6)
     end = np.ceil((np.minimum(stops[interval], high[trial]) - onsets[trial]) / bin_size - 1e-6)
     steps = [
@@ -123,7 +124,7 @@ def _target_bins(times: np.ndarray, trials: Trials) -> np.ndarray:
     margin = (trials.reach - 0.01) * trials.bin_size
     first = np.searchsorted(times, trials.onsets - margin)
     counts = np.searchsorted(times, trials.onsets + trials.lengths + margin) - first
-    spikes = np.arange(counts.sum()) + np.repeat(first + counts - np.cumsum(counts), counts)
+    spikes = joined_ranges(first, counts)
     return _bins(times[spikes], np.repeat(np.arange(len(counts)), counts), trials)
 
 

@@ -25,7 +25,9 @@ def indirect_shares(found: Pairwise, n_threads: int) -> np.ndarray:
 
     def candidates_of(block: Scope) -> Candidates:
         blocks = target_blocks(block)
-        return screen(block, blocks, [own.timeline], [0.0], own.model, n_threads)[0].candidates
+        timelines = [*own.timeline.parts, own.timeline]
+        shares = [0.0] * len(timelines)
+        return screen(block, blocks, timelines, shares, own.model, n_threads)[-1].candidates
 
     everyone = np.arange(len(scope.recording.units))
     if len(scope.sources) < len(everyone):

@@ -76,7 +76,7 @@ def conclude(
         "indirect": indirect,
         **_efficacy(
             effects.sign,
-            edges.efficacy,
+            effects.added / edges.n_spikes,
             effects.error / edges.n_spikes,
             np.where(found.apparent, 0, effects.weight),
         ),

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdif_neuro.base.intervals import joined_ranges
 from pdif_neuro.core.exact_correlograms import LagCells
 
 _CHUNK = 2048  # of an edge and another input, at once
@@ -39,7 +40,7 @@ def stronger_inputs(edges: Edges, inputs: Edges) -> tuple[np.ndarray, np.ndarray
     first = np.searchsorted(inputs.target[order], edges.target)
     counts = np.searchsorted(inputs.target[order], edges.target, "right") - first
     edge = np.repeat(np.arange(len(counts)), counts)
-    other = order[np.arange(len(edge)) + np.repeat(first + counts - np.cumsum(counts), counts)]
+    other = order[joined_ranges(first, counts)]
     kept = (inputs.z[other] > edges.z[edge]) & (inputs.source[other] != edges.source[edge])
     return edge[kept], other[kept]
 
