@@ -144,7 +144,7 @@ def _edges(result: xr.Dataset, recording: Recording) -> list[Edge]:
         # Of an accepted pair that the test dismissed, the sign and latency are mere noise.
         shape[:, np.isnan(shape[2])] = np.nan
     else:
-        called = result["connected"].values.any(axis=0)
+        called = result["connected"].any("condition").values
         scores = result["score" if "score" in result else "pdif"].values
         scores = np.where(result["connected"].values, np.nan_to_num(scores), -np.inf)
         clearest, strength = scores.argmax(axis=0)[called], scores.max(axis=0)
@@ -179,7 +179,7 @@ def _warn_of_other_data(result: xr.Dataset, recording: Recording, edges: list[Ed
 def _conditions(result: xr.Dataset, recording: Recording) -> list[np.ndarray]:
     """Return each condition's recorded intervals."""
     names = result["condition"].values
-    owners = result["interval_condition"].values if "interval_condition" in result else []
+    owners = result["interval_condition"].values if "interval_condition" in result else names[:0]
     if missing := [repr(name) for name in names if name not in owners]:
         raise PdifValueError(
             f"the result does not say when condition {listing(missing)} was; keep its "

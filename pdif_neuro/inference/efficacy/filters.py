@@ -33,7 +33,8 @@ _BACKGROUNDS = np.array(
         Background(50.0, rhythm=12.5, synchrony=50.0, burst=12.5, dead_time=12.5),
     ]
 )
-AS_ROUGH = (_BACKGROUNDS[None] >= _BACKGROUNDS[:, None]).all(axis=2)  # [a, b]: b has all of a
+# [a, b]: whether b has every part of a, and as strongly.
+AS_ROUGH = (_BACKGROUNDS - _BACKGROUNDS[:, None]).min(axis=2) >= 0
 _HEIGHT_STEP = 3.0  # heights are rounded to its powers, so that edges share their filters
 _FREE = 1e6  # a variance so large that the data alone decide
 
