@@ -76,7 +76,9 @@ def correlograms(
     _warn_of_comb(clock_step(recording), bin_size)
     wanted = [] if conditions is None else list(recording.conditions.values())
 
-    edges = (np.arange(-half, half + 2) - 0.5) * bin_size - _ROUNDING
+    latest = max(abs(recording.t_start), abs(recording.t_stop))
+    rounding = max(_ROUNDING, 4 * np.spacing(latest))  # a Unix clock resolves only 0.2 µs
+    edges = (np.arange(-half, half + 2) - 0.5) * bin_size - rounding
     counts = np.zeros((len(units), 2 * half + 1), dtype=np.int64)
     for row, (source, target) in enumerate(units):
         when = iv.intersect(*(observed_intervals(recording, ids[u]) for u in (source, target)))

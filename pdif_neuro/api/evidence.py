@@ -104,7 +104,12 @@ def _computed(
     name = next(iter(plan.conditions)) if condition is None else str(condition)
     if name not in plan.conditions:
         raise unknown_name("condition", name, plan.conditions)
-    ends = (unit_position(plan.recording.unit_ids, unit) for unit in (source, target))
+    ends = [unit_position(plan.recording.unit_ids, unit) for unit in (source, target)]
+    if plan.groups is not None and len(set(plan.groups[ends])) > 1:
+        raise PdifValueError(
+            f"units {source} and {target} do not have the same {plan.within}, so they form no "
+            "pair; leave out within="
+        )
     curves, axes = evidence_of_pair(plan, None if pooled else name, *ends)
     if len(curves["source"]) == 0:
         raise PdifValueError(

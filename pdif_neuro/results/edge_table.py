@@ -73,6 +73,11 @@ def edges(result: xr.Dataset, *, all_pairs: bool = False, pooled: bool = False) 
 def require_pooled(result: xr.Dataset) -> None:
     """Refuse a result that has no pooled network, and say how to get one."""
     if f"{POOLED}connected" not in result:
+        if "verdict" in result:
+            raise PdifValueError(
+                "the result has no pooled network, as its conditions were analysed apart and then "
+                "joined; analyse them in one call"
+            )
         mixture = result.attrs.get("rule") == "mixture"
         cause = "rule='mixture'" if mixture else "an earlier release (format 1)"
         raise PdifValueError(

@@ -41,6 +41,9 @@ def restore_layout(result: xr.Dataset) -> xr.Dataset:
         result = result.drop_vars(
             [n for n in result.variables if str(n).startswith((POOLED, "shared_"))]
         )
+        if f"{EVIDENCE}condition" in result.coords:
+            names = result[f"{EVIDENCE}condition"]
+            result = result.isel(edge=(names != "").all(set(names.dims) - {"edge"}).values)
     restored = {}
     for name in map(str, result.data_vars):
         given = result.variables[name]
@@ -66,7 +69,10 @@ def _with_sound_lists(result: xr.Dataset) -> xr.Dataset:
         elif repeated:
             result = result.assign_coords(repeated)
     sources = result.variables.get(f"{EVIDENCE}source")
-    return result.drop_dims("edge") if sources is not None and sources.isnull().any() else result
+    if sources is not None and sources.isnull().any():
+        return result.drop_dims("edge")
+    ends = [f"{EVIDENCE}{end}" for end in _PAIR if f"{EVIDENCE}{end}" in result.coords]
+    return result.assign_coords({name: _retyped(name, result.variables[name]) for name in ends})
 
 
 def _own_dims(name: str, variable: xr.Variable) -> tuple[Hashable, ...]:

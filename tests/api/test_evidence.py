@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -8,11 +10,12 @@ from sim.accuracy._scenarios import halves
 from tests.inference.ccg_test.small_recordings import one_synapse
 
 CONDITIONS = halves(400.0)
+pytestmark = pytest.mark.filterwarnings("ignore:too few pairs for a mixture")
 
 
 @pytest.fixture(scope="module")
 def spikes():
-    trains = dict(zip(["b", "a", "10", "9"], one_synapse(), strict=True))
+    trains = dict(zip(["b", "a", "10", "9", "c"], one_synapse(5), strict=True))
     return pn.read(trains, conditions=CONDITIONS)
 
 
@@ -89,6 +92,8 @@ def test_results_of_single_conditions_can_be_joined(spikes, result):
     for name in CONDITIONS:
         expected = pn.pair_evidence(result, "b", "a", condition=name)
         assert_same_curves(pn.pair_evidence(joined, "b", "a", condition=name), expected)
+    with pytest.raises(pn.PdifError, match="analyse them in one call"):
+        pn.edges(joined, pooled=True)
 
 
 @pytest.mark.parametrize(
@@ -110,3 +115,9 @@ def test_what_a_result_cannot_give_is_named(result, pair, options, message):
 def test_a_pair_with_too_few_spikes_has_no_evidence(spikes):
     with pytest.raises(pn.PdifError, match="too few spikes"):
         pn.pair_evidence([spikes.spike_times("a"), np.array([1.0])], 0, 1)
+
+
+def test_units_of_different_groups_have_no_evidence(spikes):
+    grouped = replace(spikes, units=spikes.units.assign(well=list("ABAAB")))
+    with pytest.raises(pn.PdifError, match="do not have the same well"):
+        pn.pair_evidence(grouped, *grouped.unit_ids[:2], within="well")

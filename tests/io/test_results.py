@@ -52,15 +52,47 @@ def test_an_existing_file_is_replaced_only_on_request(result, tmp_path):
     assert pn.load(path).attrs["input_sha256"] == result.attrs["input_sha256"]
 
 
+def test_a_file_cut_short_is_an_error(result, tmp_path):
+    path = tmp_path / "result.nc"
+    pn.save(result, path)
+    whole = path.read_bytes()
+    for content in (whole[: len(whole) // 2], b"", b"text"):
+        path.write_bytes(content)
+        with pytest.raises(pn.PdifError, match="damaged"):
+            pn.load(path)
+
+
 def test_damage_is_an_error_and_never_a_wrong_number(result, tmp_path):
     path = tmp_path / "result.nc"
     pn.save(result, path)
     whole = path.read_bytes()
-    changed = whole.replace(result["pdif"].values[0, 0, 1].tobytes(), np.float64(0.5).tobytes())
-    for content in (changed, whole[: len(whole) // 2], b"", b"text"):
-        path.write_bytes(content)
+    with h5py.File(path) as file:
+        numbers = [name for name, v in result.variables.items() if v.dtype.kind in "biuf"]
+        assert [name for name in numbers if not file[name].fletcher32] == []
+        damaged = ["pdif", "connected", "evidence_fine_correlogram", "fine_lag"]
+        chunks = [file[name].id.get_chunk_info(0) for name in damaged]
+    for chunk in chunks:
+        changed = bytearray(whole)
+        changed[chunk.byte_offset + chunk.size // 2] ^= 1
+        path.write_bytes(changed)
         with pytest.raises(pn.PdifError, match="damaged"):
             pn.load(path)
+
+
+def test_damaged_text_is_an_error_too(result, tmp_path):
+    path = tmp_path / "result.nc"
+    pn.save(result, path)
+    path.write_bytes(path.read_bytes().replace(b"b/c", b"b/d"))
+    with pytest.raises(pn.PdifError, match="damaged"):
+        pn.load(path)
+
+
+def test_a_selection_written_by_plain_xarray_is_not_taken_for_damage(result, tmp_path):
+    pn.save(result, tmp_path / "result.nc")
+    with xr.open_dataset(tmp_path / "result.nc", decode_timedelta=False) as plain:
+        part = plain[["pdif"]].isel(condition=[1])
+        part.to_netcdf(tmp_path / "own.nc", engine="h5netcdf", encoding={"pdif": {}})
+    assert pn.load(tmp_path / "own.nc")["condition"].item() == "grün"
 
 
 def test_other_files_are_told_from_results(result, tmp_path):
@@ -77,10 +109,17 @@ def test_other_files_are_told_from_results(result, tmp_path):
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_every_released_format_opens_whole(version, result, tmp_path):
     stored = pn.load(STORED / f"result-{version}.nc")
-    for name in result:
-        if not name.startswith("unit_"):  # those are the input's own columns
-            assert stored[name].dims == result[name].dims
-    assert set(stored.attrs) == set(result.attrs)
+    with xr.open_dataset(STORED / f"result-{version}.nc", decode_timedelta=False) as plain:
+        xr.testing.assert_equal(stored, plain)
+    if version == FORMAT_VERSION:  # a change of the layout needs a new version and a new file
+        own = [name for name in result.variables if not name.startswith("unit_")]
+        assert [stored[name].dims for name in own] == [result[name].dims for name in own]
+        assert set(stored.attrs) == set(result.attrs)
+    evidence = pn.pair_evidence(stored.sortby("unit_rate"), 2, 5, condition="second")
+    peak = evidence["lag"][evidence["correlogram"].argmax("lag")]
+    assert peak.item() == pytest.approx(evidence["latency"].item(), abs=1e-3)
+    pn.save(stored, tmp_path / "again.nc")
+    xr.testing.assert_identical(pn.load(tmp_path / "again.nc"), stored)
     expected = pd.read_csv(STORED / f"edges-{version}.csv")
     pd.testing.assert_frame_equal(pn.edges(stored)[expected.columns], expected, check_dtype=False)
     assert 0 < pn.consistency(stored)["minimum"] < 1
