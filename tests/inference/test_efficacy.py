@@ -249,3 +249,13 @@ def test_the_results_own_efficacy_is_unbiased_whatever_the_template(kind):
     assert len(table) >= 18
     assert table["efficacy"].mean() == pytest.approx(np.mean(truth), rel=0.1)
     assert covers(table, np.mean(truth)).mean() >= 0.85
+
+
+def test_an_edge_the_other_way_is_no_background_also_without_a_window():
+    rng = np.random.default_rng(0)
+    first, second = poisson(rng, 900, 5.0), poisson(rng, 900, 5.0)
+    trains = [excite(second, first, 0.1, 3e-3, rng), excite(first, second, 0.1, 3e-3, rng)]
+    recording, result = analyse(trains, 900.0)
+    bare = result.drop_vars([n for n in result if n.startswith(("pooled", "sign", "latency"))])
+    for each in (result, bare):
+        np.testing.assert_allclose(pn.efficacy(recording, each)["efficacy"], [0.09] * 2, atol=0.015)

@@ -56,7 +56,7 @@ class Filters(NamedTuple):
 def filters_for(edge: Edge, shape: Shape, model: Model) -> Filters:
     """Return the edge's filters. The lags of an edge the other way take no part."""
     level = round(np.log(max(abs(shape.height), 0.3)) / np.log(_HEIGHT_STEP))
-    first, last = np.nan_to_num(edge.reverse_window) * 1e3
+    first, last = np.multiply(edge.reverse_window, 1e3)
     return _filters(model, shape.template, _HEIGHT_STEP**level, (int(first), int(np.ceil(last))))
 
 

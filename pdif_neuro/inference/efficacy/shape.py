@@ -25,7 +25,7 @@ class Edge(NamedTuple):
     sign: float
     latency: float
     window: tuple[float, float]
-    reverse_window: tuple[float, float]  # of an edge from the target to the source
+    reverse_window: tuple[float, float]  # of an edge the other way; (0, 0) if there is none
 
 
 class Shape(NamedTuple):
@@ -63,6 +63,15 @@ def fit_shape(edge: Edge, residuals: np.ndarray, bursts: np.ndarray, model: Mode
     prior += np.log(np.where(sign > 0, *model.templates.weights[:, allowed]))
     best = (np.maximum(height * sign, 0) ** 2 * information / 2 + prior).argmax()
     return Shape(int(allowed[best]), height[best], repeats)
+
+
+def with_reverse_window(edge: Edge, residuals: np.ndarray, model: Model) -> Edge:
+    """Find the lags of the edge the other way, if there is one and the result lacks them."""
+    if not np.isnan(edge.reverse_window[0]):
+        return edge
+    unknown = Edge(edge.target, edge.source, np.nan, np.nan, edge.reverse_window, (0, 0))
+    template = fit_shape(unknown, residuals[::-1], np.zeros(len(residuals)), model).template
+    return edge._replace(reverse_window=tuple(model.spans[template]))
 
 
 def _candidates(edge: Edge, model: Model) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,13 @@ from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.efficacy.counting import N_BLOCKS, Periods, Source
 from pdif_neuro.inference.efficacy.filters import AS_ROUGH, Filters, filters_for
-from pdif_neuro.inference.efficacy.shape import Edge, fit_shape, measured_echo, template_spread
+from pdif_neuro.inference.efficacy.shape import (
+    Edge,
+    fit_shape,
+    measured_echo,
+    template_spread,
+    with_reverse_window,
+)
 
 _OWN_BACKGROUND = 2.0  # nats by which a part must prefer a rougher background than the whole's
 
@@ -111,6 +117,7 @@ def _fit(
     neighbours -= _level(neighbours, size[:, None], far)
     bursts = neighbours.sum(axis=(0, 1, 2)) / max(n_spikes.sum(), 1)
     residuals = excess / np.sqrt(flat + 1e-9)
+    edge = with_reverse_window(edge, residuals, model)
     shape = fit_shape(edge, residuals, bursts, model)
     window, (shares, echo) = filters_for(edge, shape, model), template_spread(shape.template, model)
     if n_spikes.shape[1] > 1:
