@@ -17,9 +17,8 @@ import pandas as pd
 import pdif_neuro as pn
 from pdif_neuro.api.planning import make_plan
 from pdif_neuro.base.progress import no_progress
-from pdif_neuro.core.lags import clock_step
 from pdif_neuro.inference.ccg_test import evidence, rule
-from pdif_neuro.recording import trains_of
+from pdif_neuro.recording import clock_step
 from pdif_neuro.results.evaluation import call_scores
 from sim.accuracy import _hybrids, _scenarios, _stimulus, _wiring
 from sim.accuracy._data import recording_of, weights_of
@@ -117,7 +116,7 @@ def main() -> None:
     switches = {WHOLE: nullcontext} | {name: SWITCHES[name] for name in parts}
     warnings.simplefilter("ignore", pn.PdifWarning)
     # A model is slow to build, and cases on the same clock share it.
-    chosen = sorted(cases(options.quick), key=lambda case: clock_step(trains_of(case.recording)))
+    chosen = sorted(cases(options.quick), key=lambda case: clock_step(case.recording))
     rows, calls = [], {}
     for name, switch in switches.items():
         with switch():

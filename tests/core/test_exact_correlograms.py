@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import pdif_neuro as pn
+from pdif_neuro.base.clock import clock_tick
 from pdif_neuro.core import exact_correlograms as exact
-from pdif_neuro.core.lags import clock_step, count_lags
+from pdif_neuro.core.lags import count_lags
 
 STEP = 1 / 20_000
 CELLS = exact.lag_cells(STEP, 0.2e-3, 1 / 16, 50e-3)
@@ -105,13 +106,13 @@ def test_the_clock_is_the_greatest_common_divisor_of_the_intervals(step, written
     ticks = [np.unique(rng.integers(300 / step, size=1000)) for _ in range(4)]
     assert np.gcd.reduce(np.concatenate([np.diff(each) for each in ticks])) == 1
     trains = [written(each * step + 0.123) for each in ticks]
-    assert clock_step(trains) == pytest.approx(step, rel=1e-3)
+    assert clock_tick(trains) == pytest.approx(step, rel=1e-3)
 
 
 def test_a_clock_needs_two_units_on_it_and_irregular_firing():
     rng = np.random.default_rng(0)
     free = [np.sort(rng.uniform(0, 100, 1000)) for _ in range(4)]
     coarse = [np.unique(train.round(3)) for train in free]
-    assert clock_step(free) == clock_step([coarse[0], *free[1:]]) == 0
-    assert clock_step([*coarse[:2], *free[2:]]) == 1e-3
-    assert clock_step([np.arange(0, 100, 0.01), np.arange(0, 100, 0.03), np.empty(0)]) == 0
+    assert clock_tick(free) == clock_tick([coarse[0], *free[1:]]) == 0
+    assert clock_tick([*coarse[:2], *free[2:]]) == 1e-3
+    assert clock_tick([np.arange(0, 100, 0.01), np.arange(0, 100, 0.03), np.empty(0)]) == 0
