@@ -23,7 +23,6 @@ _MIN_HEAP = 5
 # Strays are the outer 1% of spikes at most, beyond a silence of 3 times the length of the rest.
 _STRAY_SHARE, _STRAY_LENGTHS, _MIN_STRAY_GAP = 0.01, 3.0, 60.0
 _SAMPLED_SPIKES = 10_000
-_MIN_CLOCK_GAPS, _MIN_CLOCK_MULTIPLES, _CLOCK_UNITS = 200, 8, 20
 _GIVE_UNIT = "read them with time_unit='ms' (--time-unit ms) or sampling_rate= (--sampling-rate)"
 
 
@@ -143,21 +142,6 @@ def _restore_round_times(train: np.ndarray) -> np.ndarray:
         if by_chance < _BEYOND_CHANCE and np.array_equal(stored, train):
             return restored
     return train
-
-
-def clock_tick(trains: Sequence[np.ndarray]) -> float:
-    """Return the step of the grid on which the spike times lie, or 0 if they show none."""
-    times = np.sort(np.concatenate([train[:_GAPS_PER_UNIT] for train in trains[:_CLOCK_UNITS]]))
-    gaps = np.diff(times)
-    gaps = gaps[gaps > 1e-6]
-    if len(gaps) < _MIN_CLOCK_GAPS:
-        return 0.0
-    tick = float(np.median(gaps[gaps < 1.5 * gaps.min()]))
-    ticks = gaps[gaps < 50 * tick] / tick
-    whole = np.round(ticks)
-    # A few multiples only are the mark of regular firing, not of a clock.
-    on_grid = np.mean(np.abs(ticks - whole) < 0.1) > 0.95
-    return tick if on_grid and len(np.unique(whole)) >= _MIN_CLOCK_MULTIPLES else 0.0
 
 
 def storage_resolution(times: Any, train: np.ndarray) -> float:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -43,9 +44,18 @@ def _holds_quantity(values: list | tuple) -> bool:
     )
 
 
+@lru_cache
+def _seconds_in(powers: tuple[tuple[Any, float], ...]) -> float:
+    """Return a unit's length. ``quantities`` is slow at this, and trials have many trains."""
+    import quantities
+
+    unit = math.prod((base**power for base, power in powers), start=quantities.dimensionless)
+    return float(unit.rescale("s"))
+
+
 def _quantity_seconds(values: Any, name: str) -> np.ndarray:
     try:
-        factor = float(values.units.rescale("s"))
+        factor = _seconds_in(tuple(values.dimensionality.items()))
     except ValueError:
         raise PdifValueError(
             f"{name} has the unit {values.dimensionality}, which is no time; use s or ms"

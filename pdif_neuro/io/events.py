@@ -159,7 +159,8 @@ def _check_clock(times: np.ndarray, inside: np.ndarray, recording: Recording, is
         f"they run from {times[0]:,.7g} to {times[-1]:,.7g}, and the recording from "
         f"{recording.t_start:,.7g} s to {recording.t_stop:,.7g} s; {_SAME_CLOCK}"
     )
-    few = f"only {inside.sum():,} of the {len(times):,} onsets lie in the recording: {where}"
+    number = f"only {inside.sum():,}" if inside.any() else "none"
+    few = f"{number} of the {len(times):,} onsets lie in the recording: {where}"
     if inside.sum() < max(2, _MIN_SHARE * len(times)):
         raise PdifValueError(f"{few}. If they are, give only those inside")
     if (spacing := float(np.median(np.diff(times)))) < _MIN_SPACING:

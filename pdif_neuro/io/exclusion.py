@@ -69,6 +69,8 @@ def without(recording: Recording, name: str, intervals: np.ndarray, *, is_cut: b
     """
     _check_clock(recording, name, intervals, is_cut)
     removed = iv.merge(intervals)
+    if len(removed) == 0:
+        return replace(recording, notes=(*recording.notes, f"found nothing to leave out: {name}"))
     segments = iv.subtract(recording.segments, removed)
     if len(segments) == 0:
         raise PdifValueError(

@@ -53,7 +53,7 @@ def _times_and_values(signal: Any, options: Options) -> tuple[Any, Any]:
 def _numbers(values: Any) -> np.ndarray:
     try:
         if np.ma.isMaskedArray(values):
-            return values.astype(np.float64).filled(np.nan)
+            return np.ma.filled(values.astype(np.float64), np.nan)
         return np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError):
         raise PdifTypeError(f"the signal must be numbers, not {values!r:.60}") from None

@@ -62,7 +62,7 @@ def test_a_mapping_tells_stimuli_apart(small):
     ("events", "message"),
     [
         (1e3 * (ONSETS - 1), "only 1 of the 72 onsets.*not ms"),
-        (ONSETS + 1.7e9, "only 0 of the 72"),
+        (ONSETS + 1.7e9, "none of the 72"),
         (ONSETS / 1e3, "typically 0.25 ms apart"),
         ([np.nan, np.nan], "0 distinct onsets"),
         ([], "0 distinct onsets"),

@@ -56,7 +56,7 @@ def test_artefacts_are_found_in_the_spikes():
     recording = pn.read([np.sort(train) for train in hit], exclude="artefacts")
     assert len(recording.segments) == 31
     assert all(np.abs(recording.spike_times(u)[:, None] - pulses).min() > 1e-3 for u in range(16))
-    assert "left out 0 s" in pn.read(clean, exclude="artefacts").notes[-1]
+    assert "found nothing to leave out" in pn.read(clean, exclude="artefacts").notes[-1]
 
 
 @pytest.mark.parametrize(
