@@ -68,7 +68,7 @@ def pdif(
     """
     plan = make_plan(data, by_condition=False, **options_among(locals()))
     settings, scopes = plan.settings, plan.scopes
-    keeps_delays = isinstance(delay, list | tuple) or np.ndim(delay) > 0
+    keeps_delays = isinstance(delay, list | tuple) or np.asarray(delay).ndim > 0
     n_pairs = len(scopes) * plan.n_pairs
     check_output_size(
         n_pairs * (len(settings.delays) if keeps_delays else 3),

@@ -20,7 +20,7 @@ class Templates(NamedTuple):
 
     shapes: np.ndarray  # (template, cell): height 1
     kind: np.ndarray  # a number that templates share if they differ only in latency
-    latency: np.ndarray  # s, of the peak
+    latency: np.ndarray  # s, of the effect's centre
     wanted: np.ndarray  # whether that lies in the range that the user asked for
     weights: np.ndarray  # (sign, template): the prior, excitation first
 
@@ -70,8 +70,7 @@ def _peaks(cells: LagCells, last: float, finest: float) -> Iterator[tuple]:
 def _tails(cells: LagCells) -> Iterator[tuple]:
     rise, spacing = par.CENTRE, 3 * par.CENTRE
     for decay in par.TAILS:
-        to_peak = np.log(decay / rise) * decay * rise / (decay - rise)
         for onset in DEFAULT_LATENCY[0] + np.arange(0, par.TAILS[0], spacing):
             since = np.maximum(cells.edges - onset, 0)
             area = rise * np.exp(-since / rise) - decay * np.exp(-since / decay)
-            yield area, f"tail {decay}", onset + to_peak
+            yield area, f"tail {decay}", onset + rise + decay / 2

@@ -215,5 +215,5 @@ def _centre_z(counts: np.ndarray, flat: np.ndarray, model: Model) -> np.ndarray:
     """Return the z of the centre's counts or those within a dead time, whichever is larger."""
     windows = (np.abs(model.cells.lags)[:, None] < [par.CENTRE, par.DEAD_TIME]).astype(np.float32)
     root = np.sqrt(local_mean(counts, flat, model, windows))
-    narrow, wide = poisson_z(counts @ windows / root - root, 1 / root).T
-    return np.where(np.abs(narrow) > np.abs(wide), narrow, wide)
+    z = poisson_z(counts @ windows / root - root, 1 / root)
+    return z[np.arange(len(z)), np.abs(z).argmax(axis=1)]

@@ -64,14 +64,16 @@ def _forms(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     return (products @ rows[:, :, None])[:, :, 0]
 
 
-def choose_effects(pairs: Pairs, backgrounds: np.ndarray, priors: Priors, model: Model) -> Choice:
+def choose_effects(
+    pairs: Pairs, backgrounds: np.ndarray, plainer: np.ndarray, priors: Priors, model: Model
+) -> Choice:
     """Find the best effect of either direction, and then the other direction's given that one.
 
-    Under a symmetric background, a peak on one side looks like a trough on the other. An effect
-    is therefore chosen by its z both with and without the rivals around lag 0.
+    Under a flexible background, the flank of a peak or its mirror image looks like a trough. An
+    effect is therefore chosen by its z under both the pair's background and a ``plainer`` one.
     """
     rows, n = np.arange(len(backgrounds)), model.n_templates
-    both = np.array([backgrounds, model.uncentred[backgrounds]])
+    both = np.array([backgrounds, plainer])
     both = both[: 1 + np.any(both[0] != both[1])]
     raw = np.array([grouped_product(pairs.residuals, each, model.filters) for each in both])
     excitatory, inhibitory = priors.inflation[:, pairs.count_class] * pairs.spread
@@ -157,16 +159,12 @@ def better_fit(
     second: tuple[Choice, np.ndarray],
     priors: Priors,
 ) -> tuple[Choice, np.ndarray]:
-    """Keep the second choice and its hypotheses, except where the first explains a pair better.
-
-    Two clear peaks also never become two troughs, which would only carve them out of a wider one.
-    """
+    """Keep the second choice and its hypotheses, except where the first explains a pair better."""
     old, new = (
         (values + priors.backgrounds[pairs.count_class, None]).max(axis=(1, 2))
         for _, values in (first, second)
     )
     worse = (new < old) & np.any(first[0].effect != second[0].effect, axis=1)
-    worse |= np.all((first[0].sign > second[0].sign) & (first[0].plain_z > par.CLEAR_Z), axis=1)
     # The z of all templates stays the second's, which the empirical null is measured on.
     for kept, earlier in zip((*second[0][:-1], second[1]), (*first[0][:-1], first[1]), strict=True):
         kept[worse] = earlier[worse]

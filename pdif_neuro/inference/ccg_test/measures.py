@@ -21,7 +21,7 @@ class Curves(NamedTuple):
 class Excess(NamedTuple):
     """The coincidences that an effect adds."""
 
-    count: np.ndarray
+    size: np.ndarray
     error: np.ndarray  # its standard error
     latency: np.ndarray  # s
 

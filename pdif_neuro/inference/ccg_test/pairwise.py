@@ -90,7 +90,7 @@ def fit_directions(
     # Near the end of an interval, a spike's effect falls outside it.
     seen = np.interp(effects.latency, cells.lags, timeline.exposure)
     n_spikes = source_spikes(timeline, source, target) * np.maximum(seen, 1e-3)
-    efficacy = effects.count / n_spikes
+    efficacy = effects.excess / n_spikes
     edges = Edges(source, target, effects.plain_z, efficacy, effects.latency, n_spikes)
     return fitted, effects, edges
 
@@ -111,19 +111,20 @@ def source_spikes(timeline: Timeline, sources: np.ndarray, targets: np.ndarray) 
     totals = np.zeros(len(recording.units), dtype=np.int64)
     totals[units] = timeline.n_spikes(units)
     counts = totals[sources]
-    watched = [recording.observed.get(unit) for unit in recording.unit_ids]
-    partial = [
-        unit
-        for unit, when in enumerate(watched)
-        if when is not None and iv.total_length(iv.subtract(timeline.intervals, when)) > 0
-    ]
-    if partial:
-        bounds = np.concatenate([watched[unit] for unit in partial])
-        owner = np.repeat(partial, [len(watched[unit]) for unit in partial])
+    watched = {
+        unit: when
+        for unit, when in enumerate(map(recording.observed.get, recording.unit_ids))
+        if when is not None and len(iv.subtract(timeline.intervals, when))
+    }
+    if watched:
+        bounds = np.concatenate(list(watched.values()))
+        owner: np.ndarray = np.repeat(list(watched), [len(when) for when in watched.values()])
         joint = np.repeat(totals[:, None], len(totals), axis=1)
-        for unit in units:
-            inside = np.diff(np.searchsorted(timeline.spikes(unit)[0], bounds))[:, 0]
-            joint[unit, partial] = np.bincount(owner, inside, len(totals))[partial]
+        for unit in units.tolist():
+            first, stop = np.searchsorted(timeline.spikes(unit)[0], bounds).T
+            joint[unit, list(watched)] = np.bincount(owner, stop - first, len(totals))[
+                list(watched)
+            ]
         counts = joint[sources, targets]
     return np.maximum(counts, 1)
 

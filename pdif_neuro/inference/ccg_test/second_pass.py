@@ -43,7 +43,7 @@ class Effects(NamedTuple):
     effect: np.ndarray  # its number in the model
     weight: np.ndarray  # its log prior
     background: np.ndarray
-    count: np.ndarray  # the coincidences that it adds, without their echo
+    excess: np.ndarray  # the coincidences that it adds, without their echo
     added: (
         np.ndarray
     )  # the same, for the efficacy: an eligible effect's are measured with more care
@@ -105,7 +105,9 @@ class SecondPass:
             return observations.as_pairs(self._observe(rows), typical, self._echoes, bounds, model)
 
         def clear_effects(rows: np.ndarray) -> np.ndarray:
-            return learning.clear_effects(self._plain_choice(as_pairs(rows), priors))
+            pairs = as_pairs(rows)
+            slow = fit.slow_background(pairs.residuals, model)
+            return learning.clear_effects(fit.choose_effects(pairs, slow, slow, priors, model))
 
         notable = np.flatnonzero(
             self._slow_evidence(typical, priors) > par.CLEAR_Z**2 / 2 - _MARGIN
@@ -218,16 +220,11 @@ class SecondPass:
         prediction = stimulus.Prediction(*(values[rows[known]] for values in self._prediction))
         return observations.with_stimulus(observed, known, prediction, self.model)
 
-    def _plain_choice(self, pairs: Pairs, priors: Priors) -> Choice:
-        slow = fit.slow_background(pairs.residuals, self.model)
-        return fit.choose_effects(pairs, slow, priors, self.model)
-
     def _first_fit(self, pairs: Pairs, priors: Priors) -> tuple[Choice, np.ndarray, np.ndarray]:
         """Choose the effects under a slow background, and weigh them under every background."""
-        plain, likelihood = (
-            self._plain_choice(pairs, priors),
-            fit.log_likelihoods(pairs.residuals, self.model),
-        )
+        model, likelihood = self.model, fit.log_likelihoods(pairs.residuals, self.model)
+        slow = model.slow[likelihood[:, model.slow].argmax(axis=1)]
+        plain = fit.choose_effects(pairs, slow, np.minimum(slow, model.slow[1]), priors, model)
         return plain, likelihood, fit.hypotheses(pairs, likelihood, plain, priors, self.model)
 
     def _refit(
@@ -240,7 +237,9 @@ class SecondPass:
     ) -> tuple[Choice, np.ndarray, np.ndarray, np.ndarray]:
         """Choose the effects anew under the background that suits the first choice best."""
         backgrounds = fit.likeliest_background(pairs, values, priors)
-        choice = fit.choose_effects(pairs, backgrounds, priors, self.model)
+        choice = fit.choose_effects(
+            pairs, backgrounds, self.model.uncentred[backgrounds], priors, self.model
+        )
         second = choice, fit.hypotheses(pairs, likelihood, choice, priors, self.model)
         choice, values = fit.better_fit(pairs, (plain, values), second, priors)
         backgrounds = fit.likeliest_background(pairs, values, priors)
