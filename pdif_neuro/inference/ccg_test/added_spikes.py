@@ -81,8 +81,7 @@ def added_spikes(
     variance = (solved[:, 0] * areas).sum(axis=1)
     variance += np.maximum((weights**2 * (counts / flat - 1)).sum(axis=1), 0)
     error = np.sqrt(np.maximum(variance, 1)) * pairs.spread[rows, effect]
-    # A stimulus's prediction holds a share of the effect itself, and of its noise.
-    return count * gain**2, error * gain
+    return count, error / gain  # a stimulus's prediction adds its noise
 
 
 @lru_cache(maxsize=1024)
