@@ -51,8 +51,15 @@ def test_edges_outside_the_latency_are_not_found(recording):
     assert share(pn.sensitivity(recording, n_edges=40, latency=(8e-3, 20e-3))) < 0.1
 
 
-def test_a_loose_fdr_shows_as_false_calls(recording):
-    assert pn.sensitivity(recording, n_edges=60, fdr=0.6).attrs["n_false"] > 3
+def test_calls_of_pairs_that_were_not_planted_count_as_false(recording, monkeypatch):
+    def call_every_pair(data, **options):
+        assert options["fdr"] == 0.6
+        result = pn.reconstruct(data, **options)
+        return result.assign(connected=result["pdif"].notnull())
+
+    monkeypatch.setattr("pdif_neuro.api.sensitivity.reconstruct", call_every_pair)
+    table = pn.sensitivity(recording, n_edges=40, fdr=0.6)
+    assert table.attrs["n_calls"] == 2 * 380 and table.attrs["n_false"] == 2 * (380 - 23)
 
 
 def test_a_condition_without_spikes_is_refused(recording):

@@ -1,7 +1,9 @@
-"""The test's tuned constants. docs/statistics.md has the equations in which they stand.
+"""The tuned constants of the test and its models of sorting errors.
+
+docs/statistics.md has the equations in which they stand, and docs/preparing.md those models.
 
 Times are seconds. An amplitude is a background's standard deviation, in units of the Poisson
-noise of a 1 ms cell. The models of sorting errors add six, in ``inference/quality/parameters.py``.
+noise of a 1 ms cell.
 """
 
 # The correlogram
@@ -26,8 +28,6 @@ CENTRE = 0.45e-3
 SLOW = 15e-3
 # That of rhythms and common input, and the widest peak of synchrony.
 FAST = 4e-3
-# The longest time for which a sorter is blind after a spike.
-DEAD_TIME = 2.2e-3
 # Each part of the background has one of these amplitudes.
 AMPLITUDES = (0.1, 0.5, 2.5, 12.5)
 
@@ -56,3 +56,25 @@ EFFECT_COST = 3.5
 DEFAULT_SHARE = 0.2
 # The tail in which the empirical null is measured: far enough out to bear on the calls.
 NULL_TAIL = 0.01
+
+# Sorting errors
+
+# Two detections of one spike differ by a fixed lag, to within a few samples. A synapse's
+# delay varies by more than this.
+DUPLICATE_WIDTH = 0.2e-3
+# No neuron fires twice within this time. A spike's waveform lasts half as long, and bounds
+# the lag of a duplicate. No synapse acts within a quarter of it.
+REFRACTORY_PERIOD = 2e-3
+# The later spikes of a burst follow its first within this time.
+BURST_LENGTH = 20e-3
+# µm. One neuron's spikes are not seen at two sites that lie further apart.
+SPIKE_REACH = 150.0
+# The share of a peak, a gap or a unit's spikes that a sorting error must explain. The rest
+# allows for other neurons' spikes in either unit.
+EXPLAINED_SHARE = 0.75
+# The z of a clear finding: chance gives it in no recording of a few thousand units. Half of it
+# is enough for a second sign in a pair that already stands out.
+SORTING_Z = 5.5
+
+# Derived: the longest time for which a sorter is blind after a spike.
+DEAD_TIME = REFRACTORY_PERIOD + FINEST_CELL

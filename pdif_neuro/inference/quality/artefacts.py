@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, pdtrc
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.inference.quality.parameters import CLEAR_Z, EXPLAINED_SHARE
+from pdif_neuro.inference.ccg_test.parameters import EXPLAINED_SHARE, SORTING_Z
 from pdif_neuro.recording import Recording, clock_step, trains_of
 
 # s. Units time one artefact by different parts of its waveform. The narrower width shows
@@ -82,7 +82,7 @@ def _sharp_crowds(times: np.ndarray, width: float, min_instants: int) -> np.ndar
     p_value = pdtrc(n_units - 2, expected)  # of so many beside the first
     spill = around(width) - 2 * expected
     sharp = n_units >= EXPLAINED_SHARE * (n_units + spill)
-    clear = (p_value < ndtr(-CLEAR_Z)) & (n_units >= _MIN_UNITS)
+    clear = (p_value < ndtr(-SORTING_Z)) & (n_units >= _MIN_UNITS)
     # Among many volleys some are sharp by chance, so the clear instants are judged together.
     spread = spill[clear].sum() > _MAX_SPILL * (n_units - expected)[clear].sum()
     if spread or np.sum(clear & sharp) < min_instants:

@@ -10,9 +10,9 @@ from pdif_neuro.base.times import format_time
 from pdif_neuro.base.types import UnitId
 from pdif_neuro.base.wording import counted
 from pdif_neuro.core.coverage import MIN_PRESENCE
+from pdif_neuro.inference.ccg_test.parameters import DUPLICATE_WIDTH
 from pdif_neuro.inference.quality import single_units
 from pdif_neuro.inference.quality.artefacts import find_artefacts
-from pdif_neuro.inference.quality.parameters import DUPLICATE_WIDTH
 from pdif_neuro.inference.quality.sorting_errors import SortingError, classify_pairs
 from pdif_neuro.recording import (
     Recording,

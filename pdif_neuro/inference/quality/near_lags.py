@@ -7,7 +7,7 @@ import numpy as np
 
 from pdif_neuro.base.jit import kernel
 from pdif_neuro.base.threads import even_slices, map_threads
-from pdif_neuro.inference.quality.parameters import BURST_LENGTH, DUPLICATE_WIDTH
+from pdif_neuro.inference.ccg_test.parameters import BURST_LENGTH, DUPLICATE_WIDTH
 
 _PAIRS_PER_TASK = 64
 _BLOCK = 16  # consecutive spikes that share one binary search

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdif_neuro.core.coverage import MIN_SPIKES_FOR_PRESENCE, N_SLICES
-from pdif_neuro.inference.quality.parameters import (
+from pdif_neuro.inference.ccg_test.parameters import (
     BURST_LENGTH,
-    CLEAR_Z,
     EXPLAINED_SHARE,
     REFRACTORY_PERIOD,
+    SORTING_Z,
 )
 from pdif_neuro.inference.quality.poisson import density_z
 
@@ -29,10 +29,10 @@ def refractory_violations(trains: Sequence[np.ndarray]) -> np.ndarray:
         return density_z(short, ratio * short_time, later, later_time)
 
     ratio = short * later_time / (short_time * np.maximum(later, 1))
-    lacking = (ratio > 0.5) & (z(1 - EXPLAINED_SHARE) > CLEAR_Z)
-    having = (ratio < 0.5) & (z(1) < -CLEAR_Z / 2)
+    lacking = (ratio > 0.5) & (z(1 - EXPLAINED_SHARE) > SORTING_Z)
+    having = (ratio < 0.5) & (z(1) < -SORTING_Z / 2)
     if having.sum() <= (1 - EXPLAINED_SHARE) * lacking.sum():
-        lacking = z(1 / (1 - EXPLAINED_SHARE)) > CLEAR_Z
+        lacking = z(1 / (1 - EXPLAINED_SHARE)) > SORTING_Z
     return np.where(lacking, ratio, np.nan)
 
 

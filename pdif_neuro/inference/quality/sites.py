@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pdif_neuro.inference.quality.parameters import SPIKE_REACH
+from pdif_neuro.inference.ccg_test.parameters import SPIKE_REACH
 
 _SEPARATE_SITES = ("probe", "shank", "tetrode", "well")
 

@@ -13,13 +13,13 @@ from enum import IntEnum
 import numpy as np
 
 from pdif_neuro.base.intervals import spikes_within
-from pdif_neuro.inference.quality.near_lags import NearLags, cell_width, near_lags
-from pdif_neuro.inference.quality.parameters import (
-    CLEAR_Z,
+from pdif_neuro.inference.ccg_test.parameters import (
     DUPLICATE_WIDTH,
     EXPLAINED_SHARE,
     REFRACTORY_PERIOD,
+    SORTING_Z,
 )
+from pdif_neuro.inference.quality.near_lags import NearLags, cell_width, near_lags
 from pdif_neuro.inference.quality.poisson import density_z
 from pdif_neuro.inference.quality.sites import far_apart, same_channel
 from pdif_neuro.recording import Recording, clock_step, trains_of
@@ -133,7 +133,9 @@ def _duplicate(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
     place, peak = sums.argmax(axis=1), sums.max(axis=1)
     rest = lags.counts.sum(axis=1) - peak
     level = rest / (n_cells - width) * width
-    stands_out = (density_z(peak, width, rest, n_cells - width) > CLEAR_Z) & (level < _REST * peak)
+    stands_out = (density_z(peak, width, rest, n_cells - width) > SORTING_Z) & (
+        level < _REST * peak
+    )
 
     # The peak's shoulders are two of its widths on either side; other peaks lie beyond them.
     offsets = np.arange(n_cells) - place[:, None]
@@ -150,7 +152,7 @@ def _duplicate(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
     copied = alone & (coincident - level / width * n_near > EXPLAINED_SHARE * lags.n_spikes)
     if lags.cell > DUPLICATE_WIDTH:  # such a clock cannot show how narrow a peak is
         return (too_fast & narrow) | copied, too_fast & copied
-    clearly_narrow = narrow & (density_z(excess, 1, shoulders, 1) > CLEAR_Z / 2)
+    clearly_narrow = narrow & (density_z(excess, 1, shoulders, 1) > SORTING_Z / 2)
     clear = too_fast | (alone & clearly_narrow & (lag < _WAVEFORM + DUPLICATE_WIDTH))
     return clear | copied | (alone & narrow & (lag < _LATEST_DUPLICATE)), clear
 
@@ -164,7 +166,7 @@ def _alternate(lags: NearLags) -> np.ndarray:
     sides, n_side = _sides(lags, _FASTEST_SYNAPSE, REFRACTORY_PERIOD)
     far, n_far = lags.between(REFRACTORY_PERIOD, np.inf)
     centre, n_centre = lags.between(0, _FASTEST_SYNAPSE)
-    both = density_z(sides.min(axis=0), n_side, far, n_far) > CLEAR_Z / 2
+    both = density_z(sides.min(axis=0), n_side, far, n_far) > SORTING_Z / 2
     most = sides.sum(axis=0) - 2 * n_side * far / n_far > lags.n_spikes / 2
     return both & most & (centre * n_side < sides.min(axis=0) * n_centre / 2)
 
@@ -180,16 +182,16 @@ def _shared_gap(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
     gap = (inner + outer, n_inner + n_outer)
     # A synapse raises one flank, so only the weaker one proves a gap.
     proof = -density_z(*gap, weaker, n_weaker)
-    stands_out = -density_z(*gap, *lags.between(REFRACTORY_PERIOD, np.inf)) > CLEAR_Z
-    possible = empty & stands_out & (proof > CLEAR_Z / 2)
-    return possible, possible & (proof > CLEAR_Z)
+    stands_out = -density_z(*gap, *lags.between(REFRACTORY_PERIOD, np.inf)) > SORTING_Z
+    possible = empty & stands_out & (proof > SORTING_Z / 2)
+    return possible, possible & (proof > SORTING_Z)
 
 
 def _only_follows(lags: NearLags) -> np.ndarray:
     """Tell where one unit fires almost only on one side of the other's spikes, and loosely so."""
     sides = lags.n_preceded, lags.n_followed
     one_sided = (_one_sided_share(lags) > EXPLAINED_SHARE) & (
-        np.abs(density_z(sides[0], 1, sides[1], 1)) > CLEAR_Z
+        np.abs(density_z(sides[0], 1, sides[1], 1)) > SORTING_Z
     )
     # A relay cell also fires only after its driver, but at a precise delay.
     peak = _window_sums(lags.counts, max(round(_FASTEST_SYNAPSE / lags.cell), 1)).max(axis=1)
@@ -210,8 +212,8 @@ def _never_leads(lags: NearLags) -> np.ndarray:
     prompt, n_prompt = _sides(lags, 0, REFRACTORY_PERIOD)
     allowed = _REST * far / n_far
     absent = (near < allowed * n_near) & (prompt < allowed * n_prompt)
-    absent &= -density_z(near, n_near, far, n_far) > CLEAR_Z / 2
-    abound = (near[::-1] * n_far > far * n_near) & (density_z(near[::-1], 1, near, 1) > CLEAR_Z)
+    absent &= -density_z(near, n_near, far, n_far) > SORTING_Z / 2
+    abound = (near[::-1] * n_far > far * n_near) & (density_z(near[::-1], 1, near, 1) > SORTING_Z)
     return (absent & abound).any(axis=0)
 
 
@@ -220,7 +222,7 @@ def _dead_time(lags: NearLags) -> np.ndarray:
     hole, n_hole = lags.between(0, _FASTEST_SYNAPSE)
     beside, n_beside = _weaker_flank(lags, _WAVEFORM, _BURST_INTERVAL)
     hollow = hole * n_beside < _REST * beside * n_hole
-    return hollow & (-density_z(hole, n_hole, beside, n_beside) > CLEAR_Z)
+    return hollow & (-density_z(hole, n_hole, beside, n_beside) > SORTING_Z)
 
 
 def _one_sided_share(lags: NearLags) -> np.ndarray:
