@@ -22,6 +22,7 @@ class Pairs(NamedTuple):
     skewness: np.ndarray  # (pair, effect), of z
     spread: np.ndarray  # (pair, effect): z's standard deviation without an effect
     count_class: np.ndarray  # pairs with a similar number of coincidences share their priors
+    burst_share: np.ndarray  # (pair, 2): how much of an effect its source's bursts repeat
 
 
 class Priors(NamedTuple):
@@ -148,7 +149,9 @@ def effect_z(
     z = np.sqrt(2 * np.maximum(gain, 0)) / (pairs.spread[chosen] * inflation)
     z = np.minimum(np.abs(poisson_z(z * choice.sign, pairs.skewness[chosen])), choice.plain_z)
     # A strong effect returns at the opposite lags, through both units' autocorrelograms.
-    echo = par.ECHO * np.maximum(choice.plain_z[:, ::-1] - choice.plain_z, 0)
+    # The source's bursts give copies of the same sign, which can be much larger.
+    share = np.maximum(pairs.burst_share[:, ::-1] * (choice.sign == choice.sign[:, ::-1]), par.ECHO)
+    echo = share * np.maximum(choice.plain_z[:, ::-1] - choice.plain_z, 0)
     z /= np.sqrt(1 + echo**2)
     return z, z**2 / 2 + choice.weight + np.minimum(gain, 0)
 

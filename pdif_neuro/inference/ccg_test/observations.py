@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdif_neuro.base.threads import map_threads
 from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test import residuals as transform
@@ -25,6 +26,13 @@ class Observed(NamedTuple):
     raw: np.ndarray  # (pair, cell): residuals from ``flat``
     locked: np.ndarray  # (pair, cell): the part of those that a stimulus predicts
     gain: np.ndarray  # (pair,): the factor that gives the rest a variance of 1
+
+
+class Bursts(NamedTuple):
+    """What each unit's bursts do to its correlograms."""
+
+    echoes: np.ndarray  # (unit, effect): how much they add to an effect
+    share: np.ndarray  # (unit,): the size of an effect's largest copy at another lag
 
 
 def observe(units: np.ndarray, counts: np.ndarray, timeline: Timeline, model: Model) -> Observed:
@@ -68,17 +76,28 @@ def burst_excess(
     return (excess / np.maximum(n_spikes, 1)[:, None]).astype(np.float32)
 
 
-def as_pairs(
-    observed: Observed, typical: np.ndarray, echoes: np.ndarray, bounds: np.ndarray, model: Model
-) -> Pairs:
-    """Take out the typical shape, and work out each effect's noise.
+def bursts_of(units: np.ndarray, timeline: Timeline, model: Model, n_threads: int) -> Bursts:
+    """Measure the bursts of some units. The recording's other units get zeros."""
+    own = np.reshape(
+        map_threads(timeline.autocorrelogram, units, n_threads), (-1, len(model.cells.lags))
+    )
+    excess = np.zeros((len(timeline.recording.units), own.shape[1]), dtype=np.float32)
+    excess[units] = burst_excess(own, timeline.n_spikes(units), timeline)
+    lags = model.cells.lags
+    near = (np.abs(lags[:, None] - lags) < par.WIDEST_PEAK / 2).astype(np.float32)
+    # Unlike a matrix product, these sums do not depend on a unit's place among the others.
+    echoes, gathered = (np.einsum("uc,ce->ue", excess, each) for each in (model.echoes, near))
+    return Bursts(echoes, gathered.max(axis=1))
 
-    ``echoes`` is ``(unit, effect)``: how much of an effect the unit's bursts repeat.
-    """
+
+def as_pairs(
+    observed: Observed, typical: np.ndarray, bursts: Bursts, bounds: np.ndarray, model: Model
+) -> Pairs:
+    """Take out the typical shape, and work out each effect's noise."""
     totals = observed.counts.sum(axis=1)
     residuals = unexplained(observed) - np.outer(np.sqrt(totals), typical)
     # A burst repeats each chance coincidence too (Bartlett's formula).
-    variance = np.maximum(1 + echoes[observed.units], 1).prod(axis=1)
+    variance = np.maximum(1 + bursts.echoes[observed.units], 1).prod(axis=1)
     if observed.locked.any():
         variance += (par.PREDICTION_ERROR * observed.locked @ model.filters[model.slow[-1]]) ** 2
     return Pairs(
@@ -86,4 +105,5 @@ def as_pairs(
         observed.mean**-0.5 @ model.skews,
         np.sqrt(variance),
         np.searchsorted(bounds, totals),
+        bursts.share[observed.units],
     )

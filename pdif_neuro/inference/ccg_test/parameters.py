@@ -37,7 +37,7 @@ AMPLITUDES = (0.1, 0.5, 2.5, 12.5)
 WIDEST_PEAK = 2e-3
 # The decay times of effects with a sharp onset and a long tail.
 TAILS = (3e-3, 8e-3)
-# The echo of an effect at the opposite lags is about this share of it.
+# The echo of an effect at the opposite lags is at least this share of it.
 ECHO = 0.1
 # The relative error of a correlogram that is predicted, from a stimulus or a third unit.
 PREDICTION_ERROR = 0.25

@@ -75,13 +75,10 @@ class SecondPass:
     ) -> None:
         self.candidates, self.timeline, self.model = candidates, timeline, model
         self._n_threads = n_threads
-        units, (n_pairs, n_cells) = np.unique(candidates.units), candidates.counts.shape
-        own = map_threads(timeline.autocorrelogram, units, n_threads)
-        excess = observations.burst_excess(
-            np.reshape(own, (-1, n_cells)), timeline.n_spikes(units), timeline
+        n_pairs, n_cells = candidates.counts.shape
+        self._bursts = observations.bursts_of(
+            np.unique(candidates.units), timeline, model, n_threads
         )
-        self._echoes = np.zeros((len(timeline.recording.units), len(model.effects)), np.float32)
-        self._echoes[units] = np.einsum("uc,ce->ue", excess, model.echoes)
         self._scanned: list[tuple[np.ndarray, np.ndarray]] | None = None
         self._trials = stimulus.lay_trials(timeline)
         self._predicted = np.zeros(n_pairs, dtype=bool)
@@ -102,7 +99,7 @@ class SecondPass:
         priors = learning.default_priors(model, n_classes)
 
         def as_pairs(rows: np.ndarray) -> Pairs:
-            return observations.as_pairs(self._observe(rows), typical, self._echoes, bounds, model)
+            return observations.as_pairs(self._observe(rows), typical, self._bursts, bounds, model)
 
         def clear_effects(rows: np.ndarray) -> np.ndarray:
             pairs = as_pairs(rows)
@@ -248,7 +245,7 @@ class SecondPass:
     def _fit(self, rows: np.ndarray, calibration: Calibration) -> _Fit:
         typical, bounds, priors = calibration
         observed = self._observe(rows)
-        pairs = observations.as_pairs(observed, typical, self._echoes, bounds, self.model)
+        pairs = observations.as_pairs(observed, typical, self._bursts, bounds, self.model)
         plain, likelihood, values = self._first_fit(pairs, priors)
         return _Fit(observed, pairs, plain, *self._refit(pairs, plain, likelihood, values, priors))
 
@@ -265,7 +262,7 @@ class SecondPass:
             for way, curves in enumerate(self._curves(found, calibration.priors))
         ]
         count, error, latency = np.array(excess, dtype=np.float32).transpose(1, 2, 0)
-        repeats = np.maximum(1 + self._echoes[observed.units, choice.effect], _LEAST_ECHO)
+        repeats = np.maximum(1 + self._bursts.echoes[observed.units, choice.effect], _LEAST_ECHO)
         added, error = count / repeats, error / repeats
         wanted = np.tile(model.templates.wanted, 2)[choice.effect]
         z, evidence = found.z * wanted, np.where(wanted, found.evidence, choice.weight)
