@@ -18,6 +18,11 @@ def grouped_product(rows: np.ndarray, groups: np.ndarray, matrices: np.ndarray) 
     return products[np.argsort(order)]
 
 
+def by_sign(z: np.ndarray, positive: np.ndarray, negative: np.ndarray) -> np.ndarray:
+    """Do as ``np.where(z > 0, positive, negative)``, which is slow where signs are random."""
+    return negative + (z > 0) * (positive - negative)
+
+
 def log_sum(values: np.ndarray) -> np.ndarray:
     """Return the log of the summed exponentials along the last axis; SciPy's is far slower."""
     top = values.max(axis=-1, keepdims=True)

@@ -15,8 +15,10 @@ from pdif_neuro.inference.ccg_test.pairwise import Directions, Pairwise
 from pdif_neuro.inference.ccg_test.second_pass import Calibration, SecondPass
 from pdif_neuro.results.schema import Verdict
 
-# How many pairs keep their curves: edges of each condition, pooled edges, and of each other kind.
-N_KEPT_EDGES, N_KEPT_POOLED, N_KEPT_OTHERS = 200, 1000, 40
+# How many pairs keep their curves: edges of each condition, and of each other kind.
+N_KEPT_EDGES, N_KEPT_OTHERS = 200, 40
+# A large pooled network keeps more edges: so many for each unit, up to a limit.
+_KEPT_PER_UNIT, _MOST_KEPT = 2, 1500
 _FINEST_BIN, _MOST_BINS = 1e-3, 125  # of the binned correlogram: s, and on each side
 
 
@@ -30,9 +32,8 @@ def worth_keeping(
     def strongest(among: np.ndarray, strength: np.ndarray, limit: int) -> np.ndarray:
         return np.flatnonzero(among)[np.argsort(-strength[among], kind="stable")[:limit]]
 
-    kept = [
-        strongest(verdict == Verdict.EDGE, score, N_KEPT_POOLED if with_others else N_KEPT_EDGES)
-    ]
+    limit = min(_KEPT_PER_UNIT * max(found.scope.shape), _MOST_KEPT) if with_others else 0
+    kept = [strongest(verdict == Verdict.EDGE, score, max(limit, N_KEPT_EDGES))]
     if with_others:
         errors = np.isin(verdict, [Verdict.DUPLICATE, Verdict.SPLIT_UNIT, Verdict.DEAD_TIME])
         missed = (verdict != Verdict.EDGE) & ~errors & (found.effects.plain_evidence > 0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdif_neuro.inference.ccg_test import parameters as par
-from pdif_neuro.inference.ccg_test.algebra import grouped_product, log_sum
+from pdif_neuro.inference.ccg_test.algebra import by_sign, grouped_product, log_sum
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.ccg_test.residuals import poisson_z
 
@@ -74,32 +74,39 @@ def choose_effects(
     effect is therefore chosen by its z under both the pair's background and a ``plainer`` one.
     """
     rows, n = np.arange(len(backgrounds)), model.n_templates
-    both = np.array([backgrounds, plainer])
-    both = both[: 1 + np.any(both[0] != both[1])]
+    both = np.array([backgrounds, plainer])[: 1 + np.any(backgrounds != plainer)]
+    # From here on, the effects are laid out as (direction, template).
     raw = np.array([grouped_product(pairs.residuals, each, model.filters) for each in both])
-    excitatory, inhibitory = priors.inflation[:, pairs.count_class] * pairs.spread
+    raw, skewness, spread = (
+        each.reshape(*each.shape[:-1], 2, n) for each in (raw, pairs.skewness, pairs.spread)
+    )
+    inflation = priors.inflation[:, pairs.count_class, None, :n]
 
-    def best(raw: np.ndarray, where: tuple) -> tuple[np.ndarray, ...]:
-        spread = np.where(raw[0] > 0, excitatory[where], inhibitory[where])
-        z, plain = poisson_z(raw / spread, pairs.skewness[where])[[0, -1]]
-        weights = np.where(z > 0, priors.effects[0][where[1]], priors.effects[1][where[1]])
-        return z, plain, weights, (np.maximum(z * plain, 0) / 2 + weights).argmax(axis=1)
+    def weigh(raw: np.ndarray, spread: np.ndarray, skewness: np.ndarray) -> tuple[np.ndarray, ...]:
+        scaled = poisson_z(raw / (by_sign(raw[0], *inflation) * spread), skewness)
+        z, plain = scaled[0], scaled[-1]
+        weights = by_sign(z, *priors.effects[:, :n])
+        merit = np.maximum(z * plain, 0) / 2 + weights
+        return z, plain, weights, merit.reshape(len(z), z.shape[1] * n).argmax(axis=1)
 
-    z, plain, weights, first = best(raw, np.s_[:, :])
-    stronger = first // n
-    other = rows[:, None], (1 - stronger[:, None]) * n + np.arange(n)
-    shared = model.correlations[both[:, :, None], first[:, None], other[1]]
-    given = (raw[:, *other] - shared * raw[:, rows, first, None]) / _root_rest(shared)
-    z[other], plain[other], weights[other], second = best(given, other)
+    z, plain, weights, first = weigh(raw, spread, skewness)
+    stronger, best = np.divmod(first, n)
+    other = rows, 1 - stronger
+    correlations = model.correlations.reshape(len(model.correlations), 2 * n, 2, n)
+    shared = correlations[both, first, 1 - stronger]
+    given = (raw[:, *other] - shared * raw[:, rows, stronger, best, None]) / _root_rest(shared)
+    *weaker, second = weigh(given[:, :, None], spread[other][:, None], skewness[other][:, None])
+    z[other], plain[other], weights[other] = (each[:, 0] for each in weaker)
 
-    effect = np.sort(np.column_stack([first, other[1][rows, second]]), axis=1)
-    chosen = rows[:, None], effect
-    terms = (z**2 / 2 + weights).reshape(-1, 2, n)
-    neighbours = log_sum(terms) - terms.reshape(-1, 2 * n)[chosen]
+    template = np.where(stronger[:, None] == [0, 1], best[:, None], second[:, None])
+    chosen = rows[:, None], [0, 1], template
+    terms = z**2 / 2 + weights
+    neighbours = np.minimum(log_sum(terms) - terms[chosen], _MOST_NEIGHBOURS)
     sign = np.where(z[chosen] > 0, 1, -1).astype(np.float32)
-    weight = weights[chosen] + np.minimum(neighbours, _MOST_NEIGHBOURS)
     plain_z = np.maximum(plain[chosen] * sign, 0)
-    return Choice(effect, sign, weight, stronger, plain_z, z.reshape(-1, 2, n))
+    return Choice(
+        template + np.array([0, n]), sign, weights[chosen] + neighbours, stronger, plain_z, z
+    )
 
 
 def hypotheses(

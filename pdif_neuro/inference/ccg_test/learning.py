@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdif_neuro.inference.ccg_test import parameters as par
-from pdif_neuro.inference.ccg_test.algebra import log_sum
+from pdif_neuro.inference.ccg_test.algebra import by_sign, log_sum
 from pdif_neuro.inference.ccg_test.fit import Choice, Priors
 from pdif_neuro.inference.ccg_test.model import Model
 
@@ -63,9 +63,9 @@ def effect_weights(z: np.ndarray, model: Model) -> np.ndarray:
     # A very strong effect would vote for one template alone, and not for its neighbours.
     z = z / np.maximum(np.abs(z).max(axis=1, keepdims=True, initial=0) / (2 * par.CLEAR_Z), 1)
     for _ in range(3):
-        terms = z**2 / 2 + np.where(z > 0, *np.log(weights))
+        terms = z**2 / 2 + by_sign(z, *np.log(weights, dtype=np.float32))
         credit = np.exp(terms - log_sum(terms)[:, None])
-        votes = np.array([credit.sum(axis=0, where=z > 0), credit.sum(axis=0, where=z <= 0)])
+        votes = np.array([(credit * signed).sum(axis=0, dtype=float) for signed in (z > 0, z <= 0)])
         votes += _PSEUDO_PAIRS * default
         votes[:, ~wanted] = 0  # effects that were not asked for keep only the default's share
         weights = (1 - par.DEFAULT_SHARE) * votes / votes.sum() + par.DEFAULT_SHARE * default

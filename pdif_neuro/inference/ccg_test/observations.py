@@ -102,7 +102,7 @@ def as_pairs(
         variance += (par.PREDICTION_ERROR * observed.locked @ model.filters[model.slow[-1]]) ** 2
     return Pairs(
         residuals,
-        observed.mean**-0.5 @ model.skews,
+        1 / np.sqrt(observed.mean) @ model.skews,
         np.sqrt(variance),
         np.searchsorted(bounds, totals),
         bursts.share[observed.units],

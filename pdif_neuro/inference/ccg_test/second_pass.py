@@ -10,7 +10,7 @@ from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.inference.ccg_test import fit, learning, observations, stimulus
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.added_spikes import added_spikes
-from pdif_neuro.inference.ccg_test.algebra import grouped_product, join, log_sum
+from pdif_neuro.inference.ccg_test.algebra import by_sign, grouped_product, join, log_sum
 from pdif_neuro.inference.ccg_test.empirical_null import inflation
 from pdif_neuro.inference.ccg_test.first_pass import Candidates, Glance
 from pdif_neuro.inference.ccg_test.fit import Choice, Pairs, Priors
@@ -178,14 +178,17 @@ class SecondPass:
             residuals = observed.raw - np.outer(np.sqrt(counts[rows].sum(axis=1)), typical)
             slow = fit.slow_background(residuals, model)
             z = poisson_z(
-                grouped_product(residuals, slow, model.filters), observed.mean**-0.5 @ model.skews
+                grouped_product(residuals, slow, model.filters),
+                1 / np.sqrt(observed.mean) @ model.skews,
             )
             return slow, z.reshape(len(z), 2, model.n_templates)
 
+        # A template outside the wanted latencies can make no edge.
+        weights = priors.effects[:, : model.n_templates] - np.float32(1e4) * ~model.templates.wanted
+
         def weigh(scanned: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, ...]:
             slow, z = scanned
-            terms = z**2 / 2 + np.where(z > 0, *priors.effects[:, : model.n_templates])
-            terms[:, :, ~model.templates.wanted] = -np.inf
+            terms = z**2 / 2 + by_sign(z, *weights)
             best = terms.argmax(axis=2)
             z = np.take_along_axis(z, best[:, :, None], 2)[:, :, 0]
             return log_sum(terms).max(axis=1), slow, best + np.array([0, model.n_templates]), z
