@@ -41,12 +41,13 @@ class Case(NamedTuple):
     truth: np.ndarray | None = None
 
 
-def signed_calls(recording: pn.Recording) -> np.ndarray:
-    """Return each pair's sign if it is called, and else 0. PDIF and the evidence are skipped."""
+def calls_and_scores(recording: pn.Recording) -> tuple[np.ndarray, np.ndarray]:
+    """Return each pair's sign if it is called or else 0, and its score. PDIF is skipped."""
     plan = make_plan(recording, conditions="all", chance=False, n_jobs=1)
     with patch.object(evidence, "N_KEPT_EDGES", 0), patch.object(evidence, "N_KEPT_OTHERS", 0):
         found = rule.call_edges(plan, [], None, no_progress).variables
-    return np.where(found["connected"].values[0], found["sign"].values[0], 0)
+    connected, sign, score = (found[name].values[0] for name in ("connected", "sign", "score"))
+    return np.where(connected, sign, 0), score
 
 
 def _public(name: str, group: str) -> Case:
@@ -120,7 +121,7 @@ def main() -> None:
     rows, calls = [], {}
     for name, switch in switches.items():
         with switch():
-            calls[name] = [signed_calls(case.recording) for case in chosen]
+            calls[name] = [calls_and_scores(case.recording)[0] for case in chosen]
         print(f"Switched off {name}.", flush=True)
         for case, own, whole in zip(chosen, calls[name], calls[WHOLE], strict=True):
             rows.append({"switched off": name, "case": case.name, **figures(case, own, whole)})

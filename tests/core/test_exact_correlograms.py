@@ -114,5 +114,5 @@ def test_a_clock_needs_two_units_on_it_and_irregular_firing():
     free = [np.sort(rng.uniform(0, 100, 1000)) for _ in range(4)]
     coarse = [np.unique(train.round(3)) for train in free]
     assert clock_tick(free) == clock_tick([coarse[0], *free[1:]]) == 0
-    assert clock_tick([*coarse[:2], *free[2:]]) == 1e-3
+    assert clock_tick([*coarse[:2], *free[2:]]) == pytest.approx(1e-3)
     assert clock_tick([np.arange(0, 100, 0.01), np.arange(0, 100, 0.03), np.empty(0)]) == 0

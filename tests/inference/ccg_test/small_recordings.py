@@ -25,7 +25,8 @@ def on_clock(trains, step):
 def analyse(trains, duration=None, conditions=None, **options):
     """Reconstruct trains from 0 to ``duration``, or any data. A lone condition is selected."""
     data = trains if duration is None else as_recording(trains, duration)
-    result = pn.reconstruct(data, chance=False, conditions=conditions, **options)
+    options = {"chance": False, "delay": 0.0, **options}  # PDIF at one delay is quick
+    result = pn.reconstruct(data, conditions=conditions, **options)
     return result if result.sizes["condition"] > 1 else result.isel(condition=0)
 
 

@@ -47,10 +47,12 @@ def test_inhibition_has_a_negative_sign_and_efficacy():
     assert edge["efficacy"].item() == pytest.approx(-0.7 * 4e-3 * 10, rel=0.2)
 
 
-def test_two_units_that_excite_each_other_keep_both_edges_and_no_flag():
+@pytest.mark.parametrize("efficacy", [0.1, 0.3])
+@pytest.mark.parametrize("latency", [1.5e-3, 2.5e-3, 4e-3])
+def test_two_units_that_excite_each_other_keep_both_edges_and_no_flag(efficacy, latency):
     rng = np.random.default_rng(0)
     first, second = poisson(rng, 2, 1500.0)
-    trains = [excite(second, first, 0.1, 2.5e-3, rng), excite(first, second, 0.1, 2.5e-3, rng)]
+    trains = [excite(*ends, efficacy, latency, rng) for ends in ((second, first), (first, second))]
     result = analyse(trains, 1500.0)
     assert called(result) == {(0, 1), (1, 0)}
     assert result["sign"].sum() == 2
@@ -128,5 +130,5 @@ def test_latencies_are_seconds_quantities_or_a_flag(pdif, tmp_path):
     "latency", [7e-3, (7e-3, 1e-3), (3e-3, 3e-3), (1, 7), (0, 4e-4), (np.nan, 0.01), (-1e-3, 5e-3)]
 )
 def test_latencies_that_make_no_range_are_refused(latency):
-    with pytest.raises(pn.PdifError, match="latency .* in seconds"):
+    with pytest.raises(pn.PdifError, match=r"latency .* in seconds"):
         analyse(one_synapse(), latency=latency)

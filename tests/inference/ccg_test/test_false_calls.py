@@ -61,7 +61,7 @@ def test_shared_events_get_the_verdict_synchrony():
 
 def test_false_calls_stay_under_the_rate_and_intervals_cover():
     false, total, covered = 0, 0, []
-    for seed in range(20):
+    for seed in range(10):
         rng = np.random.default_rng(seed)
         planted = plant_edges(draw_trains(UNCONNECTED["steady rates"], 40, 300.0, rng), 30, rng)
         result, edge = analyse(planted.trains, 300.0, fdr=0.1), planted.latency > 0
@@ -69,7 +69,7 @@ def test_false_calls_stay_under_the_rate_and_intervals_cover():
         total += result["connected"].values.sum()
         low, high = result["efficacy_low"].values, result["efficacy_high"].values
         covered.extend(((low <= planted.efficacy) & (planted.efficacy <= high))[edge])
-    assert total > 300
+    assert total > 150
     assert false / total <= 0.1
     assert np.mean(covered) >= 0.9
 

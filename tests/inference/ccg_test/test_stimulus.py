@@ -75,7 +75,7 @@ def test_nwb_trials_need_no_option(tmp_path):
 @pytest.mark.parametrize("n_showings", [2, 4, 10])
 def test_a_movie_with_few_showings(n_showings):
     starts = np.arange(n_showings) * DURATION / n_showings
-    within = np.random.default_rng(1).uniform(0, starts[1] - 0.1, 1000 // n_showings)
+    within = np.random.default_rng(1).uniform(0, starts[1] - 0.1, 300 // n_showings)
     recording = responding(np.sort(np.add.outer(starts, within), axis=None))
     assert_only_the_synapse(analyse(pn.read(recording, events=starts)))
 
