@@ -44,6 +44,8 @@ def assert_same_study(table, out, reference):
     expected = reference.table[reference.table["session"].isin(table["session"])]
     pd.testing.assert_frame_equal(table, expected, check_exact=True)
     for name in table["session"].unique():
-        for file in ("edges.csv", "result.nc"):
-            assert (out / name / file).read_bytes() == (reference.out / name / file).read_bytes()
+        ours, theirs = out / name, reference.out / name
+        assert (ours / "edges.csv").read_bytes() == (theirs / "edges.csv").read_bytes()
+        # With the old libraries, the same result is not the same bytes in another process.
+        assert pn.load(ours).identical(pn.load(theirs))
     assert not list(out.rglob(".partial-*"))
