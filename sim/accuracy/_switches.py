@@ -68,9 +68,12 @@ def _model_with(**changes: Callable[[Model], np.ndarray]) -> AbstractContextMana
     return _wrapped(rule, "model_for", changed)
 
 
-def _no_burst_spread(original: Callable, *args: Any) -> Any:
-    observed, typical, echoes, *rest = args
-    return original(observed, typical, np.zeros_like(echoes), *rest)
+def _no_bursts(field: str) -> AbstractContextManager:
+    def as_pairs(original: Callable, observed: Any, typical: Any, bursts: Any, *rest: Any) -> Any:
+        without = bursts._replace(**{field: np.zeros_like(getattr(bursts, field))})
+        return original(observed, typical, without, *rest)
+
+    return _wrapped(observations, "as_pairs", as_pairs)
 
 
 def _default_weights(original: Callable, z: np.ndarray, model: Model) -> np.ndarray:
@@ -123,7 +126,8 @@ SWITCHES: dict[str, Switch] = {
     "dropping clumps": partial(patch.object, par, "CLUMP", 0.0),
     "Poisson skew": partial(_model_with, skews=lambda model: 0 * model.skews),
     "sparse shrinkage": partial(patch.object, par, "SPARSE", 1),
-    "Bartlett's spread": partial(_wrapped, observations, "as_pairs", _no_burst_spread),
+    "Bartlett's spread": partial(_no_bursts, "echoes"),
+    "echo of bursts": partial(_no_bursts, "share"),
     "echo": partial(patch.object, par, "ECHO", 0.0),
     "plain z": partial(_model_with, uncentred=lambda model: np.arange(len(model.uncentred))),
     "typical shape": partial(_zeroed, learning, "typical_shape"),

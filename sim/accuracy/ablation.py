@@ -27,6 +27,7 @@ from sim.accuracy._switches import SWITCHES
 from sim.harness import parser, write_table
 
 WHOLE = "nothing"
+GROUPS = ("calls changed", "wiring", "real", "hybrids", "scenarios")
 REAL = ("stark_ca1", "phy_no_params", "glmcc_sample", "mea_cortex")
 STIMULI = ("0.5 ms wide", "2 ms wide, varying gain", "movie shown ten times")
 N_UNITS, DURATION = 40, 900.0
@@ -44,7 +45,7 @@ class Case(NamedTuple):
 def calls_and_scores(recording: pn.Recording) -> tuple[np.ndarray, np.ndarray]:
     """Return each pair's sign if it is called or else 0, and its score. PDIF is skipped."""
     plan = make_plan(recording, conditions="all", chance=False, n_jobs=1)
-    with patch.object(evidence, "N_KEPT_EDGES", 0), patch.object(evidence, "N_KEPT_OTHERS", 0):
+    with patch.object(evidence, "worth_keeping", return_value=np.empty(0, dtype=int)):
         found = rule.call_edges(plan, [], None, no_progress).variables
     connected, sign, score = (found[name].values[0] for name in ("connected", "sign", "score"))
     return np.where(connected, sign, 0), score
@@ -106,6 +107,20 @@ def figures(case: Case, calls: np.ndarray, whole: np.ndarray) -> dict[str, float
     }
 
 
+def changes(each: pd.DataFrame) -> pd.DataFrame:
+    """Sum over the cases. Below the whole test's row, give each part's difference from it."""
+    sums = each.drop(columns="case").groupby("switched off", sort=False).sum()
+    table = pd.DataFrame(index=sums.index)
+    for name in sorted(sums.columns, key=lambda name: GROUPS.index(name.split(":")[0])):
+        digits, (whole, *others) = 3 * name.endswith("MCC"), sums[name]
+        differences = np.round(np.subtract(others, whole), digits)
+        sign = "+" * (name != GROUPS[0])
+        table[name] = [f"{whole:.{digits}f}"] + [
+            f"{each:{sign}.{digits}f}" if each else "0" for each in differences
+        ]
+    return table.reset_index()
+
+
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("parts", nargs="*", help=", ".join(SWITCHES))
@@ -126,8 +141,7 @@ def main() -> None:
         for case, own, whole in zip(chosen, calls[name], calls[WHOLE], strict=True):
             rows.append({"switched off": name, "case": case.name, **figures(case, own, whole)})
     each = pd.DataFrame(rows)
-    table = each.drop(columns="case").groupby("switched off", sort=False).sum().reset_index()
-    write_table(table, options.out, "accuracy_ablation", markdown=options.markdown)
+    write_table(changes(each), options.out, "accuracy_ablation", markdown=options.markdown)
     each.to_csv(options.out / "accuracy_ablation_by_case.csv", index=False)
 
 

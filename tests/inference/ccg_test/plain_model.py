@@ -34,6 +34,7 @@ class Pair(NamedTuple):
     effect_prior: dict[int, np.ndarray]
     background_prior: np.ndarray
     edge_cost: float
+    copies: tuple[float, float]  # of each unit's effect, by its bursts
 
 
 def bell(lag, width):
@@ -101,11 +102,13 @@ class PlainModel:
         roots = 2 * np.sqrt(mean) + 2 * departure + np.sqrt(mean) / (4 * raised)
         return roots - 2 * np.sqrt(flat), mean
 
-    def burst_variance(self, autocorrelogram, n_spikes, exposure):
-        """Return the factor by which a unit's bursts raise each effect's variance (Bartlett)."""
+    def bursts(self, autocorrelogram, n_spikes, exposure):
+        """Return Bartlett's factor on each effect's variance, and the size of its largest copy."""
         size = self.widths * exposure
-        excess = autocorrelogram - size * autocorrelogram[-4:].sum() / size[-4:].sum()
-        return np.maximum(1 + self.responses @ excess / n_spikes, 1)
+        level = autocorrelogram[-4:].sum() / size[-4:].sum()
+        excess = (autocorrelogram - level * size) / n_spikes
+        copies = [excess[np.abs(self.lags - lag) < par.WIDEST_PEAK / 2].sum() for lag in self.lags]
+        return np.maximum(1 + self.responses @ excess, 1), max(copies)
 
     def z(self, x, background, given=None):
         """Return every effect's least-squares z, after the effect ``given`` is fitted too."""
@@ -123,12 +126,11 @@ class PlainModel:
         left = nnls(np.transpose(columns), whiten @ x)[1] if effects else np.linalg.norm(whiten @ x)
         return np.log(np.diag(whiten)).sum() - left**2 / 2
 
-    def choose(self, pair, background):
+    def choose(self, pair, background, plainer):
         """Return the best effect of all, and the other direction's given that one, in order."""
-        uncentred = Background(background.slow, background.rhythm)
 
         def best(numbers, given):
-            full, plain = (self.z(pair.x, b, given) for b in (background, uncentred))
+            full, plain = (self.z(pair.x, b, given) for b in (background, plainer))
             options = []
             for e in numbers:
                 sign = 1 if full[e] > 0 else -1
@@ -168,7 +170,8 @@ class PlainModel:
         priors, total = calibration.priors, counts.sum()
         x, mean = self.residuals(counts, exposure)
         count_class = np.sum(calibration.bounds < total)
-        spread = np.sqrt(np.prod([self.burst_variance(*unit, exposure) for unit in units], axis=0))
+        factors, copies = zip(*(self.bursts(*unit, exposure) for unit in units), strict=True)
+        spread = np.sqrt(factors[0] * factors[1])
         return Pair(
             x - np.sqrt(total) * calibration.typical,
             self.effects**3 @ mean**-0.5 / np.sum(self.effects**2, axis=1) ** 1.5,
@@ -176,29 +179,31 @@ class PlainModel:
             dict(zip((1, -1), priors.effects, strict=True)),
             priors.backgrounds[count_class],
             priors.edge_cost,
+            copies,
         )
 
     def test(self, pair):
         """Return each direction's effect and its log evidence."""
         # Choose the effects under a slow background, and again under the one that suits them.
         slow = max(map(Background, par.AMPLITUDES), key=lambda b: self.log_likelihood(pair.x, b))
-        chosen = self.choose(pair, slow)
+        chosen = self.choose(pair, slow, Background(min(slow.slow, par.AMPLITUDES[1])))
         table = self.posterior(pair, chosen)
-        again = self.choose(pair, self.backgrounds[table.max(axis=0).argmax()])
+        suited = self.backgrounds[table.max(axis=0).argmax()]
+        again = self.choose(pair, suited, Background(suited.slow, suited.rhythm))
         table_again = self.posterior(pair, again)
-        both = list(zip(chosen, again, strict=True))
-        same = all(old.number == new.number for old, new in both)
-        carved = all(old.sign > new.sign and old.plain_z > par.CLEAR_Z for old, new in both)
-        if (same or table_again.max() >= table.max()) and not carved:
+        same = [each.number for each in chosen] == [each.number for each in again]
+        if same or table_again.max() >= table.max():
             chosen, table = again, table_again
 
-        none, one, two, together = logsumexp(table, axis=1)
+        none, *alone, together = logsumexp(table, axis=1)
         results = []
-        for effect, other, own, rival in (*chosen, one, two), (*chosen[::-1], two, one):
-            odds = np.logaddexp(own, together) - np.logaddexp(none, rival)
+        for way in 0, 1:
+            effect, other = chosen[way], chosen[1 - way]
+            odds = np.logaddexp(alone[way], together) - np.logaddexp(none, alone[1 - way])
             gain = odds + pair.edge_cost - effect.weight
             z = effect.sign * np.sqrt(2 * max(gain, 0)) / pair.spread[effect.sign][effect.number]
             z = min(abs(deviance_z(z, pair.skewness[effect.number])), effect.plain_z)
-            z /= np.hypot(1, par.ECHO * max(other.plain_z - effect.plain_z, 0))
+            echo = max(par.ECHO, pair.copies[1 - way] * (effect.sign == other.sign))
+            z /= np.hypot(1, echo * max(other.plain_z - effect.plain_z, 0))
             results.append((effect, z**2 / 2 + effect.weight + min(gain, 0)))
         return results

@@ -84,6 +84,11 @@ def bursting_source(rng, _, target):
     return source, excite(source, target[::4], 0.6, 2e-3, rng)
 
 
+def refractory_source(rng, _, target):
+    source = np.cumsum(6e-3 + rng.exponential(20e-3, 23_000))
+    return source, excite(source, target[::4], 0.5, 2e-3, rng)
+
+
 def sparse(rng):
     return as_recording(poisson(rng, 60, DURATION, 0.6), DURATION), np.zeros((60, 60))
 
@@ -154,10 +159,6 @@ def edges_score_above(limit):
     return lambda _, score, truth: score[truth != 0].mean() > limit
 
 
-def others_score_below(limit):
-    return lambda _, score, truth: np.nanmax(score[truth == 0]) < limit
-
-
 # Each limit lies between the values with and without the part.
 CASES = {
     "slow background": (peak_beside(slowly_shared, 0.04, 3e-3, 0.5e-3), at_most_wrong(1)),
@@ -175,7 +176,8 @@ CASES = {
     "dropping clumps": (pairs_of(with_clumps_of_noise, 8, 1), at_most_wrong(2)),
     "Poisson skew": (sparse, at_most_wrong(2)),
     "sparse shrinkage": (pairs_of(sparse_edges, 12, 1), edges_score_above(3.1)),
-    "echo": (pairs_of(bursting_source, 3, 1), others_score_below(20)),
+    "echo": (pairs_of(refractory_source, 3, 1), at_most_wrong(0)),
+    "echo of bursts": (pairs_of(bursting_source, 6, 1), at_most_wrong(1)),
     "plain z": (tail(0.5, 3e-3), at_most_wrong(1)),
     "typical shape": (common(0.2), at_most_wrong(10)),
     "learnt effect weights": (peak(0.012, 15e-3, 0.4e-3, n_pairs=20), at_most_wrong(4)),
