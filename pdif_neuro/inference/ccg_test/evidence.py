@@ -10,9 +10,11 @@ from pdif_neuro.core.binning import bin_trains, make_grid
 from pdif_neuro.core.exact_correlograms import Timeline, binned_correlogram
 from pdif_neuro.core.flow import pdif_by_delay
 from pdif_neuro.core.settings import Scope, Settings
+from pdif_neuro.inference.ccg_test.calibration import Calibration
 from pdif_neuro.inference.ccg_test.model import Model
+from pdif_neuro.inference.ccg_test.observer import Observer
 from pdif_neuro.inference.ccg_test.pairwise import Directions, Pairwise
-from pdif_neuro.inference.ccg_test.second_pass import Calibration, SecondPass
+from pdif_neuro.inference.ccg_test.second_pass import curves_of
 from pdif_neuro.results.schema import Verdict
 
 # How many pairs keep their curves: edges of each condition, and of each other kind.
@@ -37,7 +39,7 @@ def worth_keeping(
     if with_others:
         errors = np.isin(verdict, [Verdict.DUPLICATE, Verdict.SPLIT_UNIT, Verdict.DEAD_TIME])
         missed = (verdict != Verdict.EDGE) & ~errors & (found.effects.plain_evidence > 0)
-        centre_z = found.second_pass.candidates.centre_z[found.fitted.pair]
+        centre_z = found.observer.candidates.centre_z[found.fitted.pair]
         odd = np.maximum(found.effects.plain_evidence, centre_z**2 / 2)
         kept.append(strongest(missed, found.effects.evidence, N_KEPT_OTHERS))
         for kinds in (errors & (verdict != Verdict.DEAD_TIME), verdict == Verdict.DEAD_TIME):
@@ -60,7 +62,7 @@ def evidence_axes(model: Model, settings: Settings) -> dict[str, np.ndarray]:
 
 def gather_evidence(
     scope: Scope,
-    own: SecondPass,
+    own: Observer,
     calibration: Calibration,
     chosen: Directions,
     settings: Settings,
@@ -71,7 +73,7 @@ def gather_evidence(
     ``by_delay`` is the whole scope's PDIF at each delay, if that is known already.
     """
     sources, targets = scope.sources[chosen.rows], scope.targets[chosen.columns]
-    fitted, counts = own.curves(chosen.pair, chosen.way, calibration), own.candidates.counts
+    fitted, counts = curves_of(own, chosen.pair, chosen.way, calibration), own.candidates.counts
     fine = np.array([counts[chosen.pair], *fitted])
     fine[:, chosen.way == 1] = fine[:, chosen.way == 1, ::-1]
     lags = evidence_axes(own.model, settings)["lag"]

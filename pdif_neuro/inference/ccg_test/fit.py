@@ -45,6 +45,47 @@ class Choice(NamedTuple):
     z: np.ndarray  # (pair, 2, template): signed; of the weaker direction, given the stronger
 
 
+class FirstFit(NamedTuple):
+    """The effects that a slow background suggests, weighed under every background."""
+
+    pairs: Pairs
+    likelihood: np.ndarray  # (pair, background): log, without an effect
+    choice: Choice
+    values: np.ndarray  # from :func:`hypotheses`
+
+
+class JointFit(NamedTuple):
+    """Each pair's final fit."""
+
+    pairs: Pairs
+    plain: Choice  # the first fit's
+    choice: Choice
+    backgrounds: np.ndarray  # (pair,): the likeliest
+    z: np.ndarray  # (pair, 2)
+    evidence: np.ndarray  # (pair, 2): log
+    present: np.ndarray  # (pair, 2): whether the effect is likelier than none
+
+
+def first_fit(pairs: Pairs, priors: Priors, model: Model) -> FirstFit:
+    """Choose the effects under a slow background, and weigh them under every background."""
+    likelihood = log_likelihoods(pairs.residuals, model)
+    slow = model.slow[likelihood[:, model.slow].argmax(axis=1)]
+    choice = choose_effects(pairs, slow, np.minimum(slow, model.slow[1]), priors, model)
+    return FirstFit(pairs, likelihood, choice, hypotheses(pairs, likelihood, choice, priors, model))
+
+
+def joint_fit(first: FirstFit, priors: Priors, model: Model) -> JointFit:
+    """Choose the effects anew under the background that suits the first choice best."""
+    pairs, likelihood, plain, values = first
+    backgrounds = likeliest_background(pairs, values, priors)
+    choice = choose_effects(pairs, backgrounds, model.uncentred[backgrounds], priors, model)
+    second = choice, hypotheses(pairs, likelihood, choice, priors, model)
+    choice, values = better_fit(pairs, (plain, values), second, priors)
+    z, evidence = effect_z(pairs, choice, values, priors)
+    backgrounds = likeliest_background(pairs, values, priors)
+    return JointFit(pairs, plain, choice, backgrounds, z, evidence, evidence > priors.edge_cost)
+
+
 def log_likelihoods(residuals: np.ndarray, model: Model) -> np.ndarray:
     """Return each ``(pair, background)`` log likelihood, up to a constant for each pair."""
     smooth = _forms(residuals @ model.basis, model.forms)

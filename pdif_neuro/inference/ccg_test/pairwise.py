@@ -10,9 +10,11 @@ from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.ccg_test import multiplicity
 from pdif_neuro.inference.ccg_test import parameters as par
+from pdif_neuro.inference.ccg_test.calibration import Calibration, calibrate
 from pdif_neuro.inference.ccg_test.first_pass import Glance, Screened
 from pdif_neuro.inference.ccg_test.model import Model
-from pdif_neuro.inference.ccg_test.second_pass import Calibration, Effects, SecondPass
+from pdif_neuro.inference.ccg_test.observer import Observer
+from pdif_neuro.inference.ccg_test.second_pass import Effects, fit_candidates
 from pdif_neuro.inference.network.indirect import Edges
 
 
@@ -30,8 +32,8 @@ class Pairwise:
     """A scope's tested pairs. Flat arrays run over the ``fitted`` directions."""
 
     scope: Scope
-    glance: Glance
-    second_pass: SecondPass
+    glances: tuple[Glance, Glance]  # of all pairs, and more exactly of the candidates
+    observer: Observer
     calibration: Calibration
     tested: np.ndarray  # (source, target)
     fitted: Directions
@@ -52,11 +54,12 @@ def call_pairwise(
 ) -> Pairwise:
     """Learn from the screened pairs, fit the candidates, and call the apparent edges."""
     glance, candidates = screened
-    second_pass = SecondPass(candidates, timeline, model, settings.n_threads)
-    calibration = second_pass.learn(sample_share, 2 * len(glance.total))
+    observer = Observer(candidates, timeline, model, settings.n_threads)
+    calibration, scan = calibrate(observer, sample_share, 2 * len(glance.total))
+    slow_evidence, closer = scan.weigh(calibration.priors)
     tested, seen = np.zeros(scope.shape, dtype=bool), directions(scope, glance.units)
     tested[seen.rows, seen.columns] = True
-    fitted, effects, edges = fit_directions(scope, second_pass, calibration)
+    fitted, effects, edges = fit_directions(scope, observer, slow_evidence, calibration)
     ends, clear = (fitted.rows, fitted.columns, effects.sign), is_clear(effects.evidence)
     unit_edges = multiplicity.UnitEdges.among(tested, *(each[clear] for each in ends))
     weights = unit_edges.weights(*ends, clear)
@@ -64,8 +67,8 @@ def call_pairwise(
     apparent = multiplicity.weighted_q_values(p, weights, tested.sum()) <= settings.fdr
     return Pairwise(
         scope,
-        glance,
-        second_pass,
+        (glance, closer),
+        observer,
         calibration,
         tested,
         fitted,
@@ -78,12 +81,12 @@ def call_pairwise(
 
 
 def fit_directions(
-    scope: Scope, second_pass: SecondPass, calibration: Calibration
+    scope: Scope, observer: Observer, slow_evidence: np.ndarray, calibration: Calibration
 ) -> tuple[Directions, Effects, Edges]:
     """Fit the candidates, and keep the directions that the scope asks for."""
-    timeline, cells = second_pass.timeline, second_pass.model.cells
-    rows, both = second_pass.effects(calibration)
-    fitted = directions(scope, second_pass.candidates.units[rows])
+    timeline, cells = observer.timeline, observer.model.cells
+    rows, both = fit_candidates(observer, slow_evidence, calibration)
+    fitted = directions(scope, observer.candidates.units[rows])
     effects = Effects(*(each[fitted.pair, fitted.way] for each in both))
     fitted = fitted._replace(pair=rows[fitted.pair])
     source, target = scope.sources[fitted.rows], scope.targets[fitted.columns]

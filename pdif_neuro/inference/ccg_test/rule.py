@@ -20,8 +20,8 @@ from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.algebra import take
 from pdif_neuro.inference.ccg_test.first_pass import Screened
 from pdif_neuro.inference.ccg_test.model import Model, model_for
+from pdif_neuro.inference.ccg_test.observer import Observer
 from pdif_neuro.inference.ccg_test.pairwise import Pairwise, call_pairwise, directions
-from pdif_neuro.inference.ccg_test.second_pass import SecondPass
 from pdif_neuro.inference.ccg_test.third_units import indirect_shares
 from pdif_neuro.inference.ccg_test.verdicts import SortingErrors, conclude
 from pdif_neuro.inference.chance import chance_levels
@@ -64,7 +64,7 @@ def call_edges(plan: Plan, flows: list[Flow], cluster: Cluster | None, advance: 
     variables |= {POOLED + name: variable(POOLED + name, values) for name, values in pooled.items()}
     inflation = [each.calibration.priors.inflation.mean() for each in networks[: len(names)]]
     variables["test_inflation"] = variable("test_inflation", inflation)
-    axes = evidence.evidence_axes(networks[0].second_pass.model, settings)
+    axes = evidence.evidence_axes(networks[0].observer.model, settings)
     coords = evidence_variables(
         dict(zip([*names, None], [*kept[: len(names)], kept[-1]], strict=True)), axes
     )
@@ -87,11 +87,11 @@ def evidence_of_pair(
         plan = replace(plan, conditions={condition: plan.conditions[condition]})
     with one_blas_thread():
         network = _apparent_networks(plan, None, no_progress)[-1]
-        timeline, model = network.second_pass.timeline, network.second_pass.model
+        timeline, model = network.observer.timeline, network.observer.model
         pair = replace(network.scope, sources=np.array([source]), targets=np.array([target]))
         lines = [*timeline.parts, timeline]
         screened = first_pass.screen(pair, [slice(None)], lines, [1.0] * len(lines), model, 1)[-1]
-        own = SecondPass(screened.candidates, timeline, model, 1)
+        own = Observer(screened.candidates, timeline, model, 1)
         chosen = directions(pair, screened.candidates.units)
         curves = evidence.gather_evidence(pair, own, network.calibration, chosen, plan.settings)
     return curves, evidence.evidence_axes(model, plan.settings)
@@ -183,7 +183,7 @@ def _timelines(
 
 def _sorting_errors(networks: list[Pairwise], n_threads: int = 1) -> tuple[Verdicts, SortingErrors]:
     """Classify, in all the time together, the pairs with an apparent edge or an odd centre."""
-    pooled, scope = networks[-1].second_pass, networks[-1].scope
+    pooled, scope = networks[-1].observer, networks[-1].scope
     odd = pooled.candidates.units[np.abs(pooled.candidates.centre_z) > par.CLEAR_Z]
     ends = [np.column_stack(each.edges[:2])[each.apparent] for each in networks]
     first, second = np.unique(np.sort(np.concatenate([odd, *ends]), axis=1), axis=0).T
@@ -201,7 +201,7 @@ def _windows(pooled: Pairwise) -> dict[str, np.ndarray]:
     """Return the lags of each fitted effect; NaN for the pairs that the first pass dismissed."""
     start, stop = np.full((2, *pooled.scope.shape), np.nan, dtype=np.float32)
     cells = pooled.fitted.rows, pooled.fitted.columns
-    start[cells], stop[cells] = pooled.second_pass.model.spans[pooled.effects.effect].T
+    start[cells], stop[cells] = pooled.observer.model.spans[pooled.effects.effect].T
     return {"window_start": start, "window_stop": stop}
 
 
@@ -215,7 +215,7 @@ def _evidence(
     return [
         evidence.gather_evidence(
             each.scope,
-            each.second_pass,
+            each.observer,
             each.calibration,
             take(each.fitted, evidence.worth_keeping(each, called, each is networks[-1])),
             settings,

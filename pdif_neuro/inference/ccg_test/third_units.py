@@ -7,8 +7,9 @@ import numpy as np
 from pdif_neuro.core.settings import Scope
 from pdif_neuro.inference.ccg_test.algebra import take
 from pdif_neuro.inference.ccg_test.first_pass import Candidates, screen, target_blocks
+from pdif_neuro.inference.ccg_test.observer import Observer
 from pdif_neuro.inference.ccg_test.pairwise import Pairwise, fit_directions, is_clear
-from pdif_neuro.inference.ccg_test.second_pass import SecondPass
+from pdif_neuro.inference.ccg_test.slow_scan import SlowScan
 from pdif_neuro.inference.network.indirect import Correlograms, explained_shares, stronger_inputs
 
 
@@ -17,7 +18,7 @@ def indirect_shares(found: Pairwise, n_threads: int) -> np.ndarray:
 
     They are sought among all the recording's units, also outside a block of sources and targets.
     """
-    scope, own = found.scope, found.second_pass
+    scope, own = found.scope, found.observer
     edges = inputs = take(found.edges, found.apparent)
     shares, candidates = np.zeros(len(found.apparent)), own.candidates
     if len(edges.z) == 0:
@@ -32,8 +33,9 @@ def indirect_shares(found: Pairwise, n_threads: int) -> np.ndarray:
     everyone = np.arange(len(scope.recording.units))
     if len(scope.sources) < len(everyone):
         block = replace(scope, sources=everyone, targets=np.unique(edges.target))
-        others = SecondPass(candidates_of(block), own.timeline, own.model, n_threads)
-        _, effects, inputs = fit_directions(block, others, found.calibration)
+        others = Observer(candidates_of(block), own.timeline, own.model, n_threads)
+        evidence, _ = SlowScan(others, found.calibration.typical).weigh(found.calibration.priors)
+        _, effects, inputs = fit_directions(block, others, evidence, found.calibration)
         inputs = take(inputs, is_clear(effects.evidence))
     if min(scope.shape) < len(everyone):
         edge, other = stronger_inputs(edges, inputs)

@@ -50,7 +50,7 @@ def conclude(
     p_value = multiplicity.p_values(evidence, effects.eligible)
     q_value = multiplicity.weighted_q_values(p_value, found.weights, found.tested.sum())
     connected, indirect = q_value <= fdr, (shares > _NOTABLE_SHARE) & ~ruled_out
-    centre_z = found.second_pass.candidates.centre_z[found.fitted.pair]
+    centre_z = found.observer.candidates.centre_z[found.fitted.pair]
     # A clear effect under the slow background alone that the rivals took, or a peak at lag 0.
     rivalled = is_clear(effects.plain_evidence - effects.z**2 / 2) | (centre_z > par.CLEAR_Z)
     reasons = {
@@ -95,7 +95,7 @@ def _dismissed(found: Pairwise) -> dict[str, np.ndarray]:
         variables[name] = np.zeros(scope.shape, dtype=bool)
     for name in "p_value", "pairwise_p_value", "q_value":
         variables[name] = np.where(found.tested, 1.0, np.nan)
-    for glance in found.glance, found.second_pass.glance:
+    for glance in found.glances:
         seen = directions(scope, glance.units)
         for name, values in _rough_estimates(found, glance, seen).items():
             matrix = variables.setdefault(name, np.full(scope.shape, np.nan, dtype=np.float32))
@@ -104,7 +104,7 @@ def _dismissed(found: Pairwise) -> dict[str, np.ndarray]:
 
 
 def _rough_estimates(found: Pairwise, glance: Glance, seen: Directions) -> dict[str, np.ndarray]:
-    scope, model, timeline = found.scope, found.second_pass.model, found.second_pass.timeline
+    scope, model, timeline = found.scope, found.observer.model, found.observer.timeline
     effect, z = glance.effect[seen.pair, seen.way], glance.z[seen.pair, seen.way]
     # A residual of 1 is the root of a cell's expected count.
     size = model.cells.widths * timeline.exposure

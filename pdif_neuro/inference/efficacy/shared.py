@@ -26,7 +26,7 @@ def shared_efficacies(
             pooled[name][called] for name in ("sign", "latency", "window_start", "window_stop")
         )
         edges = as_edges(scope.sources[rows], scope.targets[columns], *known)
-        timelines = [each.second_pass.timeline for each in networks]
-        sizes = measure(edges, timelines, networks[0].second_pass.model, n_threads)
+        timelines = [each.observer.timeline for each in networks]
+        sizes = measure(edges, timelines, networks[0].observer.model, n_threads)
         values[:, :, called] = sizes.efficacy[:, :, 0].T, sizes.error[:, :, 0].T
     return {"shared_efficacy": values[0], "shared_efficacy_se": values[1]}
