@@ -158,7 +158,7 @@ def _duplicate(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _alternate(lags: NearLags) -> np.ndarray:
-    """Tell where most spikes have a partner just before or just after, but few one at zero lag.
+    """Tell where many spikes have a partner just before, and many just after, but few at zero lag.
 
     Two units that hold different phases of one burst or ringing signal take turns like that. No
     two neurons drive each other so strongly within a refractory period.
@@ -167,8 +167,8 @@ def _alternate(lags: NearLags) -> np.ndarray:
     far, n_far = lags.between(REFRACTORY_PERIOD, np.inf)
     centre, n_centre = lags.between(0, _FASTEST_SYNAPSE)
     both = density_z(sides.min(axis=0), n_side, far, n_far) > SORTING_Z / 2
-    most = sides.sum(axis=0) - 2 * n_side * far / n_far > lags.n_spikes / 2
-    return both & most & (centre * n_side < sides.min(axis=0) * n_centre / 2)
+    many = sides.min(axis=0) - n_side * far / n_far > _REST / 2 * lags.n_spikes
+    return both & many & (centre * n_side < sides.min(axis=0) * n_centre / 2)
 
 
 def _shared_gap(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
