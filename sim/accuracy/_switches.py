@@ -12,6 +12,7 @@ import numpy as np
 
 from pdif_neuro.inference.ccg_test import (
     background,
+    calibration,
     effects,
     first_pass,
     learning,
@@ -104,13 +105,9 @@ def fit_every_pair() -> Iterator[None]:
     def keep_all(original: Callable, *args: Any, **named: Any) -> Any:
         return original(*args, **(named | {"share": 1.0} if named else {}))
 
-    def fit_all(original: Callable, *args: Any) -> Any:
-        with patch.object(second_pass, "_MARGIN", np.inf):
-            return original(*args)
-
     with (
         _wrapped(first_pass, "_screen_counts", keep_all),
-        _wrapped(second_pass.SecondPass, "effects", fit_all),
+        patch.object(second_pass, "MARGIN", np.inf),
     ):
         yield
 
@@ -134,7 +131,7 @@ SWITCHES: dict[str, Switch] = {
     "learnt effect weights": partial(_wrapped, learning, "effect_weights", _default_weights),
     "learnt background weights": partial(_zeroed, learning, "background_weights"),
     "empirical null": partial(
-        _wrapped, second_pass, "inflation", lambda original, *args: np.ones_like(original(*args))
+        _wrapped, calibration, "inflation", lambda original, *args: np.ones_like(original(*args))
     ),
     "sign weights": partial(_wrapped, multiplicity.UnitEdges, "weights", _hub_weights),
     "hub weights": partial(_wrapped, multiplicity.UnitEdges, "weights", _sign_weights),

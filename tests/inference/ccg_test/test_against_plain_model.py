@@ -40,7 +40,7 @@ def test_the_evidence_of_each_direction(scenario, step, plain_models):
     conditions = {"trials": np.c_[starts, starts + 0.45]}
     plan = make_plan(on_clock(trains, step) if step else trains, conditions=conditions)
     found = rule._apparent_networks(plan, None, no_progress)[0]
-    own, timeline, model = found.second_pass, found.second_pass.timeline, found.second_pass.model
+    own, timeline, model = found.observer, found.observer.timeline, found.observer.model
     if step not in plain_models:
         plain_models[step] = PlainModel(model.cells, model.templates.shapes)
     plain, rows = plain_models[step], found.fitted.pair
