@@ -25,7 +25,7 @@ class Background(NamedTuple):
 def backgrounds() -> list[Background]:
     """List the backgrounds between which each pair's data choose."""
     _, weak, strong, strongest = par.AMPLITUDES
-    deepest = strongest**2 / strong  # a hole can empty the fullest correlogram
+    # The parts around lag 0: synchrony, burst and dead time.
     central = [
         (0.0, 0.0, 0.0),
         (strong, 0.0, 0.0),
@@ -34,9 +34,6 @@ def backgrounds() -> list[Background]:
         (strong, weak, 0.0),
         (strongest, strong, 0.0),
         (0.0, 0.0, strongest),
-        (strong, 0.0, strongest),
-        (0.0, 0.0, deepest),
-        (strongest, strong, deepest),
     ]
     combined = itertools.product(par.AMPLITUDES, (0.0, weak, strong), central)
     smooth = [Background(slow, rhythm, *rest) for slow, rhythm, rest in combined]

@@ -10,7 +10,7 @@ from pdif_neuro.core.exact_correlograms import LagCells
 from pdif_neuro.core.settings import DEFAULT_LATENCY
 from pdif_neuro.inference.ccg_test import parameters as par
 
-_N_WIDTHS = 5
+_N_WIDTHS, _N_ONSETS = 5, 3  # of the peaks, and of the tails
 _NEVER = 1e-30  # a weight whose logarithm is finite
 _ORDER = 6  # of the gamma density: a peak that rises a little faster than it falls
 
@@ -61,16 +61,15 @@ def _peaks(cells: LagCells, last: float, finest: float) -> Iterator[tuple]:
         while latency <= max(last, cells.step):
             peak = area(latency, width)
             yield peak, f"peak {number}", latency
-            if number == _N_WIDTHS - 1 and latency < par.TAILS[-1]:
+            if number == _N_WIDTHS - 1 and latency < par.TAIL:
                 trough = area(latency + 3 * width, 1.5 * width)
                 yield peak - trough, "peak and trough", latency
             latency += max(0.75 * width, latency * par.CELL_GROWTH, cells.step)
 
 
 def _tails(cells: LagCells) -> Iterator[tuple]:
-    rise, spacing = par.CENTRE, 3 * par.CENTRE
-    for decay in par.TAILS:
-        for onset in DEFAULT_LATENCY[0] + np.arange(0, par.TAILS[0], spacing):
-            since = np.maximum(cells.edges - onset, 0)
-            area = rise * np.exp(-since / rise) - decay * np.exp(-since / decay)
-            yield area, f"tail {decay}", onset + rise + decay / 2
+    rise, decay = par.CENTRE, par.TAIL
+    for onset in DEFAULT_LATENCY[0] + 3 * rise * np.arange(_N_ONSETS):
+        since = np.maximum(cells.edges - onset, 0)
+        area = rise * np.exp(-since / rise) - decay * np.exp(-since / decay)
+        yield area, "tail", onset + rise + decay / 2

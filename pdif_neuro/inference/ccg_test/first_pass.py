@@ -189,6 +189,8 @@ def _screen_counts(
     skews = (model.cells.widths.sum() / model.cells.widths) ** 0.5 @ model.skews[:, wanted[0]]
     allowance = np.outer(total**-0.5, skews * screen_z**2 / 6).astype(np.float32)
     size = np.maximum(z - allowance[:, None], -z)
+    # A pair with a stiffer background than this one may give a wide effect a higher z.
+    size *= np.divide(*model.errors[model.slow[[1, 0]]][:, wanted[0]])
     best = size.argmax(axis=2)[:, :, None]
     top = np.take_along_axis(size, best, 2).max(axis=(1, 2), initial=0)
     centre_z = _centre_z(counts, flat, model)

@@ -82,7 +82,8 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
     precisions = np.linalg.inv(covariances)
     normalisers = -0.5 * np.linalg.slogdet(covariances)[1]
     identity, n_smooth = np.eye(len(noise)), sum(not each.flicker for each in listed)
-    explained, basis = np.linalg.eigh(identity - precisions[n_smooth - 1])
+    roughest = noise + np.tensordot(variances[:n_smooth].max(axis=0), parts, 1)
+    explained, basis = np.linalg.eigh(identity - np.linalg.inv(roughest))
     basis = basis[:, explained > _NEGLIGIBLE]
 
     found = templates(cells, *latency)

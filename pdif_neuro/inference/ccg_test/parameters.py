@@ -35,8 +35,8 @@ AMPLITUDES = (0.1, 0.5, 2.5, 12.5)
 
 # The standard deviation of the widest peak. A wider one without a sharp onset is common input.
 WIDEST_PEAK = 2e-3
-# The decay times of effects with a sharp onset and a long tail.
-TAILS = (3e-3, 8e-3)
+# The decay time of an effect with a sharp onset and a long tail.
+TAIL = 8e-3
 # The echo of an effect at the opposite lags is at least this share of it.
 ECHO = 0.1
 # The relative error of a correlogram that is predicted, from a stimulus or a third unit.
