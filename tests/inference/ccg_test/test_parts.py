@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pdif_neuro as pn
-from sim.accuracy._scenarios import UNCONNECTED, as_recording, draw_trains, excite
+from sim.accuracy._scenarios import UNCONNECTED, as_recording, draw_trains, excite, inhibit
 from sim.accuracy._switches import SWITCHES, fit_every_pair
 from sim.accuracy.ablation import calls_and_scores
 from tests.inference.ccg_test.small_recordings import poisson
@@ -73,6 +73,23 @@ def biphasic(rng, first, second):
     since = second - first[np.maximum(np.searchsorted(first, second) - 1, 0)]
     advanced = (since > 6e-3) & (since < 14e-3) & (rng.random(len(second)) < 0.3)
     return first, np.where(advanced, second - since + rng.normal(4e-3, 1.7e-3, len(since)), second)
+
+
+def blind(rng, *_):
+    first, second = poisson(rng, 2, DURATION, 25.0)
+    before, after = np.searchsorted(first, [second - 1.5e-3, second + 1.5e-3])
+    return first, second[before == after]
+
+
+def one_inhibitory_source(rng):
+    """Among many excitatory edges, a unit whose other edges vouch for each inhibitory one."""
+    trains, truth = poisson(rng, 24, DURATION), np.zeros((24, 24))
+    for target in range(6, 24):
+        for source in range(1, 6):
+            trains[target] = excite(trains[source], trains[target], 0.04, 3e-3, rng)
+        trains[target] = inhibit(trains[0], trains[target], 0.5, 2e-3, rng)
+    truth[0, 6:], truth[1:6, 6:] = -1, 1
+    return as_recording(trains, DURATION), truth
 
 
 def duplicated(rng, first, second):
@@ -155,8 +172,8 @@ def at_most_wrong(limit):
     return lambda calls, _, truth: np.sum(calls != truth) <= limit
 
 
-def edges_score_above(limit):
-    return lambda _, score, truth: score[truth != 0].mean() > limit
+def edges_score_above(limit, sign=1):
+    return lambda _, score, truth: score[truth == sign].mean() > limit
 
 
 # Each limit lies between the values with and without the part.
@@ -183,9 +200,11 @@ CASES = {
     "learnt effect weights": (peak(0.012, 15e-3, 0.4e-3, n_pairs=20), at_most_wrong(4)),
     "learnt background weights": (peak(0.011, 1.2e-3, 0.5e-3, n_pairs=20), at_most_wrong(1)),
     "empirical null": (delayed_common(0.1), at_most_wrong(30)),
+    "sign weights": (one_inhibitory_source, edges_score_above(8.3, sign=-1)),
     "hub weights": (star(outward=False), edges_score_above(8.7)),
     "indirect paths": (chain, at_most_wrong(0)),
     "duplicates and splits": (pairs_of(duplicated, 1, 0), at_most_wrong(0)),
+    "dead-time trough": (pairs_of(blind, 3, 0), at_most_wrong(1)),
     "stimulus prediction's error": (varying_responses, at_most_wrong(2)),
 }
 
@@ -206,6 +225,10 @@ def test_with_the_part(part):
 def test_without_the_part(part):
     with SWITCHES[part]():
         assert not passes(part)
+
+
+def test_every_switch_has_a_case():
+    assert set(SWITCHES) - set(CASES) == {"first pass and screen"}
 
 
 def test_the_first_pass_and_the_screen_lose_no_call():
