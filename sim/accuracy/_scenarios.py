@@ -176,6 +176,14 @@ def inhibit(
     return target[(before == after) | (rng.random(len(target)) >= share)]
 
 
+def partly_hide(
+    source: np.ndarray, target: np.ndarray, share: float, reach: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Return the target's train less a share of its spikes within ``reach`` of the source's."""
+    before, after = np.searchsorted(source, [target - reach, target + reach])
+    return target[(before == after) | (rng.random(len(target)) >= share)]
+
+
 class Planted(NamedTuple):
     """Trains with edges, and each ``(source, target)`` pair's true efficacy and latency."""
 

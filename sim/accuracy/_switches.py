@@ -15,6 +15,7 @@ from pdif_neuro.inference.ccg_test import (
     calibration,
     effects,
     first_pass,
+    fit,
     learning,
     multiplicity,
     observations,
@@ -61,12 +62,15 @@ def _no_template(kind: str) -> AbstractContextManager:
     return _with_fresh_model(*(_wrapped(effects, name, others) for name in ("_peaks", "_tails")))
 
 
-def _model_with(**changes: Callable[[Model], np.ndarray]) -> AbstractContextManager:
-    def changed(original: Callable, *args: Any) -> Model:
-        model = original(*args)
-        return replace(model, **{name: change(model) for name, change in changes.items()})
+def _no_skew(original: Callable, *args: Any) -> Model:
+    model = original(*args)
+    return replace(model, skews=np.zeros_like(model.skews))
 
-    return _wrapped(rule, "model_for", changed)
+
+def _no_plainer_background(
+    original: Callable, pairs: Any, own: np.ndarray, _: Any, *rest: Any
+) -> Any:
+    return original(pairs, own, own, *rest)
 
 
 def _no_bursts(field: str) -> AbstractContextManager:
@@ -119,14 +123,14 @@ SWITCHES: dict[str, Switch] = {
     },
     **{f"peak {n + 1} of 5": partial(_no_template, f"peak {n}") for n in range(5)},
     "peak and trough": partial(_no_template, "peak and trough"),
-    **{f"tail of {tail * 1e3:g} ms": partial(_no_template, f"tail {tail}") for tail in par.TAILS},
+    "tail": partial(_no_template, "tail"),
     "dropping clumps": partial(patch.object, par, "CLUMP", 0.0),
-    "Poisson skew": partial(_model_with, skews=lambda model: 0 * model.skews),
+    "Poisson skew": partial(_wrapped, rule, "model_for", _no_skew),
     "sparse shrinkage": partial(patch.object, par, "SPARSE", 1),
     "Bartlett's spread": partial(_no_bursts, "echoes"),
     "echo of bursts": partial(_no_bursts, "share"),
     "echo": partial(patch.object, par, "ECHO", 0.0),
-    "plain z": partial(_model_with, uncentred=lambda model: np.arange(len(model.uncentred))),
+    "plain z": partial(_wrapped, fit, "choose_effects", _no_plainer_background),
     "typical shape": partial(_zeroed, learning, "typical_shape"),
     "learnt effect weights": partial(_wrapped, learning, "effect_weights", _default_weights),
     "learnt background weights": partial(_zeroed, learning, "background_weights"),

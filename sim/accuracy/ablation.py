@@ -76,6 +76,15 @@ def _scenario(name: str) -> Case:
     return Case(name, "scenarios", recording, planted.latency > 0)
 
 
+def _partial_holes() -> Case:
+    """Five pairs of fast units, in which the sorter loses half of the spikes that overlap."""
+    rng, duration, trains = np.random.default_rng(0), 1500.0, []
+    for first, second in np.sort(rng.uniform(0, duration, (5, 2, 45_000))):
+        trains += [first, _scenarios.partly_hide(first, second, 0.5, 1.5e-3, rng)]
+    recording = _scenarios.as_recording(trains, duration)
+    return Case("partial holes", "scenarios", recording, np.zeros((10, 10), dtype=bool))
+
+
 def cases(quick: bool) -> Iterator[Case]:
     """Yield the cases whose data are here."""
     shared = [*_scenarios.UNCONNECTED, *_scenarios.FAST, *STIMULI]
@@ -83,6 +92,7 @@ def cases(quick: bool) -> Iterator[Case]:
         *(partial(_public, name, "wiring") for name in _wiring.FLOORS),
         *(partial(_public, name, "real") for name in REAL),
         *(partial(_hybrid, name) for name in _hybrids.RECORDINGS),
+        _partial_holes,
         # No part can tell unrecorded common input from a synapse.
         *(partial(_scenario, name) for name in shared if name != "unrecorded common input"),
     ]

@@ -4,10 +4,17 @@ import numpy as np
 import pytest
 
 import pdif_neuro as pn
-from sim.accuracy._scenarios import UNCONNECTED, as_recording, draw_trains, excite, inhibit
+from sim.accuracy._scenarios import (
+    UNCONNECTED,
+    as_recording,
+    draw_trains,
+    excite,
+    inhibit,
+    partly_hide,
+)
 from sim.accuracy._switches import SWITCHES, fit_every_pair
 from sim.accuracy.ablation import calls_and_scores
-from tests.inference.ccg_test.small_recordings import poisson
+from tests.inference.ccg_test.small_recordings import analyse, poisson
 
 DURATION = 600.0
 
@@ -75,10 +82,14 @@ def biphasic(rng, first, second):
     return first, np.where(advanced, second - since + rng.normal(4e-3, 1.7e-3, len(since)), second)
 
 
-def blind(rng, *_):
-    first, second = poisson(rng, 2, DURATION, 25.0)
-    before, after = np.searchsorted(first, [second - 1.5e-3, second + 1.5e-3])
-    return first, second[before == after]
+def hiding(share, reach, rate):
+    """The sorter loses a share of the spikes that overlap another unit's."""
+
+    def make(rng, *_):
+        first, second = poisson(rng, 2, DURATION, rate)
+        return first, partly_hide(first, second, share, reach, rng)
+
+    return pairs_of(make, 3, 0)
 
 
 def one_inhibitory_source(rng):
@@ -189,13 +200,13 @@ CASES = {
     "peak 4 of 5": (peak(0.017, 5e-3, 1.1e-3, n_pairs=12), edges_score_above(5.15)),
     "peak 5 of 5": (peak(0.03, 12e-3, 2.2e-3), at_most_wrong(1)),
     "peak and trough": (pairs_of(biphasic, 10, 1), at_most_wrong(2)),
-    "tail of 8 ms": (tail(0.3, 8e-3), edges_score_above(16)),
+    "tail": (tail(0.3, 8e-3), edges_score_above(16)),
     "dropping clumps": (pairs_of(with_clumps_of_noise, 8, 1), at_most_wrong(2)),
     "Poisson skew": (sparse, at_most_wrong(2)),
     "sparse shrinkage": (pairs_of(sparse_edges, 12, 1), edges_score_above(3.1)),
     "echo": (pairs_of(refractory_source, 3, 1), at_most_wrong(0)),
     "echo of bursts": (pairs_of(bursting_source, 6, 1), at_most_wrong(1)),
-    "plain z": (tail(0.5, 3e-3), at_most_wrong(1)),
+    "plain z": (tail(0.6, 1.5e-3), at_most_wrong(1)),
     "typical shape": (common(0.2), at_most_wrong(10)),
     "learnt effect weights": (peak(0.012, 15e-3, 0.4e-3, n_pairs=20), at_most_wrong(4)),
     "learnt background weights": (peak(0.011, 1.2e-3, 0.5e-3, n_pairs=20), at_most_wrong(1)),
@@ -204,7 +215,8 @@ CASES = {
     "hub weights": (star(outward=False), edges_score_above(8.7)),
     "indirect paths": (chain, at_most_wrong(0)),
     "duplicates and splits": (pairs_of(duplicated, 1, 0), at_most_wrong(0)),
-    "dead-time trough": (pairs_of(blind, 3, 0), at_most_wrong(1)),
+    "dead time background": (hiding(0.5, 1.5e-3, 45.0), at_most_wrong(1)),
+    "dead-time trough": (hiding(1.0, 0.8e-3, 60.0), at_most_wrong(1)),
     "stimulus prediction's error": (varying_responses, at_most_wrong(2)),
 }
 
@@ -228,7 +240,17 @@ def test_without_the_part(part):
 
 
 def test_every_switch_has_a_case():
-    assert set(SWITCHES) - set(CASES) == {"first pass and screen"}
+    assert set(SWITCHES) - set(CASES) == {"Bartlett's spread", "first pass and screen"}
+
+
+def test_bursts_widen_the_interval_of_an_efficacy():
+    rng = np.random.default_rng(0)
+    starts = poisson(rng, 2, DURATION, 3.0)
+    source, target = (np.add.outer(each, [0, 1e-3, 2e-3]).ravel() for each in starts)
+    trains = [source, np.r_[target, rng.normal(rng.choice(source, 1000) + 6e-3, 2e-3)]]
+    error = analyse(trains)["efficacy_se"][0, 1]
+    with SWITCHES["Bartlett's spread"]():
+        assert error > 1.3 * analyse(trains)["efficacy_se"][0, 1]
 
 
 def test_the_first_pass_and_the_screen_lose_no_call():
