@@ -34,6 +34,7 @@ def backgrounds() -> list[Background]:
         (strong, weak, 0.0),
         (strongest, strong, 0.0),
         (0.0, 0.0, strongest),
+        (strongest, 0.0, strongest),
     ]
     combined = itertools.product(par.AMPLITUDES, (0.0, weak, strong), central)
     smooth = [Background(slow, rhythm, *rest) for slow, rhythm, rest in combined]
