@@ -1,10 +1,14 @@
 """The same spikes give the same calls, whatever the bookkeeping."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import xarray as xr
 
-from sim.accuracy._scenarios import UNCONNECTED, draw_trains, halves, plant_edges
+from pdif_neuro.api.planning import make_plan
+from pdif_neuro.inference.reconstruct import reconstruct_network
+from sim.accuracy._scenarios import UNCONNECTED, as_recording, draw_trains, halves, plant_edges
 from tests.inference.ccg_test.small_recordings import analyse, called, on_clock
 
 DURATION = 300.0
@@ -79,9 +83,17 @@ def test_time_that_conditions_share_counts_once(trains, result):
     assert_same_calls({name: overlapping[f"pooled_{name}"] for name in FIGURES}, result)
 
 
-def test_the_number_of_threads_among_several_blocks_of_targets():
+def test_threads_and_a_cluster_among_several_blocks_of_targets():
     rng = np.random.default_rng(0)
     planted = plant_edges(draw_trains(UNCONNECTED["steady rates"], 140, 200.0, rng), 100, rng)
     one, two = (analyse(planted.trains, 200.0, n_jobs=n_jobs) for n_jobs in (1, 2))
     assert one.equals(two)
     assert one["connected"].values[planted.efficacy > 0.04].mean() > 0.8
+
+    plan = make_plan(as_recording(planted.trains, 200.0), chance=False, delay=0.0)
+    cluster = SimpleNamespace(
+        n_threads=1,
+        block_size=50,
+        map=lambda task, blocks: [task(plan.recording, b) for b in blocks],
+    )
+    assert reconstruct_network(plan, cluster=cluster).isel(condition=0).equals(one)
