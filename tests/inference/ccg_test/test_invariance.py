@@ -25,7 +25,7 @@ def trains():
 
 @pytest.fixture(scope="module")
 def result(trains):
-    found = analyse(trains)
+    found = analyse(trains, delay=None)
     assert len(called(found)) > 20
     return found
 
@@ -59,7 +59,7 @@ def test_the_order_and_the_names_of_the_units(trains, result):
 
 @pytest.mark.parametrize(
     "options",
-    [{"random_state": 5}, {"bin_size": 0.5e-3}, {"delay": None, "source_history": 1}],
+    [{"random_state": 5}, {"bin_size": 0.5e-3}, {"delay": 2e-3, "source_history": 1}],
     ids=str,
 )
 def test_the_seed_and_the_settings_of_pdif(trains, result, options):

@@ -102,6 +102,7 @@ def test_within_tests_only_the_pairs_of_one_group():
             analyse(recording, within=column)
 
 
+@pytest.mark.whole_product
 def test_within_keeps_the_wells_of_a_plate_apart(data_dir, pdif, tmp_path):
     plate = data_dir / "cases" / "axion_spike_list.csv.gz"
     assert pdif("run", plate, "--within", "well", "--out", tmp_path / "out").code == 0
