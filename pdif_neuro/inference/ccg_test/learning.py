@@ -35,11 +35,19 @@ def typical_shape(residuals: np.ndarray, totals: np.ndarray, model: Model) -> np
     shape, size = np.zeros(residuals.shape[1], dtype=np.float32), np.sqrt(totals)
     if len(totals) < MIN_PAIRS:
         return shape
+    before = model.cells.lags < 0
     for _ in range(2):  # the first estimate shows better which pairs are quiet
-        z = np.abs((residuals - np.outer(size, shape)) @ model.filters[model.slow[1]]).max(axis=1)
-        quiet = z <= max(np.median(z), par.LEAST_Z)
-        shape = size[quiet] @ residuals[quiet] / totals[quiet].sum()
-        shape = (shape + shape[::-1]) / 2
+        z = np.abs((residuals - np.outer(size, shape)) @ model.filters[model.slow[1]])
+        forward, back = z.reshape(len(z), 2, -1).max(axis=2).T
+        larger = np.maximum(forward, back)
+        quiet = larger <= max(np.median(larger), par.LEAST_Z)
+        # Of a pair with an effect, only the other side counts. Else a block of edges would
+        # teach its own shape.
+        lopsided = larger > np.maximum(2 * np.minimum(forward, back), par.CLEAR_Z)
+        share = np.where(lopsided, forward < back, np.float32(0.5))[:, None]
+        sides = share * residuals + (1 - share) * residuals[:, ::-1]
+        shape = size[quiet] @ sides[quiet] / totals[quiet].sum()
+        shape = np.where(before, shape[::-1], shape)
     return shape
 
 

@@ -133,3 +133,12 @@ def test_latencies_are_seconds_quantities_or_a_flag(pdif, tmp_path):
 def test_latencies_that_make_no_range_are_refused(latency):
     with pytest.raises(pn.PdifError, match=r"latency .* in seconds"):
         analyse(one_synapse(), latency=latency)
+
+
+def test_a_block_in_which_every_pair_is_an_edge_keeps_its_efficacy():
+    rng = np.random.default_rng(0)
+    source, *targets = poisson(rng, 41, 300.0)
+    targets = [excite(source, target, 0.1, 3e-3, rng) for target in targets]
+    result = analyse([source, *targets], 300.0, sources=[0], targets=list(range(1, 41)))
+    assert result["connected"].all()
+    assert result["efficacy"].mean().item() == pytest.approx(0.1, rel=0.05)
