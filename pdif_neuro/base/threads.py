@@ -2,13 +2,15 @@
 
 import numbers
 import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
+from threading import Event
 from typing import Any, TypeVar
 
 from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.base.progress import Advance
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -47,9 +49,33 @@ def map_threads(
         pool.shutdown(cancel_futures=True)
 
 
-def one_blas_thread() -> AbstractContextManager:
-    """Keep matrix products on the thread that calls them, since our threads share the cores."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep matrix products on the thread that calls them. Idle BLAS threads spin on our cores."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+@contextmanager
+def in_background(
+    function: Callable[[Advance], Outcome], advance: Advance
+) -> Iterator[Callable[[], Outcome]]:
+    """Run a function beside the block, and yield what waits for its outcome.
+
+    If the block ends early, as on Ctrl-C, the function stops at its next report of progress.
+    """
+    ended = Event()
+
+    def report(amount: float) -> None:
+        if ended.is_set():
+            raise CancelledError
+        advance(amount)
+
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            yield pool.submit(function, report).result
+        finally:
+            ended.set()
 
 
 @cache

@@ -184,15 +184,6 @@ class Timeline:
         return counts
 
 
-def binned_correlogram(source: np.ndarray, target: np.ndarray, half: int) -> np.ndarray:
-    """Count the differences from ``-half`` to ``half``, at most 127, between sorted bin numbers."""
-    if len(source) > len(target):  # each source spike costs a search
-        return binned_correlogram(target, source, half)[::-1]
-    return count_in_parts(
-        source, np.array([0, len(source)]), target, np.arange(2 * half + 1, dtype=np.uint8)
-    )[0]
-
-
 def count_in_parts(
     source: np.ndarray, offsets: np.ndarray, target: np.ndarray, table: np.ndarray
 ) -> np.ndarray:

@@ -1,17 +1,20 @@
 """The pipeline: PDIF and the mixture in each condition, a rule's calls, and the warnings."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import xarray as xr
 
 from pdif_neuro.base.errors import warn
 from pdif_neuro.base.progress import Advance, progress
-from pdif_neuro.base.threads import even_slices
+from pdif_neuro.base.threads import even_slices, in_background, one_blas_thread
 from pdif_neuro.core.coverage import Coverage, coverage_cautions, measure_coverages
 from pdif_neuro.core.flow import BestFlow, best_pdif
 from pdif_neuro.core.settings import Scope, Settings, check_output_size
+from pdif_neuro.inference.chance import chance_levels
 from pdif_neuro.inference.mixture import fit_pdif_mixture
 from pdif_neuro.inference.mixture.description import mixture_cautions, mixture_values
 from pdif_neuro.inference.plan import Plan
@@ -22,9 +25,11 @@ from pdif_neuro.results.layout import unit_variables
 from pdif_neuro.results.schema import FORMAT_VERSION, variable
 
 _VALUES_PER_PAIR = 12  # about the size of a pair's variables, in float64
+_FEW_THREADS = 4  # with more, the rule would wait for PDIF's one
 _MAX_KEPT_VALUES = 2**23  # of PDIF by delay, which saves the evidence a second sweep
 
 
+@one_blas_thread()
 def reconstruct_network(
     plan: Plan, *, progress_bar: bool = False, cluster: Cluster | None = None
 ) -> xr.Dataset:
@@ -36,19 +41,23 @@ def reconstruct_network(
         "choose fewer units or conditions, or a block with sources= and targets=",
     )
     coverages = measure_coverages(scopes, settings)
-    by_delay = rule.N_SWEEPS > 0 and n_pairs * len(settings.delays) <= _MAX_KEPT_VALUES
-    with progress("Analysing", n_pairs * (1 + rule.N_SWEEPS), progress_bar) as advance:
-        flows = [_flow(scope, settings, by_delay, cluster, advance) for scope in scopes.values()]
-        calls = rule.call_edges(plan, flows, cluster, advance)
+    with (
+        progress("Analysing", n_pairs * (1 + rule.COUNTS), progress_bar) as advance,
+        _paper_figures(plan, rule.COUNTS, cluster, advance) as figures,
+    ):
+        calls = rule.call_edges(plan, lambda: figures()[0], cluster, advance)
+        flows, chance = figures()
 
     values = _flow_values(flows) | _time_values(plan, list(coverages.values()))
     result = xr.Dataset(
         {name: variable(name, each) for name, each in values.items()}
         | calls.variables
+        | dict(chance.data_vars.variables)
         | unit_variables(plan.recording.units),
         {"condition": np.array(list(scopes), dtype=object), "unit": plan.recording.unit_ids}
         | plan.coords
-        | calls.coords,
+        | calls.coords
+        | dict(chance.coords.variables),
     )
     cautions = coverage_cautions(coverages, plan.recording.unit_ids, settings.bin_size)
     cautions += mixture_cautions(result) + calls.cautions
@@ -61,6 +70,31 @@ def reconstruct_network(
         "warnings": "\n".join([*plan.cautions, *cautions]),
     }
     return annotate(result, plan.recording, plan.pooled.intervals, calls.sorting_errors)
+
+
+def _paper_figures(
+    plan: Plan, rule_counts: bool, cluster: Cluster | None, advance: Advance
+) -> AbstractContextManager[Callable[[], tuple[list[Flow], xr.Dataset]]]:
+    """Start on PDIF, the mixtures and the chance levels, and give what waits for them.
+
+    In a small analysis, the array work of a rule that counts mostly holds the GIL. One more
+    thread then fills that time with PDIF's kernels.
+    """
+    settings, scopes = plan.settings, plan.scopes
+    n_values = len(scopes) * plan.n_pairs * len(settings.delays)
+    by_delay = rule_counts and n_values <= _MAX_KEPT_VALUES
+    beside = by_delay and 1 < settings.n_threads <= _FEW_THREADS and cluster is None
+    if beside:
+        settings = replace(settings, n_threads=1)
+
+    def compute(advance: Advance) -> tuple[list[Flow], xr.Dataset]:
+        flows = [_flow(scope, settings, by_delay, cluster, advance) for scope in scopes.values()]
+        wanted = rule_counts and settings.chance
+        return flows, chance_levels(scopes, settings) if wanted else xr.Dataset()
+
+    return (
+        in_background(compute, advance) if beside else nullcontext(cache(partial(compute, advance)))
+    )
 
 
 def _flow(

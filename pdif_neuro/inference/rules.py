@@ -34,6 +34,10 @@ class Flow(NamedTuple):
     by_delay: np.ndarray | None  # (source, target, delay), if that is small enough to keep
 
 
+# Waits for each condition's flow, which may be computed while the rule does its own counting.
+Flows = Callable[[], list[Flow]]
+
+
 class Calls(NamedTuple):
     """A rule's part of the result. Its ``variables`` include ``connected``."""
 
@@ -46,10 +50,11 @@ class Calls(NamedTuple):
 class Rule(Protocol):
     """A module that calls edges."""
 
-    N_SWEEPS: int
+    # Whether it counts pairs itself. Such a rule gets PDIF by delay, and chance levels beside it.
+    COUNTS: bool
 
     def call_edges(
-        self, plan: Plan, flows: list[Flow], cluster: Cluster | None, advance: Advance
+        self, plan: Plan, flows: Flows, cluster: Cluster | None, advance: Advance
     ) -> Calls:
         """Call the edges of every condition."""
 

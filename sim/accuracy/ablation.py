@@ -46,7 +46,7 @@ def calls_and_scores(recording: pn.Recording) -> tuple[np.ndarray, np.ndarray]:
     """Return each pair's sign if it is called or else 0, and its score. PDIF is skipped."""
     plan = make_plan(recording, conditions="all", chance=False, n_jobs=1)
     with patch.object(evidence, "worth_keeping", return_value=np.empty(0, dtype=int)):
-        found = rule.call_edges(plan, [], None, no_progress).variables
+        found = rule.call_edges(plan, list, None, no_progress).variables
     connected, sign, score = (found[name].values[0] for name in ("connected", "sign", "score"))
     return np.where(connected, sign, 0), score
 

@@ -6,6 +6,7 @@ import pytest
 import pdif_neuro as pn
 from pdif_neuro.base.clock import clock_tick
 from pdif_neuro.core import exact_correlograms as exact
+from pdif_neuro.core.correlograms import count_pairs
 from pdif_neuro.core.lags import count_lags
 
 STEP = 1 / 20_000
@@ -76,7 +77,10 @@ def test_one_pairs_lags_and_bin_differences(seed):
     expected = np.histogram(lags[lags != edges[-1]], edges)[0]
     np.testing.assert_array_equal(count_lags(source, target, edges), expected)
     expected = [np.sum(lags == lag) for lag in range(-half, half + 1)]
-    np.testing.assert_array_equal(exact.binned_correlogram(source, target, half), expected)
+    bins, offsets = np.r_[source, target], np.cumsum([0, len(source), len(target)])
+    counts = np.zeros((2, 2 * half + 1), dtype=np.int64)
+    count_pairs(bins, offsets, np.array([[0, 1], [1, 0]]), counts)
+    np.testing.assert_array_equal(counts, [expected, expected[::-1]])
 
 
 def test_the_exposure_is_the_share_of_instants_whose_partner_is_in_their_interval():

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdif_neuro.base.threads import map_threads
+from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.binning import bin_trains, make_grid
-from pdif_neuro.core.exact_correlograms import Timeline, binned_correlogram
+from pdif_neuro.core.correlograms import count_pairs
+from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.core.flow import pdif_by_delay
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.ccg_test.calibration import Calibration
@@ -15,6 +17,7 @@ from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.ccg_test.observer import Observer
 from pdif_neuro.inference.ccg_test.pairwise import Directions, Pairwise
 from pdif_neuro.inference.ccg_test.second_pass import curves_of
+from pdif_neuro.recording import observed_intervals, trains_of
 from pdif_neuro.results.schema import Verdict
 
 # How many pairs keep their curves: edges of each condition, and of each other kind.
@@ -102,21 +105,28 @@ def _binned(
     timeline: Timeline, sources: np.ndarray, targets: np.ndarray, lags: np.ndarray, n_threads: int
 ) -> np.ndarray:
     """Count the differences of occupied bins, as PDIF sees the spikes."""
-    half, every_spike = (
-        len(lags) // 2,
-        Timeline(timeline.recording, timeline.intervals, timeline.cells),
+    half, recording = len(lags) // 2, timeline.recording
+    grid, trains = make_grid(timeline.intervals, lags[half + 1], half), list(trains_of(recording))
+    units, ends = np.unique(np.r_[sources, targets], return_inverse=True)
+    if len(units) == 0:
+        return np.empty((0, len(lags)))
+    if recording.observed:
+        trains = [
+            iv.spikes_within(train, observed_intervals(recording, unit))
+            for unit, train in zip(recording.unit_ids, trains, strict=True)
+        ]
+    binned = bin_trains([trains[unit] for unit in units], grid)
+    pairs, counts = (
+        ends.reshape(2, -1).T.copy(),
+        np.zeros((len(sources), len(lags)), dtype=np.int64),
     )
-    grid = make_grid(timeline.intervals, lags[half + 1], half)
-    units = np.union1d(sources, targets)
-    binned = map_threads(
-        lambda u: bin_trains([every_spike.spikes(u)[0]], grid)[0], units, n_threads
+    parts = even_slices(len(pairs), -(-len(pairs) // n_threads))
+    map_threads(
+        lambda part: count_pairs(binned.bins, binned.offsets, pairs[part], counts[part]),
+        parts,
+        n_threads,
     )
-    bins = dict(zip(units, binned, strict=True))
-    pairs = zip(sources, targets, strict=True)
-    counts = map_threads(
-        lambda p: binned_correlogram(bins[p[0]], bins[p[1]], half), pairs, n_threads
-    )
-    return np.reshape(counts, (len(sources), len(lags)))
+    return counts
 
 
 def _in_bins(counts: np.ndarray, lags: np.ndarray, model: Model) -> np.ndarray:

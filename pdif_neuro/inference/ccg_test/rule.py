@@ -24,17 +24,16 @@ from pdif_neuro.inference.ccg_test.observer import Observer
 from pdif_neuro.inference.ccg_test.pairwise import Pairwise, call_pairwise, directions
 from pdif_neuro.inference.ccg_test.third_units import indirect_shares
 from pdif_neuro.inference.ccg_test.verdicts import SortingErrors, conclude
-from pdif_neuro.inference.chance import chance_levels
 from pdif_neuro.inference.efficacy.shared import shared_efficacies
 from pdif_neuro.inference.plan import Plan
 from pdif_neuro.inference.quality.annotation import Verdicts
 from pdif_neuro.inference.quality.sorting_errors import classify_pairs
-from pdif_neuro.inference.rules import Calls, Cluster, Flow
+from pdif_neuro.inference.rules import Calls, Cluster, Flows
 from pdif_neuro.recording import Recording, clock_step
 from pdif_neuro.results.evidence import evidence_variables
 from pdif_neuro.results.schema import POOLED, variable
 
-N_SWEEPS = 1  # over all pairs of a condition, for the progress bar
+COUNTS = True
 
 
 class _Times(NamedTuple):
@@ -44,19 +43,18 @@ class _Times(NamedTuple):
     last_is_sum: bool
 
 
-def call_edges(plan: Plan, flows: list[Flow], cluster: Cluster | None, advance: Advance) -> Calls:
+def call_edges(plan: Plan, flows: Flows, cluster: Cluster | None, advance: Advance) -> Calls:
     """Call each condition's edges, and those of all conditions together."""
     settings, names = plan.settings, list(plan.conditions)
-    with one_blas_thread():
-        networks = _apparent_networks(plan, cluster, advance)
-        verdicts, errors = _sorting_errors(networks, settings.n_threads)
-        calls = [
-            conclude(each, indirect_shares(each, settings.n_threads), errors, settings.fdr)
-            for each in networks
-        ]
-        kept = _evidence(networks, calls, flows, settings)
-        pooled = calls[-1] | _windows(networks[-1])
-        shared = shared_efficacies(networks[: len(names)], pooled, settings.n_threads)
+    networks = _apparent_networks(plan, cluster, advance)
+    verdicts, errors = _sorting_errors(networks, settings.n_threads)
+    with_shares = [(each, indirect_shares(each, settings.n_threads)) for each in networks]
+    calls = map_threads(
+        lambda each: conclude(*each, errors, settings.fdr), with_shares, settings.n_threads
+    )
+    pooled = calls[-1] | _windows(networks[-1])
+    shared = shared_efficacies(networks[: len(names)], pooled, settings.n_threads)
+    kept = _evidence(networks, calls, flows, settings)
     variables = {
         name: variable(name, [each[name] for each in calls[: len(names)]]) for name in calls[0]
     }
@@ -68,10 +66,6 @@ def call_edges(plan: Plan, flows: list[Flow], cluster: Cluster | None, advance: 
     coords = evidence_variables(
         dict(zip([*names, None], [*kept[: len(names)], kept[-1]], strict=True)), axes
     )
-    if settings.chance:
-        chance = chance_levels(plan.scopes, settings)
-        variables |= {str(name): chance.variables[name] for name in chance.data_vars}
-        coords |= {str(name): chance.variables[name] for name in chance.coords}
     return Calls(variables, coords, _cautions(names, networks, settings), verdicts)
 
 
@@ -208,10 +202,10 @@ def _windows(pooled: Pairwise) -> dict[str, np.ndarray]:
 def _evidence(
     networks: list[Pairwise],
     calls: list[dict[str, np.ndarray]],
-    flows: list[Flow],
+    flows: Flows,
     settings: Settings,
 ) -> list[dict[str, np.ndarray]]:
-    by_delay = [flow.by_delay for flow in flows] + [None]
+    by_delay = [flow.by_delay for flow in flows()] + [None]
     return [
         evidence.gather_evidence(
             each.scope,

@@ -2,13 +2,13 @@
 
 from pdif_neuro.base.progress import Advance
 from pdif_neuro.inference.plan import Plan
-from pdif_neuro.inference.rules import Calls, Cluster, Flow
+from pdif_neuro.inference.rules import Calls, Cluster, Flows
 from pdif_neuro.results.schema import variable
 
-N_SWEEPS = 0  # it needs nothing but PDIF
+COUNTS = False  # it needs nothing but PDIF
 
 
-def call_edges(plan: Plan, flows: list[Flow], cluster: Cluster | None, advance: Advance) -> Calls:
+def call_edges(plan: Plan, flows: Flows, cluster: Cluster | None, advance: Advance) -> Calls:
     """Call each condition's edges."""
-    above = [flow.pdif > flow.mixture.threshold for flow in flows]
+    above = [flow.pdif > flow.mixture.threshold for flow in flows()]
     return Calls({"connected": variable("connected", above)}, {}, [], None)
