@@ -13,7 +13,12 @@ from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.binning import BinnedTrains
 from pdif_neuro.core.dense_flow import dense_information, joint_counts, pack_trains
 from pdif_neuro.core.pair_blocks import PairBlock
-from pdif_neuro.core.pair_flow import flow_from, lone_units, prefers_single_pairs
+from pdif_neuro.core.pair_flow import (
+    flow_from,
+    lone_units,
+    prefers_single_pairs,
+    suits_single_pairs,
+)
 from pdif_neuro.core.settings import Scope, Settings, check_output_size
 from pdif_neuro.core.sparse_flow import prepare_targets, sparse_information
 from pdif_neuro.core.words import find_corrections
@@ -27,6 +32,7 @@ _MAX_DENSE_BITS = 14
 _SAMPLED_UNITS, _SAMPLED_SPIKES = 4, 2000
 # The cost of one coincidence on the sparse path, in machine words counted on the dense one.
 _COINCIDENCE_COST = 5.0
+_PAIRS_PER_LONE_PAIR = 60  # of a block, which cost as much as one pair that is counted alone
 
 
 class BestFlow(NamedTuple):
@@ -55,6 +61,31 @@ def pdif_by_delay(scope: Scope, settings: Settings, advance: Advance = no_progre
     check_output_size(math.prod(shape), "choose fewer units or delays")
     values = np.full(shape, np.nan)
     _sweep(scope, settings, partial(_store_by_delay, values), advance)
+    return values
+
+
+def pdif_of_pairs(
+    scope: Scope, sources: np.ndarray, targets: np.ndarray, settings: Settings
+) -> np.ndarray:
+    """Return ``(pair, delay)`` PDIF for a list of pairs of unit positions."""
+    values = np.empty((len(sources), len(settings.delays)))
+    if len(sources) == 0:
+        return values
+    (ones, rows), (others, columns) = (
+        np.unique(u, return_inverse=True) for u in (sources, targets)
+    )
+    block = replace(scope, sources=ones, targets=others)
+    if math.prod(block.shape) < _PAIRS_PER_LONE_PAIR * len(sources) or not suits_single_pairs(
+        settings
+    ):
+        return pdif_by_delay(block, settings)[rows, columns]
+    units, order = lone_units(block), np.argsort(settings.delays)
+
+    def task(source: int) -> None:
+        own = np.flatnonzero(sources == source)
+        values[np.ix_(own, order)] = flow_from(source, targets[own], units, settings)[0].T
+
+    map_threads(task, ones, settings.n_threads)
     return values
 
 

@@ -37,14 +37,17 @@ class LoneUnits(NamedTuple):
     interval_offsets: np.ndarray
 
 
+def suits_single_pairs(settings: Settings) -> bool:
+    """Tell whether the histories and delays fit this way of counting."""
+    reach = max(settings.delays) - min(settings.delays) + settings.source_history
+    bits = settings.source_history + settings.target_history + 1
+    return bits <= _MAX_WORD_BITS and reach <= _MAX_REACH
+
+
 def prefers_single_pairs(scope: Scope, settings: Settings) -> bool:
     """Tell whether the targets fall in many small groups. No split of the sources changes that."""
-    recording, delays = scope.recording, settings.delays
-    if (
-        not recording.observed
-        or settings.source_history + settings.target_history + 1 > _MAX_WORD_BITS
-        or max(delays) - min(delays) + settings.source_history > _MAX_REACH
-    ):
+    recording = scope.recording
+    if not recording.observed or not suits_single_pairs(settings):
         return False
     recorded = iv.intersect(scope.intervals, recording.segments)
     n_groups = len(observation_groups(recording, scope.targets, recorded))

@@ -84,6 +84,7 @@ def _paper_figures(
     n_values = len(scopes) * plan.n_pairs * len(settings.delays)
     by_delay = rule_counts and n_values <= _MAX_KEPT_VALUES
     beside = by_delay and 1 < settings.n_threads <= _FEW_THREADS and cluster is None
+    beside &= not plan.recording.observed  # then PDIF is counted pair by pair, and takes longest
     if beside:
         settings = replace(settings, n_threads=1)
 

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pdif_neuro.api.planning import make_plan
 from pdif_neuro.core import event_index, flow
 from pdif_neuro.core.correlograms import correlograms, index_spikes
 from pdif_neuro.core.settings import Scope, Settings
@@ -163,3 +164,15 @@ def test_only_pairs_within_a_group_are_counted():
     grouped, settings = replace(scope, groups=np.array([0, 1, 0, 1, 1, 2, 0])), Settings(BIN)
     expected = np.where(grouped.pairs, flow.best_pdif(scope, settings).pdif, np.nan)
     np.testing.assert_allclose(flow.best_pdif(grouped, settings).pdif, expected)
+
+
+@pytest.mark.parametrize("n_pairs", [0, 5, 70])
+def test_a_list_of_pairs_gets_the_pdif_of_the_whole_block(n_pairs):
+    rng = np.random.default_rng(0)
+    trains = [rng.uniform(0, 20, 300) for _ in range(70)]
+    plan = make_plan(trains, conditions={"two": [(0, 8), (9, 20)]}, delay=[3e-3, 0.0, 1e-3])
+    sources = rng.permutation(70)[:n_pairs]
+    targets = np.roll(sources, 1)
+    whole = flow.pdif_by_delay(plan.pooled, plan.settings)
+    listed = flow.pdif_of_pairs(plan.pooled, sources, targets, plan.settings)
+    np.testing.assert_allclose(listed, whole[sources, targets], rtol=1e-6, atol=1e-15)

@@ -1,7 +1,6 @@
 """What a call rests on: a pair's correlograms, the fit to them, and its PDIF against delay."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.binning import bin_trains, make_grid
 from pdif_neuro.core.correlograms import count_pairs
 from pdif_neuro.core.exact_correlograms import Timeline
-from pdif_neuro.core.flow import pdif_by_delay
+from pdif_neuro.core.flow import pdif_of_pairs
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.ccg_test.calibration import Calibration
 from pdif_neuro.inference.ccg_test.model import Model
@@ -77,7 +76,7 @@ def gather_evidence(
     """
     sources, targets = scope.sources[chosen.rows], scope.targets[chosen.columns]
     fitted, counts = curves_of(own, chosen.pair, chosen.way, calibration), own.candidates.counts
-    fine = np.array([counts[chosen.pair], *fitted])
+    fine = np.array([counts[chosen.pair], *fitted], dtype=np.float32)
     fine[:, chosen.way == 1] = fine[:, chosen.way == 1, ::-1]
     lags = evidence_axes(own.model, settings)["lag"]
     correlogram = _binned(own.timeline, sources, targets, lags, settings.n_threads)
@@ -87,7 +86,7 @@ def gather_evidence(
         "correlogram": correlogram,
         "baseline": _in_bins(fine[1], lags, own.model),
         "pdif": (
-            _pdif(scope, sources, targets, settings)
+            pdif_of_pairs(scope, sources, targets, settings)
             if by_delay is None
             else by_delay[chosen.rows, chosen.columns]
         ),
@@ -137,12 +136,3 @@ def _in_bins(counts: np.ndarray, lags: np.ndarray, model: Model) -> np.ndarray:
     if np.isclose(step, model.cells.step):  # on the clock's own bins, a lag keeps its bin
         shares = (np.diff(away > 0, axis=0) * step) / model.cells.widths[:, None]
     return counts @ shares
-
-
-def _pdif(scope: Scope, sources: np.ndarray, targets: np.ndarray, settings: Settings) -> np.ndarray:
-    if len(sources) == 0:
-        return np.empty((0, len(settings.delays)))
-    (sources, rows), (targets, columns) = (
-        np.unique(u, return_inverse=True) for u in (sources, targets)
-    )
-    return pdif_by_delay(replace(scope, sources=sources, targets=targets), settings)[rows, columns]

@@ -107,7 +107,7 @@ def screen(
                 partial(_Tile.screen, count=count, judge=judge), tiles, n_threads
             )
         advance(wanted[:, block].sum() / max(wanted.sum(), 1))
-    return [join_screened(parts) for parts in found]
+    return [join_screened(found.pop(0)) for _ in timelines]  # never all in memory twice
 
 
 @dataclass
@@ -203,7 +203,10 @@ def _screen_counts(
         effect,
         np.take_along_axis(z, best, 2)[:, :, 0],
     )
-    return Screened(glance, take(Candidates(units, counts, lot, top, centre_z), kept))
+    found = take(Candidates(units, counts, lot, top, centre_z), kept)
+    if found.counts.max(initial=0) < 2**16:  # most of the test's memory
+        found = found._replace(counts=found.counts.astype(np.uint16))
+    return Screened(glance, found)
 
 
 def _lots(counts: np.ndarray) -> np.ndarray:

@@ -48,7 +48,7 @@ class Observer:
 
     def observe(self, rows: np.ndarray, *, with_stimulus: bool = True) -> observations.Observed:
         """Return some rows' counts and residuals."""
-        units, counts = self.candidates.units[rows], self.candidates.counts[rows]
+        units, counts = self.candidates.units[rows], self.candidates.counts[rows].astype(np.float32)
         observed = observations.observe(units, counts, self.timeline, self.model)
         known = np.flatnonzero(self._predicted[rows] & with_stimulus)
         if len(known) == 0:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,10 +54,15 @@ def call_edges(plan: Plan, flows: Flows, cluster: Cluster | None, advance: Advan
         lambda each: conclude(*each, errors, settings.fdr), with_shares, settings.n_threads
     )
     pooled = calls[-1] | _windows(networks[-1])
-    shared = shared_efficacies(networks[: len(names)], pooled, settings.n_threads)
-    kept = _evidence(networks, calls, flows, settings)
-    variables = {
-        name: variable(name, [each[name] for each in calls[: len(names)]]) for name in calls[0]
+    # These two are independent. The first mostly holds the GIL, and the second mostly does not.
+    steps: list[Callable[[], Any]] = [
+        partial(shared_efficacies, networks[: len(names)], pooled, settings.n_threads),
+        partial(_evidence, networks, calls, flows, settings),
+    ]
+    shared, kept = map_threads(lambda step: step(), steps, settings.n_threads)
+    variables = {  # one at a time, so that the calls are never in memory twice
+        name: variable(name, [each.pop(name) for each in calls[: len(names)]])
+        for name in list(calls[0])
     }
     variables |= {name: variable(name, values) for name, values in shared.items()}
     variables |= {POOLED + name: variable(POOLED + name, values) for name, values in pooled.items()}

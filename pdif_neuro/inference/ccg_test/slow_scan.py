@@ -47,4 +47,6 @@ class SlowScan:
 
         parts = map_threads(weigh, self._chunks, self._observer.n_threads)
         evidence, *best = map(np.concatenate, zip(*parts, strict=True))
-        return evidence, Glance(candidates.units, candidates.counts.sum(axis=1), *best)
+        return evidence, Glance(
+            candidates.units, candidates.counts.sum(axis=1, dtype=np.float32), *best
+        )

@@ -15,6 +15,7 @@ from pdif_neuro.core.exact_correlograms import Timeline
 
 # Bounds the memory to half an hour of distinct stimulus. Longer trials' ends get no prediction.
 _MOST_BINS = 2**23
+_LAG_BITS = 16
 
 
 class Trials(NamedTuple):
@@ -104,19 +105,23 @@ def _bins(times: np.ndarray, trial: np.ndarray, trials: Trials) -> np.ndarray:
 
 
 def _place_source(unit: int, timeline: Timeline, trials: Trials) -> tuple[np.ndarray, float, float]:
-    """Return each spike's first bin of lags, and which of them lie in the spike's interval."""
+    """Return each spike's first bin of lags, packed with the lags that lie in its interval."""
     times, counts = timeline.spikes(unit)
-    trial = np.maximum(np.searchsorted(trials.onsets, times + 1e-9, "right") - 1, 0)
-    since = times + 1e-9 - trials.onsets[trial]
-    inside = (since >= 0) & (since < trials.lengths[trial])
-    bins = _bins(times[inside], trial[inside], trials)
-    room = (np.repeat(timeline.intervals, counts, axis=0) - times[:, None])[
-        inside
-    ] / trials.bin_size
-    spans = np.clip(np.rint(room) + trials.reach + [0, 1], 0, 2 * trials.reach + 1)
-    windows = np.column_stack([bins - trials.reach, spans.astype(np.int64)])
-    n_spikes = max(len(times), 1)
-    return windows[np.argsort(bins)], len(bins) / n_spikes, trials.weights[bins].sum() / n_spikes
+    first, stop = np.searchsorted(
+        times, [trials.onsets - 1e-9, trials.onsets + trials.lengths - 1e-9]
+    )
+    inside, trial = (
+        joined_ranges(first, stop - first),
+        np.repeat(np.arange(len(first)), stop - first),
+    )
+    bins, n_spikes = _bins(times[inside], trial, trials), max(len(times), 1)
+    # Sorting one packed number for each spike is much faster than sorting rows.
+    windows = bins - trials.reach
+    for bounds, extra in zip(timeline.intervals.T, (0, 1), strict=True):
+        room = np.rint((np.repeat(bounds, counts) - times)[inside] / trials.bin_size)
+        lag = np.clip(room + trials.reach + extra, 0, 2 * trials.reach + 1)
+        windows = windows << _LAG_BITS | lag.astype(np.int64)
+    return np.sort(windows), len(bins) / n_spikes, trials.weights[bins].sum() / n_spikes
 
 
 def _target_bins(times: np.ndarray, trials: Trials) -> np.ndarray:
@@ -136,7 +141,8 @@ def _add_spikes(bins: np.ndarray, weights: np.ndarray, psth: np.ndarray) -> None
 
 @plain_kernel
 def _sum_windows(windows: np.ndarray, psth: np.ndarray, by_lag: np.ndarray) -> None:
-    for spike in range(len(windows)):
-        start = np.uint64(windows[spike, 0])
-        for lag in range(np.uint64(windows[spike, 1]), np.uint64(windows[spike, 2])):
+    mask = (1 << _LAG_BITS) - 1
+    for window in windows:
+        start = np.uint64(window >> 2 * _LAG_BITS)
+        for lag in range(np.uint64(window >> _LAG_BITS & mask), np.uint64(window & mask)):
             by_lag[lag] += psth[start + lag]

@@ -21,7 +21,8 @@ from pdif_neuro.results.schema import Verdict
 
 _NOTABLE_SHARE = 1 / 3  # of an effect, from which the flag "indirect" is set
 _TAIL = 0.025  # beyond each end of an efficacy's interval
-_KEPT_BITS = 11  # of an estimate: over three digits, and half the size in a compressed file
+# The binary digits kept of a fit's estimates and of rough ones. That halves a compressed file.
+_KEPT_BITS, _ROUGH_BITS = 11, 8
 _OF_ERROR = np.array(
     [Verdict.NO_EFFECT, Verdict.DUPLICATE, Verdict.SPLIT_UNIT, Verdict.DEAD_TIME], dtype=np.int8
 )
@@ -82,8 +83,9 @@ def conclude(
         ),
     }
     for name, values in fitted.items():
-        variables[name][cells] = values
-    return {name: _rounded(values) for name, values in variables.items()}
+        single = variables[name].dtype == np.float32
+        variables[name][cells] = _rounded(values, _KEPT_BITS) if single else values
+    return variables
 
 
 def _dismissed(found: Pairwise) -> dict[str, np.ndarray]:
@@ -99,7 +101,7 @@ def _dismissed(found: Pairwise) -> dict[str, np.ndarray]:
         seen = directions(scope, glance.units)
         for name, values in _rough_estimates(found, glance, seen).items():
             matrix = variables.setdefault(name, np.full(scope.shape, np.nan, dtype=np.float32))
-            matrix[seen.rows, seen.columns] = values
+            matrix[seen.rows, seen.columns] = _rounded(values, _ROUGH_BITS)
     return variables
 
 
@@ -137,9 +139,7 @@ def _efficacy(
     }
 
 
-def _rounded(values: np.ndarray) -> np.ndarray:
-    if values.dtype != np.float32:
-        return values
-    spare = 24 - _KEPT_BITS
-    bits = (values.view(np.uint32) + np.uint32(1 << spare - 1)) >> spare << spare
+def _rounded(values: np.ndarray, n_bits: int) -> np.ndarray:
+    spare = 24 - n_bits
+    bits = (values.astype(np.float32).view(np.uint32) + np.uint32(1 << spare - 1)) >> spare << spare
     return bits.astype(np.uint32, copy=False).view(np.float32)

@@ -68,7 +68,7 @@ def explained_shares(
         part = slice(start, start + _CHUNK)
         ticks = later[part, None] + way[part, None] * (cells.lags / cells.tick)
         seen = responses[edge[part, None], cells.table.take(ticks.astype(np.intp), mode="clip")]
-        own = counts[rows[part]]
+        own = counts[rows[part]].astype(np.float32)
         gathered[part] = np.einsum("pc,pc->p", own, seen) - own.sum(axis=1) * (seen @ flat)
     predicted = np.bincount(edge, gathered * inputs.efficacy[other], len(edges.z)) / edges.n_spikes
     return np.clip(predicted * edges.efficacy / np.maximum(edges.efficacy**2, 1e-30), 0, 1)
