@@ -89,7 +89,7 @@ def make_plan(data: Any, *, by_condition: bool = True, min_units: int = 2, **giv
     if len(np.union1d(plan.sources, plan.targets)) < min_units:
         raise PdifValueError(
             "an analysis needs at least two units, and there is only one; "
-            "choose more, for example with units='all'"
+            "choose more with units=, sources= or targets="
         )
     check_output_size(plan.n_pairs, "choose fewer units, or a block with sources= and targets=")
     _check_groups(plan)

@@ -1,1 +1,1 @@
-"""From measures to networks: the mixture, the calibrated test and their summaries."""
+"""From measures to networks: the two rules for calling edges, and the checks."""
