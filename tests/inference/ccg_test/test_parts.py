@@ -179,6 +179,14 @@ def varying_responses(rng):
     return pn.read(as_recording(trains, DURATION), events=onsets), np.zeros((6, 6))
 
 
+def mutual_excitation(rng):
+    trains = []
+    for _ in range(6):
+        first, second = poisson(rng, 2, DURATION)
+        trains += [excite(second, first, 0.2, 2e-3, rng), excite(first, second, 0.2, 2e-3, rng)]
+    return as_recording(trains, DURATION), np.kron(np.eye(6), [[0, 1], [1, 0]])
+
+
 def at_most_wrong(limit):
     return lambda calls, _, truth: np.sum(calls != truth) <= limit
 
@@ -206,7 +214,7 @@ CASES = {
     "sparse shrinkage": (pairs_of(sparse_edges, 12, 1), edges_score_above(3.1)),
     "echo": (pairs_of(refractory_source, 3, 1), at_most_wrong(0)),
     "echo of bursts": (pairs_of(bursting_source, 6, 1), at_most_wrong(1)),
-    "plain z": (tail(0.6, 1.5e-3), at_most_wrong(1)),
+    "plain z": (mutual_excitation, at_most_wrong(1)),
     "typical shape": (common(0.2), at_most_wrong(10)),
     "learnt effect weights": (peak(0.012, 15e-3, 0.4e-3, n_pairs=20), at_most_wrong(4)),
     "learnt background weights": (peak(0.011, 1.2e-3, 0.5e-3, n_pairs=20), at_most_wrong(1)),
