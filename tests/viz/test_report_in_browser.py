@@ -344,7 +344,7 @@ def test_the_table_switches_sorts_and_filters(show, result):
     assert listed(page) == [arrows(table)[4]]
     page.fill("#search", "")
     page.select_option("#sign", "inhibitory")
-    assert set(listed(page)) == set(arrows(table.query("sign < 0")))
+    assert set(listed(page)) == set(arrows(table[table["sign"] < 0]))
 
 
 def test_an_unknown_id_gives_a_notice_and_no_other_units_edges(show, one):
@@ -395,7 +395,7 @@ def test_print_holds_all_rows_whole_and_names_the_filter(show, one):
     page.select_option("#sign", "excitatory")
     page.emulate_media(media="print")
     assert "that pass the filter (excitatory)" in page.text_content("#printed p")
-    assert listed(page, "#printed") == arrows(table.query("sign > 0"))
+    assert listed(page, "#printed") == arrows(table[table["sign"] > 0])
     assert page.is_hidden("#pairs")
     assert page.evaluate("document.documentElement.scrollWidth") <= 700
 
