@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -93,9 +93,10 @@ def _paper_figures(
         wanted = rule_counts and settings.chance
         return flows, chance_levels(scopes, settings) if wanted else xr.Dataset()
 
-    return (
-        in_background(compute, advance) if beside else nullcontext(cache(partial(compute, advance)))
-    )
+    if beside:
+        return in_background(compute, advance)
+    figures = compute(advance)  # first, so that its working memory is free again
+    return nullcontext(lambda: figures)
 
 
 def _flow(

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,16 +49,11 @@ def call_edges(plan: Plan, flows: Flows, cluster: Cluster | None, advance: Advan
     networks = _apparent_networks(plan, cluster, advance)
     verdicts, errors = _sorting_errors(networks, settings.n_threads)
     with_shares = [(each, indirect_shares(each, settings.n_threads)) for each in networks]
-    calls = map_threads(
-        lambda each: conclude(*each, errors, settings.fdr), with_shares, settings.n_threads
-    )
-    pooled = calls[-1] | _windows(networks[-1])
-    # These two are independent. The first mostly holds the GIL, and the second mostly does not.
-    steps: list[Callable[[], Any]] = [
-        partial(shared_efficacies, networks[: len(names)], pooled, settings.n_threads),
-        partial(_evidence, networks, calls, flows, settings),
-    ]
-    shared, kept = map_threads(lambda step: step(), steps, settings.n_threads)
+    last = conclude(*with_shares.pop(), errors, settings.fdr)
+    pooled = last | _windows(networks[-1])
+    shared = shared_efficacies(networks[: len(names)], pooled, settings.n_threads)
+    calls = [*(conclude(*each, errors, settings.fdr) for each in with_shares), last]
+    kept = _evidence(networks, calls, flows, settings)
     variables = {  # one at a time, so that the calls are never in memory twice
         name: variable(name, [each.pop(name) for each in calls[: len(names)]])
         for name in list(calls[0])
