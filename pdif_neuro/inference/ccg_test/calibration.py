@@ -10,7 +10,7 @@ from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.empirical_null import inflation
 from pdif_neuro.inference.ccg_test.fit import FirstFit, Pairs, Priors
 from pdif_neuro.inference.ccg_test.observer import Observer
-from pdif_neuro.inference.ccg_test.slow_scan import MARGIN, SlowScan
+from pdif_neuro.inference.ccg_test.slow_scan import MARGIN, slow_scan
 
 _MOST_TO_LEARN_FROM = 1024  # clear effects
 
@@ -29,25 +29,23 @@ class Calibration(NamedTuple):
         )
 
 
-def calibrate(
-    observer: Observer, sample_share: float, n_tests: int
-) -> tuple[Calibration, SlowScan]:
-    """Learn from the clear effects, and from the sample of all pairs. The scan is a by-product."""
+def calibrate(observer: Observer, sample_share: float, n_tests: int) -> Calibration:
+    """Learn from the clear effects, and from the sample of all pairs."""
     candidates, model = observer.candidates, observer.model
     sample = np.flatnonzero(candidates.lot < sample_share)
-    observer.predict(np.r_[sample, np.flatnonzero(candidates.z > par.CLEAR_Z)])
+    high = np.flatnonzero(candidates.z > par.CLEAR_Z)
+    observer.predict(np.r_[sample, high])
     observed = observer.observe(sample)
     totals = observed.counts.sum(axis=1)
     typical = learning.typical_shape(observations.unexplained(observed), totals, model)
     bounds = learning.class_bounds(totals)
     known = Calibration(typical, bounds, learning.default_priors(model, len(bounds) + 1))
-    scan = SlowScan(observer, typical)
-    known = known._replace(priors=_with_effects(known, observer, scan, n_tests))
-    return known._replace(priors=_with_backgrounds(known, observer, sample)), scan
+    known = known._replace(priors=_with_effects(known, observer, high, n_tests))
+    return known._replace(priors=_with_backgrounds(known, observer, sample))
 
 
-def _with_effects(known: Calibration, observer: Observer, scan: SlowScan, n_tests: int) -> Priors:
-    """Learn the templates' weights, and how common edges are."""
+def _with_effects(known: Calibration, observer: Observer, high: np.ndarray, n_tests: int) -> Priors:
+    """Learn the templates' weights, and how common edges are, from the rows with a high z."""
     priors, model = known.priors, observer.model
 
     def clear_effects(rows: np.ndarray) -> np.ndarray:
@@ -55,7 +53,8 @@ def _with_effects(known: Calibration, observer: Observer, scan: SlowScan, n_test
         slow = fit.slow_background(pairs.residuals, model)
         return learning.clear_effects(fit.choose_effects(pairs, slow, slow, priors, model))
 
-    notable = np.flatnonzero(scan.weigh(priors)[0] > par.CLEAR_Z**2 / 2 - MARGIN)
+    evidence, _ = slow_scan(observer, known.typical, priors, high)
+    notable = high[evidence > par.CLEAR_Z**2 / 2 - MARGIN]
     seen = notable[:_MOST_TO_LEARN_FROM]  # in the order of their lots, so a fair sample
     clear = np.concatenate(observer.map(clear_effects, seen))
     return priors._replace(

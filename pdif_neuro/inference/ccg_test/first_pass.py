@@ -14,7 +14,7 @@ from pdif_neuro.core.settings import Scope
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.algebra import join, take
 from pdif_neuro.inference.ccg_test.model import Model
-from pdif_neuro.inference.ccg_test.residuals import flat_counts, local_mean, poisson_z, residuals
+from pdif_neuro.inference.ccg_test.residuals import flat_counts, local_mean, poisson_z, residuals, skewness_of
 
 _PAIRS_PER_TASK = 2048
 _MARGIN = 0.2  # by which the fit's z, under the pair's own background, may pass the first pass's
@@ -186,7 +186,7 @@ def _screen_counts(
     wanted = np.flatnonzero(np.tile(model.templates.wanted, 2)).reshape(2, -1)
     z = residuals(counts, flat, flat, model) @ model.filters[model.slow[1]][:, wanted.ravel()]
     z = z.reshape(len(z), *wanted.shape)
-    skews = (model.cells.widths.sum() / model.cells.widths) ** 0.5 @ model.skews[:, wanted[0]]
+    skews = skewness_of(model.cells.widths[None] / model.cells.widths.sum(), model)[0, wanted[0]]
     allowance = np.outer(total**-0.5, skews * screen_z**2 / 6).astype(np.float32)
     size = np.maximum(z - allowance[:, None], -z)
     # A pair with a stiffer background than this one may give a wide effect a higher z.

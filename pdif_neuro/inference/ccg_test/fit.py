@@ -11,6 +11,7 @@ from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.algebra import by_sign, grouped_product, log_sum
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.ccg_test.residuals import poisson_z
+from pdif_neuro.inference.ccg_test.template_scores import Scores, score_templates
 
 _MOST_NEIGHBOURS = 2.0  # nats that templates like the best one may add to its weight
 
@@ -123,31 +124,25 @@ def choose_effects(
     )
     inflation = priors.inflation[:, pairs.count_class, None, :n]
 
-    def weigh(raw: np.ndarray, spread: np.ndarray, skewness: np.ndarray) -> tuple[np.ndarray, ...]:
-        scaled = poisson_z(raw / (by_sign(raw[0], *inflation) * spread), skewness)
-        z, plain = scaled[0], scaled[-1]
-        weights = by_sign(z, *priors.effects[:, :n])
-        merit = np.maximum(z * plain, 0) / 2 + weights
-        return z, plain, weights, merit.reshape(len(z), z.shape[1] * n).argmax(axis=1)
+    def score(raw: np.ndarray, spread: np.ndarray, skewness: np.ndarray) -> Scores:
+        scaled = raw / (by_sign(raw[0], *inflation) * spread)
+        return score_templates(scaled, skewness, priors.effects[:, :n])
 
-    z, plain, weights, first = weigh(raw, spread, skewness)
-    stronger, best = np.divmod(first, n)
-    other = rows, 1 - stronger
-    correlations = model.correlations.reshape(len(model.correlations), 2 * n, 2, n)
-    shared = correlations[both, first, 1 - stronger]
-    given = (raw[:, *other] - shared * raw[:, rows, stronger, best, None]) / _root_rest(shared)
-    *weaker, second = weigh(given[:, :, None], spread[other][:, None], skewness[other][:, None])
-    z[other], plain[other], weights[other] = (each[:, 0] for each in weaker)
+    best = score(raw, spread, skewness)
+    stronger = best.merit.argmax(axis=1)
+    first, other = best.template[rows, stronger], (rows, 1 - stronger)
+    correlations = model.correlations.reshape(len(model.correlations), 2, n, 2, n)
+    shared = correlations[both, stronger, first, 1 - stronger]
+    given = (raw[:, *other] - shared * raw[:, rows, stronger, first, None]) / _root_rest(shared)
+    weaker = score(given[:, :, None], spread[other][:, None], skewness[other][:, None])
+    for both_ways, one_way in zip(best, weaker, strict=True):
+        both_ways[other] = one_way[:, 0]
 
-    template = np.where(stronger[:, None] == [0, 1], best[:, None], second[:, None])
-    chosen = rows[:, None], [0, 1], template
-    terms = z**2 / 2 + weights
-    neighbours = np.minimum(log_sum(terms) - terms[chosen], _MOST_NEIGHBOURS)
-    sign = np.where(z[chosen] > 0, 1, -1).astype(np.float32)
-    plain_z = np.maximum(plain[chosen] * sign, 0)
-    return Choice(
-        template + np.array([0, n]), sign, weights[chosen] + neighbours, stronger, plain_z, z
-    )
+    neighbours = np.minimum(best.total - best.own_z**2 / 2 - best.weight, _MOST_NEIGHBOURS)
+    sign = np.where(best.own_z > 0, 1, -1).astype(np.float32)
+    plain_z = np.maximum(best.plain_z * sign, 0)
+    effect = best.template + np.array([0, n])
+    return Choice(effect, sign, best.weight + neighbours, stronger, plain_z, best.z)
 
 
 def hypotheses(

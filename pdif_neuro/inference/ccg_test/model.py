@@ -44,7 +44,7 @@ class Model:
     correlations: np.ndarray  # (b, e, e), of two effects' z
     errors: np.ndarray  # (b, e): the standard error of an effect's height
     smoother: np.ndarray  # (cell, cell): counts @ smoother is their local mean
-    skews: np.ndarray  # (cell, e): local mean ** -0.5 @ skews is the skewness of z
+    skews: np.ndarray  # (cell after lag 0, template): local mean ** -0.5 @ skews is z's skewness
     moved: np.ndarray  # (template, cell, cell): each template, made later by the last cell's lag
 
     @property
@@ -93,6 +93,7 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
     errors = np.einsum("ec,bce->be", effects, filters) ** -0.5
     filters = _single(filters * errors[:, None])
     slow = np.array([listed.index(background.Background(each)) for each in par.AMPLITUDES])
+    later = effects[: len(found.kind), len(cells.lags) // 2 + 1 :]
     windows = shapes > _WINDOW_HEIGHT
     forward = windows[: len(found.kind)]
     first, last = forward.argmax(axis=1), len(cells.lags) - forward[:, ::-1].argmax(axis=1)
@@ -114,7 +115,7 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
         correlations=_single(effects) @ filters * _single(errors[:, :, None]),
         errors=_single(errors),
         smoother=_single(_smoother(cells)),
-        skews=_single((effects**3).T / (effects**2).sum(axis=1) ** 1.5),
+        skews=_single((later**3).T / (later**2).sum(axis=1) ** 1.5),
         moved=_single(_moved(cells, found.shapes)),
     )
 

@@ -97,12 +97,13 @@ def as_pairs(
     totals = observed.counts.sum(axis=1)
     residuals = unexplained(observed) - np.outer(np.sqrt(totals), typical)
     # A burst repeats each chance coincidence too (Bartlett's formula).
-    variance = np.maximum(1 + bursts.echoes[observed.units], 1).prod(axis=1)
+    first, second = (np.maximum(1 + bursts.echoes[units], 1) for units in observed.units.T)
+    variance = first * second
     if observed.locked.any():
         variance += (par.PREDICTION_ERROR * observed.locked @ model.filters[model.slow[-1]]) ** 2
     return Pairs(
         residuals,
-        1 / np.sqrt(observed.mean) @ model.skews,
+        transform.skewness_of(observed.mean, model),
         np.sqrt(variance),
         np.searchsorted(bounds, totals),
         bursts.share[observed.units],

@@ -15,6 +15,7 @@ from pdif_neuro.inference.ccg_test.first_pass import Glance, Screened
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.ccg_test.observer import Observer
 from pdif_neuro.inference.ccg_test.second_pass import Effects, fit_candidates
+from pdif_neuro.inference.ccg_test.slow_scan import slow_scan
 from pdif_neuro.inference.network.indirect import Edges
 
 
@@ -55,8 +56,8 @@ def call_pairwise(
     """Learn from the screened pairs, fit the candidates, and call the apparent edges."""
     glance, candidates = screened
     observer = Observer(candidates, timeline, model, settings.n_threads)
-    calibration, scan = calibrate(observer, sample_share, 2 * len(glance.total))
-    slow_evidence, closer = scan.weigh(calibration.priors)
+    calibration = calibrate(observer, sample_share, 2 * len(glance.total))
+    slow_evidence, closer = slow_scan(observer, calibration.typical, calibration.priors)
     tested, seen = np.zeros(scope.shape, dtype=bool), directions(scope, glance.units)
     tested[seen.rows, seen.columns] = True
     fitted, effects, edges = fit_directions(scope, observer, slow_evidence, calibration)

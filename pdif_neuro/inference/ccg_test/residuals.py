@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from pdif_neuro.base.jit import formula
+from pdif_neuro.base.vector_math import log
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.model import Model
 
 _LEAST_EXPOSURE = 1e-3
+_F = np.float32  # a plain number would make a kernel work in double precision
 
 
 def flat_counts(counts: np.ndarray, exposure: np.ndarray, model: Model) -> np.ndarray:
@@ -60,11 +63,21 @@ def without_level(values: np.ndarray, model: Model) -> np.ndarray:
     return values - np.outer(values @ fitted, level / (level @ fitted))
 
 
+def skewness_of(mean: np.ndarray, model: Model) -> np.ndarray:
+    """Return the ``(pair, effect)`` skewness of z, given the ``(pair, cell)`` local mean."""
+    half, both = mean.shape[1] // 2, 1 / np.sqrt(mean)
+    # A template lies on its own side of lag 0, so each direction needs half of the cells.
+    sides = np.stack([both[:, half + 1 :], both[:, half - 1 :: -1]], axis=1).reshape(-1, half)
+    return (sides @ model.skews).reshape(len(mean), 2 * model.n_templates)
+
+
+@formula
 def poisson_z(z: np.ndarray, skewness: np.ndarray) -> np.ndarray:
     """Return the root deviance of the Poisson count that has this z-score and skewness.
 
     Few counts give high z-scores far more often than a Gaussian does. Negative ones are left as
     they are, which errs on the safe side.
     """
-    excess = np.maximum(z * skewness, 0.02)  # the count over its mean, less 1
-    return z * np.sqrt(2 * ((1 + excess) * np.log1p(excess) - excess)) / excess
+    ratio = _F(1) + np.maximum(z * skewness, _F(0.02))  # of the count to its mean
+    excess = ratio - _F(1)
+    return z * np.sqrt(_F(2) * (ratio * log(ratio) - excess)) / excess

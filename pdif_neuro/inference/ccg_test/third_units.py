@@ -9,7 +9,7 @@ from pdif_neuro.inference.ccg_test.algebra import take
 from pdif_neuro.inference.ccg_test.first_pass import Candidates, screen, target_blocks
 from pdif_neuro.inference.ccg_test.observer import Observer
 from pdif_neuro.inference.ccg_test.pairwise import Pairwise, fit_directions, is_clear
-from pdif_neuro.inference.ccg_test.slow_scan import SlowScan
+from pdif_neuro.inference.ccg_test.slow_scan import slow_scan
 from pdif_neuro.inference.network.indirect import Correlograms, explained_shares, stronger_inputs
 
 
@@ -34,7 +34,7 @@ def indirect_shares(found: Pairwise, n_threads: int) -> np.ndarray:
     if len(scope.sources) < len(everyone):
         block = replace(scope, sources=everyone, targets=np.unique(edges.target))
         others = Observer(candidates_of(block), own.timeline, own.model, n_threads)
-        evidence, _ = SlowScan(others, found.calibration.typical).weigh(found.calibration.priors)
+        evidence, _ = slow_scan(others, found.calibration.typical, found.calibration.priors)
         _, effects, inputs = fit_directions(block, others, evidence, found.calibration)
         inputs = take(inputs, is_clear(effects.evidence))
     if min(scope.shape) < len(everyone):
