@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pdif_neuro.base.jit import plain_kernel
 from pdif_neuro.core.binning import BinnedTrains
 from pdif_neuro.core.event_index import EventIndex, Events, count_lags, index_events
 
@@ -28,24 +27,3 @@ def correlograms(
         # Each source's spare cell is the next one's first, which that one clears.
         count_lags(sources[source], targets, min_lag, n_lags, counts[source * size :])
     return counts[:-1].reshape(len(sources), n_lags, targets.n_channels)
-
-
-@plain_kernel
-def count_pairs(
-    bins: np.ndarray, offsets: np.ndarray, pairs: np.ndarray, counts: np.ndarray
-) -> None:
-    """Add the correlograms of a few ``(source, target)`` pairs to ``(pair, lag)`` counts.
-
-    ``bins`` and ``offsets`` are those of :class:`BinnedTrains`, and lag 0 is in the middle.
-    """
-    n_lags = counts.shape[1]
-    for pair in range(len(pairs)):
-        first, stop = offsets[pairs[pair, 1]], offsets[pairs[pair, 1] + 1]
-        for spike in range(offsets[pairs[pair, 0]], offsets[pairs[pair, 0] + 1]):
-            low = bins[spike] - n_lags // 2
-            while first < stop and bins[first] < low:
-                first += 1
-            other = first
-            while other < stop and bins[other] < low + n_lags:
-                counts[pair, bins[other] - low] += 1
-                other += 1

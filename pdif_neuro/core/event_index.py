@@ -99,7 +99,7 @@ def _index_occupied_bins(groups: Sequence[Events], n_channels: int) -> EventInde
 
 
 @inner_kernel
-def _n_below(ascending: np.ndarray, value: int) -> int:
+def n_below(ascending: np.ndarray, value: int) -> int:
     """Bisect, as ``np.searchsorted`` does; that takes far longer to compile."""
     low, high = 0, len(ascending)
     while low < high:
@@ -115,7 +115,7 @@ def _count_buckets(
     """Count the events from bin ``first`` up to ``stop``, and note each sorted run's span."""
     bins, _, offsets = events
     for run in range(len(spans)):
-        event = offsets[run] + _n_below(bins[offsets[run] : offsets[run + 1]], first)
+        event = offsets[run] + n_below(bins[offsets[run] : offsets[run + 1]], first)
         spans[run, 0] = event
         while event < offsets[run + 1] and bins[event] < stop:
             counts[np.uint64(bins[event] >> shift)] += 1
@@ -186,7 +186,7 @@ def count_lags_in(
             first = bins[batch + event] + first_lag
             low, high = first >> shift, ((first + n_lags - 1) >> shift) + 1
             if len(occupied):
-                low, high = _n_below(occupied, low), _n_below(occupied, high)
+                low, high = n_below(occupied, low), n_below(occupied, high)
             lows[event] = starts[np.uint64(min(max(low, 0), last_bucket))]
             highs[event] = starts[np.uint64(min(max(high, 0), last_bucket))]
         for event in range(min(_BATCH, len(bins) - batch)):

@@ -9,15 +9,17 @@ from functools import cached_property
 import numpy as np
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.base.jit import kernel
+from pdif_neuro.base.jit import inner_kernel, plain_kernel
 from pdif_neuro.base.threads import even_slices, map_threads
+from pdif_neuro.core.event_index import n_below
+from pdif_neuro.core.lags import count_in_parts
 from pdif_neuro.recording import Recording, trains_of
 
 _TARGET_BITS = 7
 MAX_TARGETS = 1 << _TARGET_BITS  # of one index, so that a source's counts stay in the cache
 # Times are rounded to ticks. With five to a step, no lag on the clock comes near a cell's edge.
 _TICKS_PER_STEP = 5
-_STRETCH, _STRIDE = 2**16, 64  # indexed spikes that fit the cache; that one search step skips
+_STRETCH, _BATCH = 2**16, 128  # indexed spikes that fit the cache; that are searched for at once
 _END = np.iinfo(np.int64).max
 
 
@@ -121,9 +123,8 @@ class Timeline:
     def index(self, targets: Sequence[int] | np.ndarray) -> np.ndarray:
         """Merge the spikes of up to ``MAX_TARGETS`` units in time, for :meth:`count`."""
         keys = [(self.ticks(unit) << _TARGET_BITS) + place for place, unit in enumerate(targets)]
-        merged = np.concatenate([*keys, np.full(2 * _STRIDE, _END)])
-        if len(keys) > 1:
-            merged.sort()
+        merged = np.concatenate([*keys, [_END]])
+        merged.sort()
         return merged
 
     def count(
@@ -162,7 +163,8 @@ class Timeline:
         if self.parts:
             return np.sum([part.autocorrelogram(unit) for part in self.parts], axis=0)
         if unit not in self._autocorrelograms:
-            self._keep_autocorrelogram(unit, self.count([unit], self.index([unit]), 1)[0, 0])
+            ticks = self.ticks(unit)
+            self._keep_autocorrelogram(unit, count_in_parts(ticks, ticks, self.cells.table)[0])
         return self._autocorrelograms[unit]
 
     def _keep_autocorrelogram(self, unit: int, counts: np.ndarray) -> None:
@@ -178,20 +180,11 @@ class Timeline:
         first_lag: int,
     ) -> np.ndarray:
         trains = [self.ticks(unit) for unit in sources]
-        counts = np.zeros((len(trains), n_targets, int(table[-1]) + 1), dtype=np.int32)
         offsets = np.cumsum([0, *map(len, trains)])
-        _count(np.concatenate(trains), offsets, index, table, first_lag, counts)
+        counts = np.zeros((len(trains), n_targets, int(table[-1]) + 1), dtype=np.int32)
+        room = offsets.copy(), np.empty(_BATCH, dtype=np.uint64)
+        _count(np.concatenate(trains), offsets, index, table, first_lag, *room, counts)
         return counts
-
-
-def count_in_parts(
-    source: np.ndarray, offsets: np.ndarray, target: np.ndarray, table: np.ndarray
-) -> np.ndarray:
-    """Return ``(part, cell)`` counts of the target's ticks around the source's between offsets."""
-    keys = np.concatenate([target << _TARGET_BITS, np.full(2 * _STRIDE, _END)])
-    counts = np.zeros((len(offsets) - 1, 1, int(table[-1]) + 1), dtype=np.int32)
-    _count(source, offsets, keys, table, -(len(table) // 2), counts)
-    return counts[:, 0]
 
 
 def _within(
@@ -212,39 +205,52 @@ def _within(
     return train[iv.joined_ranges(bounds[:, 0], counts)], counts
 
 
-@kernel
+@plain_kernel
 def _count(
     ticks: np.ndarray,
     offsets: np.ndarray,
     keys: np.ndarray,
     table: np.ndarray,
     first_lag: int,
+    next_spike: np.ndarray,
+    firsts: np.ndarray,
     counts: np.ndarray,
 ) -> None:
     """Add one for each pair of spikes whose lag, from ``first_lag`` on, has a cell in ``table``.
 
-    A key is a spike's tick, with its target in the low bits.
+    A key is a spike's tick, with its target in the low bits. The last key is ``_END``.
     """
-    n_keys = len(keys) - 2 * _STRIDE
     bits, mask = np.uint64(_TARGET_BITS), np.uint64(MAX_TARGETS - 1)
-    next_spike = offsets.copy()
     # All sources go through one stretch of the keys while it is in the cache.
-    for start in range(0, n_keys, _STRETCH):
-        limit = keys[min(start + _STRETCH, n_keys)]
+    for start in range(0, len(keys) - 1, _STRETCH):
+        stretch = keys[start : min(start + _STRETCH, len(keys) - 1)]
+        latest = (stretch[-1] >> _TARGET_BITS) - first_lag
         for source in range(len(offsets) - 1):
-            own, spike, first = counts[source], next_spike[source], start
-            while spike < offsets[source + 1]:
-                low = (ticks[spike] + first_lag) << _TARGET_BITS
-                if low > limit:
-                    break
-                while keys[first + _STRIDE - 1] < low:
-                    first += _STRIDE
-                for half in (32, 16, 8, 4, 2, 1):
-                    first += half * (keys[np.uint64(first + half - 1)] < low)
-                high, other = low + (len(table) << _TARGET_BITS), np.uint64(first)
-                while keys[other] < high:
-                    offset = np.uint64(keys[other] - low)
-                    own[offset & mask, table[offset >> bits]] += 1
-                    other += np.uint64(1)
-                spike += 1
-            next_spike[source] = spike
+            own, spike = counts[source], next_spike[source]
+            next_spike[source] += n_below(ticks[spike : offsets[source + 1]], latest + 1)
+            for batch in range(spike, next_spike[source], _BATCH):
+                times = ticks[batch : min(batch + _BATCH, next_spike[source])]
+                _find(stretch, times, first_lag, firsts)
+                for place in range(len(times)):
+                    low = (times[place] + first_lag) << _TARGET_BITS
+                    high = low + (len(table) << _TARGET_BITS)
+                    other = np.uint64(start) + firsts[place]
+                    while keys[other] < high:
+                        offset = np.uint64(keys[other] - low)
+                        own[offset & mask, table[offset >> bits]] += 1
+                        other += np.uint64(1)
+
+
+@inner_kernel
+def _find(keys: np.ndarray, times: np.ndarray, lag: int, places: np.ndarray) -> None:
+    """Count the keys before each time plus a lag. Side by side, no bisection waits for memory."""
+    first = n_below(keys, (times[0] + lag) << _TARGET_BITS)
+    n_open = n_below(keys, (times[-1] + lag) << _TARGET_BITS) - first + 1
+    for place in range(len(times)):
+        places[place] = first
+    while n_open > 1:
+        half = np.uint64(n_open >> 1)
+        for place in range(len(times)):
+            low = (times[place] + lag) << _TARGET_BITS
+            places[place] += half * np.uint64(keys[places[place] + half - np.uint64(1)] < low)
+        n_open -= n_open >> 1

@@ -14,12 +14,12 @@ from pdif_neuro.inference.ccg_test import (
     background,
     calibration,
     effects,
-    first_pass,
     fit,
     learning,
     multiplicity,
     observations,
     rule,
+    screening,
     second_pass,
 )
 from pdif_neuro.inference.ccg_test import parameters as par
@@ -110,7 +110,7 @@ def fit_every_pair() -> Iterator[None]:
         return original(*args, **(named | {"share": 1.0} if named else {}))
 
     with (
-        _wrapped(first_pass, "_screen_counts", keep_all),
+        _wrapped(screening, "screen_counts", keep_all),
         patch.object(second_pass, "MARGIN", np.inf),
     ):
         yield

@@ -6,8 +6,7 @@ import pytest
 import pdif_neuro as pn
 from pdif_neuro.base.clock import clock_tick
 from pdif_neuro.core import exact_correlograms as exact
-from pdif_neuro.core.correlograms import count_pairs
-from pdif_neuro.core.lags import count_lags
+from pdif_neuro.core.lags import count_in_parts, count_lags
 
 STEP = 1 / 20_000
 CELLS = exact.lag_cells(STEP, 0.2e-3, 1 / 16, 50e-3)
@@ -77,10 +76,13 @@ def test_one_pairs_lags_and_bin_differences(seed):
     expected = np.histogram(lags[lags != edges[-1]], edges)[0]
     np.testing.assert_array_equal(count_lags(source, target, edges), expected)
     expected = [np.sum(lags == lag) for lag in range(-half, half + 1)]
-    bins, offsets = np.r_[source, target], np.cumsum([0, len(source), len(target)])
-    counts = np.zeros((2, 2 * half + 1), dtype=np.int64)
-    count_pairs(bins, offsets, np.array([[0, 1], [1, 0]]), counts)
-    np.testing.assert_array_equal(counts, [expected, expected[::-1]])
+    offsets, table = (
+        np.array([0, len(source) // 3, len(source)]),
+        np.arange(2 * half + 1, dtype="u1"),
+    )
+    counts = count_in_parts(source, target, table, offsets)
+    np.testing.assert_array_equal(counts.sum(axis=0), expected)
+    assert counts[0].sum() == np.sum(np.abs(lags[:, : offsets[1]]) <= half)
 
 
 def test_the_exposure_is_the_share_of_instants_whose_partner_is_in_their_interval():

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.base.threads import even_slices, map_threads
+from pdif_neuro.base.threads import map_threads
 from pdif_neuro.core.binning import bin_trains, make_grid
-from pdif_neuro.core.correlograms import count_pairs
 from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.core.flow import pdif_of_pairs
+from pdif_neuro.core.lags import count_in_parts
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.ccg_test.calibration import Calibration
 from pdif_neuro.inference.ccg_test.model import Model
@@ -115,17 +115,12 @@ def _binned(
             for unit, train in zip(recording.unit_ids, trains, strict=True)
         ]
     binned = bin_trains([trains[unit] for unit in units], grid)
-    pairs, counts = (
-        ends.reshape(2, -1).T.copy(),
-        np.zeros((len(sources), len(lags)), dtype=np.int64),
-    )
-    parts = even_slices(len(pairs), -(-len(pairs) // n_threads))
-    map_threads(
-        lambda part: count_pairs(binned.bins, binned.offsets, pairs[part], counts[part]),
-        parts,
-        n_threads,
-    )
-    return counts
+    table = np.arange(len(lags), dtype=np.uint8)
+
+    def count(pair: np.ndarray) -> np.ndarray:
+        return count_in_parts(binned[pair[0]], binned[pair[1]], table)[0]
+
+    return np.array(map_threads(count, ends.reshape(2, -1).T, n_threads), dtype=np.int64)
 
 
 def _in_bins(counts: np.ndarray, lags: np.ndarray, model: Model) -> np.ndarray:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.algebra import grouped_product
 from pdif_neuro.inference.ccg_test.fit import Choice, Pairs
 from pdif_neuro.inference.ccg_test.model import Model
@@ -50,7 +51,7 @@ def fitted_curves(
     noise = grouped_product(rest, backgrounds, model.precisions)
     gain = observed.gain[:, None]
     effect = effect / gain
-    fitted = root_counts(observed.counts, observed.mean) - noise * gain
+    fitted = root_counts(observed.counts, observed.mean, par.FEWEST) - noise * gain
     baseline = counts_of_roots(fitted - effect, observed.mean)
     return Curves(baseline, counts_of_roots(fitted, observed.mean) - baseline)
 

@@ -8,8 +8,8 @@ import numpy as np
 from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.inference.ccg_test import observations, stimulus
-from pdif_neuro.inference.ccg_test.first_pass import Candidates
 from pdif_neuro.inference.ccg_test.model import Model
+from pdif_neuro.inference.ccg_test.screening import Candidates
 
 _CHUNK = 512  # pairs whose arrays fit the cache
 Outcome = TypeVar("Outcome")

@@ -11,9 +11,9 @@ from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.ccg_test import multiplicity
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.calibration import Calibration, calibrate
-from pdif_neuro.inference.ccg_test.first_pass import Glance, Screened
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.ccg_test.observer import Observer
+from pdif_neuro.inference.ccg_test.screening import Glance, Screened
 from pdif_neuro.inference.ccg_test.second_pass import Effects, fit_candidates
 from pdif_neuro.inference.ccg_test.slow_scan import slow_scan
 from pdif_neuro.inference.network.indirect import Edges

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdif_neuro.base.jit import formula
+from pdif_neuro.base.jit import formula, vector_kernel
 from pdif_neuro.base.vector_math import log
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.model import Model
@@ -32,15 +32,16 @@ def local_mean(
     return counts @ smoother * (1 - share) + share * flat
 
 
-def root_counts(counts: np.ndarray, mean: np.ndarray) -> np.ndarray:
+@formula
+def root_counts(counts: np.ndarray, mean: np.ndarray, offset: float) -> np.ndarray:
     """Return about 2 √counts, which has a variance of 1, also where counts are few.
 
     There the root is biased and too steep, so it is replaced by its tangent at the local mean.
     The offset passes smoothly from the one form to the other, and the last term undoes its bias.
     """
-    root, raised = np.sqrt(mean), mean + par.FEWEST
-    departure = (np.sqrt((counts + par.FEWEST) * raised) - raised) / root
-    return 2 * (root + departure) + root / (4 * raised)
+    root, raised = np.sqrt(mean), mean + offset
+    departure = (np.sqrt((counts + offset) * raised) - raised) / root
+    return _F(2) * (root + departure) + root / (_F(4) * raised)
 
 
 def counts_of_roots(roots: np.ndarray, mean: np.ndarray) -> np.ndarray:
@@ -53,7 +54,17 @@ def counts_of_roots(roots: np.ndarray, mean: np.ndarray) -> np.ndarray:
 
 def residuals(counts: np.ndarray, flat: np.ndarray, mean: np.ndarray, model: Model) -> np.ndarray:
     """Return how far each cell lies from a flat correlogram, in standard deviations."""
-    return without_level(root_counts(counts, mean) - 2 * np.sqrt(flat), model)
+    found = np.empty(counts.shape, dtype=_F)
+    _from_flat(counts.ravel(), flat.ravel(), mean.ravel(), _F(par.FEWEST), found.ravel())
+    return without_level(found, model)
+
+
+@vector_kernel
+def _from_flat(
+    counts: np.ndarray, flat: np.ndarray, mean: np.ndarray, offset: float, found: np.ndarray
+) -> None:
+    for at in range(len(found)):
+        found[at] = root_counts(counts[at], mean[at], offset) - _F(2) * np.sqrt(flat[at])
 
 
 def without_level(values: np.ndarray, model: Model) -> np.ndarray:

@@ -18,10 +18,10 @@ from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.inference.ccg_test import evidence, first_pass
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.algebra import take
-from pdif_neuro.inference.ccg_test.first_pass import Screened
 from pdif_neuro.inference.ccg_test.model import Model, model_for
 from pdif_neuro.inference.ccg_test.observer import Observer
 from pdif_neuro.inference.ccg_test.pairwise import Pairwise, call_pairwise, directions
+from pdif_neuro.inference.ccg_test.screening import Screened, join_screened
 from pdif_neuro.inference.ccg_test.third_units import indirect_shares
 from pdif_neuro.inference.ccg_test.verdicts import SortingErrors, conclude
 from pdif_neuro.inference.efficacy.shared import shared_efficacies
@@ -113,9 +113,7 @@ def _apparent_networks(plan: Plan, cluster: Cluster | None, advance: Advance) ->
     else:
         there = replace(settings, n_threads=cluster.n_threads)
         task = partial(_screen_block, scope.without_recording(), times, shares, there)
-        screened = [
-            first_pass.join_screened(p) for p in zip(*cluster.map(task, blocks), strict=True)
-        ]
+        screened = [join_screened(p) for p in zip(*cluster.map(task, blocks), strict=True)]
     return [
         call_pairwise(replace(scope, intervals=line.intervals), each, line, share, model, settings)
         for each, line, share in zip(screened, timelines, shares, strict=True)

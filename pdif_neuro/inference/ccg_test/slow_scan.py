@@ -6,10 +6,10 @@ Rivals only lower the evidence, so this cheap scan shows which candidates need t
 import numpy as np
 
 from pdif_neuro.inference.ccg_test.algebra import grouped_product
-from pdif_neuro.inference.ccg_test.first_pass import Glance
 from pdif_neuro.inference.ccg_test.fit import Priors, slow_background
 from pdif_neuro.inference.ccg_test.observer import Observer
 from pdif_neuro.inference.ccg_test.residuals import skewness_of
+from pdif_neuro.inference.ccg_test.screening import Glance
 from pdif_neuro.inference.ccg_test.template_scores import score_templates
 
 MARGIN = 0.5  # nats by which the fit's evidence may pass the scan's all the same

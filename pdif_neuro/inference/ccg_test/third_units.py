@@ -6,9 +6,10 @@ import numpy as np
 
 from pdif_neuro.core.settings import Scope
 from pdif_neuro.inference.ccg_test.algebra import take
-from pdif_neuro.inference.ccg_test.first_pass import Candidates, screen, target_blocks
+from pdif_neuro.inference.ccg_test.first_pass import screen, target_blocks
 from pdif_neuro.inference.ccg_test.observer import Observer
 from pdif_neuro.inference.ccg_test.pairwise import Pairwise, fit_directions, is_clear
+from pdif_neuro.inference.ccg_test.screening import Candidates
 from pdif_neuro.inference.ccg_test.slow_scan import slow_scan
 from pdif_neuro.inference.network.indirect import Correlograms, explained_shares, stronger_inputs
 

@@ -7,7 +7,6 @@ from scipy.special import ndtri
 
 from pdif_neuro.inference.ccg_test import multiplicity
 from pdif_neuro.inference.ccg_test import parameters as par
-from pdif_neuro.inference.ccg_test.first_pass import Glance
 from pdif_neuro.inference.ccg_test.pairwise import (
     Directions,
     Pairwise,
@@ -15,6 +14,7 @@ from pdif_neuro.inference.ccg_test.pairwise import (
     is_clear,
     source_spikes,
 )
+from pdif_neuro.inference.ccg_test.screening import Glance
 from pdif_neuro.inference.network.indirect import direct_z
 from pdif_neuro.inference.quality.sorting_errors import SortingError
 from pdif_neuro.results.schema import Verdict

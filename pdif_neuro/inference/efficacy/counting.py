@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdif_neuro.core.exact_correlograms import Timeline, count_in_parts
+from pdif_neuro.core.exact_correlograms import Timeline
+from pdif_neuro.core.lags import count_in_parts
 from pdif_neuro.inference.ccg_test import stimulus
 
 N_BLOCKS = 32  # of a period, whose scatter gives the error
@@ -59,7 +60,7 @@ class Periods:
     def around(self, source: Source, unit: int) -> np.ndarray:
         """Count a unit's spikes around the source's, as ``(period, group, block, cell)``."""
         counts = [
-            count_in_parts(ticks, offsets, self._ticks[unit], self.cells.table)
+            count_in_parts(ticks, self._ticks[unit], self.cells.table, offsets)
             for ticks, offsets in zip(source.ticks, source.offsets, strict=True)
         ]
         shape = len(counts), len(self.timelines), N_BLOCKS, -1
