@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from pdif_neuro.base.jit import vector_kernel
 from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.inference.ccg_test import observations
 from pdif_neuro.inference.ccg_test.algebra import grouped_product
@@ -104,8 +105,34 @@ def _repeat(basis: np.ndarray, sources: np.ndarray, timeline: Timeline) -> None:
     bursts = observations.burst_excess(own, timeline.n_spikes(units), timeline)
     widths = cells.widths.astype(np.float32)
     densities = np.pad(bursts / widths, [(0, 0), (1, 1)])  # 0 beyond the last lag
-    apart = np.searchsorted(cells.edges, cells.lags - cells.lags[:, None])
-    for unit, density in zip(units, densities, strict=True):
-        chosen = basis[sources == unit]
-        copies = (chosen * widths).reshape(-1, len(widths)) @ density.take(apart)
-        basis[sources == unit] = chosen + copies.reshape(chosen.shape)
+    apart = np.searchsorted(cells.edges, cells.lags - cells.lags[:, None]).astype(np.uint16)
+    room = np.empty(basis.shape[1:], dtype=np.float32), np.empty_like(widths)
+    _add_copies(basis, widths, densities[np.searchsorted(units, sources)], apart, *room)
+
+
+@vector_kernel
+def _add_copies(
+    basis: np.ndarray,
+    widths: np.ndarray,
+    densities: np.ndarray,
+    apart: np.ndarray,
+    own: np.ndarray,
+    moved: np.ndarray,
+) -> None:
+    """Do ``basis += (basis * widths) @ densities[:, apart]``, skipping the many empty cells."""
+    n_rows, n_cells = own.shape
+    for pair in range(len(basis)):
+        for row in range(n_rows):
+            for cell in range(n_cells):
+                own[row, cell] = basis[pair, row, cell] * widths[cell]
+        for cell in range(n_cells):
+            is_moved = False
+            for row in range(n_rows):
+                mass = own[row, cell]
+                if mass and not is_moved:
+                    is_moved = True
+                    for other in range(n_cells):
+                        moved[other] = densities[pair, apart[cell, other]]
+                if mass:
+                    for other in range(n_cells):
+                        basis[pair, row, other] += mass * moved[other]

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from pdif_neuro.base.threads import even_slices, map_threads
+from pdif_neuro.base.threads import map_threads
 from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.inference.ccg_test import observations, stimulus
 from pdif_neuro.inference.ccg_test.model import Model
@@ -58,5 +58,8 @@ class Observer:
 
     def map(self, function: Callable[[np.ndarray], Outcome], rows: np.ndarray) -> list[Outcome]:
         """Apply a function to chunks of rows; to one empty chunk if there are none."""
-        chunks = [rows[part] for part in even_slices(len(rows), _CHUNK)]
-        return map_threads(function, chunks or [rows], self.n_threads)
+        # Their number is even, so that two threads share a few fairly. It must not follow the
+        # threads, since a matrix product's last digits depend on its shape.
+        n_chunks = 2 * -(-len(rows) // (2 * _CHUNK)) if len(rows) > _CHUNK // 2 else 1
+        chunks = np.array_split(rows, n_chunks)
+        return map_threads(function, chunks, self.n_threads)

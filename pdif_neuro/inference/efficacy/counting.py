@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdif_neuro.base.threads import map_threads
 from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.core.lags import count_in_parts
 from pdif_neuro.inference.ccg_test import stimulus
@@ -24,7 +25,7 @@ class Source(NamedTuple):
 class Periods:
     """Timelines one after another on one axis, so that one sweep counts them all."""
 
-    def __init__(self, timelines: Sequence[Timeline], units: np.ndarray) -> None:
+    def __init__(self, timelines: Sequence[Timeline], units: np.ndarray, n_threads: int) -> None:
         self.timelines, self.cells = timelines, timelines[0].cells
         self.exposure = np.array([each.exposure for each in timelines])
         bounds = np.concatenate([each.intervals for each in timelines])
@@ -34,11 +35,7 @@ class Periods:
         self.n_spikes = {
             unit: np.array([len(each.ticks(unit)) for each in timelines]) for unit in units
         }
-        self._ticks = {
-            unit: np.concatenate([each.ticks(unit) for each in timelines])
-            + np.repeat(self._shifts, self.n_spikes[unit])
-            for unit in units
-        }
+        self._ticks = dict(zip(units, map_threads(self._joined, units, n_threads), strict=True))
 
     def source(self, groups: Sequence[int], watched: np.ndarray | None) -> Source:
         """Cut the spikes of these units into blocks; only those in ``watched``, if it is given."""
@@ -79,6 +76,10 @@ class Periods:
                 for kept, values in zip(found, new, strict=True):
                     kept[:, period] = values
         return found
+
+    def _joined(self, unit: int) -> np.ndarray:
+        shifted = zip(self.timelines, self._shifts, strict=True)
+        return np.concatenate([each.ticks(unit) + shift for each, shift in shifted])
 
     def _spikes(self, unit: int, watched: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         if watched is None:

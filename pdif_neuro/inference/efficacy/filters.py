@@ -44,13 +44,15 @@ class Filters(NamedTuple):
 
     weights: np.ndarray  # (background, cell)
     outside: np.ndarray  # (cell,): the cells that hold no effect
-    precisions: np.ndarray  # (background, cell, cell), with the template's height left free
+    precisions: np.ndarray  # (background, cell, cell)
+    matched: np.ndarray  # (background, cell): the filter for the z of the template's free height
     normalisers: np.ndarray  # (background,), of the log likelihood
     leaks: np.ndarray  # (filter, background): the variance of the filtered background
 
     def log_likelihoods(self, residuals: np.ndarray) -> np.ndarray:
         """Score ``(row, cell)`` residuals under each background, as ``(row, background)``."""
-        return self.normalisers - 0.5 * ((residuals @ self.precisions) * residuals).sum(axis=2).T
+        missed = ((residuals @ self.precisions) * residuals).sum(axis=2).T
+        return self.normalisers + ((residuals @ self.matched.T) ** 2 - missed) / 2
 
 
 def filters_for(edge: Edge, shape: Shape, model: Model) -> Filters:
@@ -82,7 +84,8 @@ def _filters(model: Model, template: int, height: float, reverse_ms: tuple[int, 
     return Filters(
         weights / root,
         ~(inside | reverse | (np.abs(lags) < par.CENTRE)),
-        precisions - matched[:, :, None] * (matched / information)[:, None],
+        precisions,
+        matched / np.sqrt(information),
         -0.5 * (np.linalg.slogdet(covariances)[1] + np.log(information[:, 0])),
         ((weights @ backgrounds) * weights).sum(axis=2).T,
     )

@@ -60,7 +60,7 @@ def measure(
     recording = timelines[0].recording
     groups = np.array([edge.source for edge in edges])[:, None] + np.arange(n_groups)
     partners = np.column_stack([[edge.target for edge in edges], groups])
-    periods = Periods(timelines, np.unique(partners))
+    periods = Periods(timelines, np.unique(partners), n_threads)
     pairs = np.stack(np.broadcast_arrays(groups[:, :, None], partners[:, None]), axis=-1)
     distinct, place = np.unique(pairs.reshape(-1, 2), axis=0, return_inverse=True)
     prediction, place = periods.predicted(distinct, n_threads), place.reshape(pairs.shape[:3])
