@@ -18,6 +18,11 @@ def grouped_product(rows: np.ndarray, groups: np.ndarray, matrices: np.ndarray) 
     return products[np.argsort(order)]
 
 
+def both_ways(rows: np.ndarray) -> np.ndarray:
+    """Follow each row with its mirror image."""
+    return np.stack([rows, rows[:, ::-1]], axis=1).reshape(2 * len(rows), rows.shape[1])
+
+
 def by_sign(z: np.ndarray, positive: np.ndarray, negative: np.ndarray) -> np.ndarray:
     """Do as ``np.where(z > 0, positive, negative)``, which is slow where signs are random."""
     return negative + (z > 0) * (positive - negative)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdif_neuro.inference.ccg_test import parameters as par
-from pdif_neuro.inference.ccg_test.algebra import by_sign, grouped_product, log_sum
+from pdif_neuro.inference.ccg_test.algebra import by_sign, log_sum
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.ccg_test.residuals import poisson_z
 from pdif_neuro.inference.ccg_test.template_scores import Scores, score_templates
@@ -89,22 +89,23 @@ def joint_fit(first: FirstFit, priors: Priors, model: Model) -> JointFit:
 
 def log_likelihoods(residuals: np.ndarray, model: Model) -> np.ndarray:
     """Return each ``(pair, background)`` log likelihood, up to a constant for each pair."""
-    smooth = _forms(residuals @ model.basis, model.forms)
-    explained = np.eye(residuals.shape[1], dtype=np.float32) - model.precisions[smooth.shape[1] :]
-    flickering = _forms(residuals, explained.transpose(1, 0, 2))
+    smooth = _products(residuals, model) @ model.forms
+    explained = residuals - residuals @ model.precisions[smooth.shape[1] :]
+    flickering = np.einsum("bpc,pc->pb", explained, residuals)
     return model.normalisers + np.hstack([smooth, flickering]) / 2
 
 
 def slow_background(residuals: np.ndarray, model: Model) -> np.ndarray:
     """Return each pair's likeliest background among those that have only a slow part."""
-    forms = _forms(residuals @ model.basis, model.forms[:, model.slow])
-    return model.slow[(model.normalisers[model.slow] + forms / 2).argmax(axis=1)]
+    explained = (residuals @ model.slow_basis) ** 2 @ model.slow_forms
+    return model.slow[(model.normalisers[model.slow] + explained / 2).argmax(axis=1)]
 
 
-def _forms(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
-    """Return u'Mu for each row u and each matrix M, which run along the middle axis."""
-    products = (rows @ matrices.reshape(len(matrices), -1)).reshape(len(rows), *matrices.shape[1:])
-    return (products @ rows[:, :, None])[:, :, 0]
+def _products(residuals: np.ndarray, model: Model) -> np.ndarray:
+    coordinates = model.basis.T @ residuals.T
+    products = coordinates[model.terms[0]]
+    products *= coordinates[model.terms[1]]
+    return products.T
 
 
 def choose_effects(
@@ -117,11 +118,8 @@ def choose_effects(
     """
     rows, n = np.arange(len(backgrounds)), model.n_templates
     both = np.array([backgrounds, plainer])[: 1 + np.any(backgrounds != plainer)]
-    # From here on, the effects are laid out as (direction, template).
-    raw = np.array([grouped_product(pairs.residuals, each, model.filters) for each in both])
-    raw, skewness, spread = (
-        each.reshape(*each.shape[:-1], 2, n) for each in (raw, pairs.skewness, pairs.spread)
-    )
+    raw = np.array([model.z_scores(pairs.residuals, each) for each in both])
+    skewness, spread = (each.reshape(-1, 2, n) for each in (pairs.skewness, pairs.spread))
     inflation = priors.inflation[:, pairs.count_class, None, :n]
 
     def score(raw: np.ndarray, spread: np.ndarray, skewness: np.ndarray) -> Scores:
@@ -131,8 +129,7 @@ def choose_effects(
     best = score(raw, spread, skewness)
     stronger = best.merit.argmax(axis=1)
     first, other = best.template[rows, stronger], (rows, 1 - stronger)
-    correlations = model.correlations.reshape(len(model.correlations), 2, n, 2, n)
-    shared = correlations[both, stronger, first, 1 - stronger]
+    shared = model.correlations[both, first]
     given = (raw[:, *other] - shared * raw[:, rows, stronger, first, None]) / _root_rest(shared)
     weaker = score(given[:, :, None], spread[other][:, None], skewness[other][:, None])
     for both_ways, one_way in zip(best, weaker, strict=True):
@@ -153,13 +150,10 @@ def hypotheses(
     The hypotheses are: no effect, the first direction's, the second's, and both. ``likelihood``
     is from :func:`log_likelihoods`.
     """
-    one, two = choice.effect.T
-    z_one, z_two = (
-        grouped_product(pairs.residuals, e, model.filters_by_effect) for e in (one, two)
-    )
-    sign_one, sign_two = choice.sign.T[:, :, None]
-    z_one, z_two = sign_one * z_one, sign_two * z_two
-    shared = model.correlations[:, one, two].T * sign_one * sign_two
+    templates = choice.effect % model.n_templates
+    z = model.z_by_background(pairs.residuals, templates) * choice.sign[:, :, None]
+    z_one, z_two = z.swapaxes(0, 1)
+    shared = model.correlations[:, *templates.T].T * choice.sign.prod(axis=1, keepdims=True)
     # An effect gains half of its squared z, and nothing if that has the wrong sign.
     gain_one, gain_two = np.maximum(z_one, 0) ** 2 / 2, np.maximum(z_two, 0) ** 2 / 2
     two_given_one = (z_two - shared * z_one) / _root_rest(shared)

@@ -37,8 +37,8 @@ def typical_shape(residuals: np.ndarray, totals: np.ndarray, model: Model) -> np
         return shape
     before = model.cells.lags < 0
     for _ in range(2):  # the first estimate shows better which pairs are quiet
-        z = np.abs((residuals - np.outer(size, shape)) @ model.filters[model.slow[1]])
-        forward, back = z.reshape(len(z), 2, -1).max(axis=2).T
+        z = np.abs(model.z_scores(residuals - np.outer(size, shape), model.slow[1]))
+        forward, back = z.max(axis=2).T
         larger = np.maximum(forward, back)
         quiet = larger <= max(np.median(larger), par.LEAST_Z)
         # Of a pair with an effect, only the other side counts. Else a block of edges would

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdif_neuro.inference.ccg_test import parameters as par
-from pdif_neuro.inference.ccg_test.algebra import grouped_product
+from pdif_neuro.inference.ccg_test.algebra import both_ways, grouped_product
 from pdif_neuro.inference.ccg_test.fit import Choice, Pairs
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.ccg_test.observations import Observed
@@ -38,11 +38,11 @@ def fitted_curves(
 ) -> Curves:
     """Fit the effect in direction ``way``, with the other's where ``present`` says it has one."""
     own, other = choice.effect[:, way], choice.effect[:, 1 - way]
-    z_own, z_other = (
-        np.einsum("pc,pc->p", pairs.residuals, model.filters[backgrounds, :, e])
-        for e in (own, other)
-    )
-    shared = model.correlations[backgrounds, own, other] * present[:, 1 - way]
+    templates = choice.effect % model.n_templates
+    filters = model.filters[backgrounds[:, None], templates]
+    z = np.einsum("pwc,pwc->wp", both_ways(pairs.residuals).reshape(filters.shape), filters)
+    z_own, z_other = z[way], z[1 - way]
+    shared = model.correlations[backgrounds, *templates.T] * present[:, 1 - way]
     size = (z_own - shared * z_other) / np.maximum(1 - shared**2, 1e-3)
     effect = (size * model.errors[backgrounds, own])[:, None] * model.effects[own]
     height = (z_other - shared * size) * present[:, 1 - way] * model.errors[backgrounds, other]

@@ -8,16 +8,18 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy.linalg import eigh
 
 from pdif_neuro.core.exact_correlograms import LagCells, lag_cells
 from pdif_neuro.core.settings import DEFAULT_LATENCY
 from pdif_neuro.inference.ccg_test import background
 from pdif_neuro.inference.ccg_test import parameters as par
-from pdif_neuro.inference.ccg_test.algebra import grouped_product
+from pdif_neuro.inference.ccg_test.algebra import both_ways, grouped_product
 from pdif_neuro.inference.ccg_test.effects import Templates, templates
 
 _FEWEST_FLANK_STEPS = 10  # of a coarse clock, beyond the last latency
 _NEGLIGIBLE = 1e-3  # variance, beside the noise's 1
+_ROUNDING = 1e-7  # of single precision
 _WINDOW_HEIGHT = 0.02  # of its peak, above which a template's cells hold the effect
 
 
@@ -37,11 +39,13 @@ class Model:
     # The log likelihood is half of u'Mu plus the normaliser, for u = x @ basis, up to a constant.
     # The backgrounds that flicker come last, and have no such short basis.
     basis: np.ndarray  # (cell, rank)
-    forms: np.ndarray  # (rank, b, rank): each M
+    terms: np.ndarray  # (2, term): the two factors of u in each product that u'Mu sums
+    forms: np.ndarray  # (term, b): their weights
+    slow_basis: np.ndarray  # (cell, rank): in which the slow backgrounds' M are diagonal
+    slow_forms: np.ndarray  # (rank, slow): those diagonals
     normalisers: np.ndarray  # (b,)
-    filters: np.ndarray  # (b, cell, e): x @ filter is z
-    filters_by_effect: np.ndarray  # (e, cell, b): the same
-    correlations: np.ndarray  # (b, e, e), of two effects' z
+    filters: np.ndarray  # (b, template, cell): filter @ x is z; for the mirror image, reverse x
+    correlations: np.ndarray  # (b, template, template), of two z in opposite directions
     errors: np.ndarray  # (b, e): the standard error of an effect's height
     smoother: np.ndarray  # (cell, cell): counts @ smoother is their local mean
     skews: np.ndarray  # (cell after lag 0, template): local mean ** -0.5 @ skews is z's skewness
@@ -52,9 +56,24 @@ class Model:
         """The number of effects in one direction."""
         return len(self.templates.kind)
 
+    def z_scores(self, residuals: np.ndarray, backgrounds: np.ndarray | int) -> np.ndarray:
+        """Return every ``(pair, direction, template)`` z, under one background or each pair's."""
+        rows, filters = both_ways(residuals), self.filters.swapaxes(1, 2)
+        if np.ndim(backgrounds):
+            z = grouped_product(rows, np.repeat(backgrounds, 2), filters)
+        else:
+            z = rows @ filters[backgrounds]
+        return z.reshape(len(residuals), 2, self.n_templates)
+
+    def z_by_background(self, residuals: np.ndarray, templates: np.ndarray) -> np.ndarray:
+        """Return the z of ``(pair, direction)`` templates, with the backgrounds on a last axis."""
+        filters = self.filters.transpose(1, 2, 0)
+        z = grouped_product(both_ways(residuals), templates.ravel(), filters)
+        return z.reshape(*templates.shape, len(self.filters))
+
     def responses(self, backgrounds: np.ndarray, templates: np.ndarray) -> np.ndarray:
         """Return how much of a template each fit sees, if that comes later by each cell's lag."""
-        seen = grouped_product(self.filters[backgrounds, :, templates], templates, self.moved)
+        seen = grouped_product(self.filters[backgrounds, templates], templates, self.moved)
         return seen * self.errors[backgrounds, templates, None]
 
     @cached_property
@@ -85,15 +104,18 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
     roughest = noise + np.tensordot(variances[:n_smooth].max(axis=0), parts, 1)
     explained, basis = np.linalg.eigh(identity - np.linalg.inv(roughest))
     basis = basis[:, explained > _NEGLIGIBLE]
+    terms, forms = _terms(basis.T @ (identity - precisions[:n_smooth]) @ basis)
 
     found = templates(cells, *latency)
     shapes = np.concatenate([found.shapes, found.shapes[:, ::-1]])
     effects = shapes * background.root_widths(cells)
-    filters = precisions @ effects.T
-    errors = np.einsum("ec,bce->be", effects, filters) ** -0.5
-    filters = _single(filters * errors[:, None])
+    one_way = effects[: len(found.kind)]
+    filters = one_way @ precisions
+    errors = np.einsum("tc,btc->bt", one_way, filters) ** -0.5
+    filters = _single(filters * errors[:, :, None])
     slow = np.array([listed.index(background.Background(each)) for each in par.AMPLITUDES])
-    later = effects[: len(found.kind), len(cells.lags) // 2 + 1 :]
+    slow_basis, slow_forms = _slow_forms(noise, parts[0])
+    later = one_way[:, len(cells.lags) // 2 + 1 :]
     windows = shapes > _WINDOW_HEIGHT
     forward = windows[: len(found.kind)]
     first, last = forward.argmax(axis=1), len(cells.lags) - forward[:, ::-1].argmax(axis=1)
@@ -108,16 +130,32 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
         uncentred=np.array([listed.index(background.Background(*b[:2])) for b in listed]),
         precisions=_single(precisions),
         basis=_single(basis),
-        forms=_single((basis.T @ (identity - precisions[:n_smooth]) @ basis).transpose(1, 0, 2)),
+        terms=terms,
+        forms=_single(forms),
+        slow_basis=_single(slow_basis),
+        slow_forms=_single(slow_forms),
         normalisers=_single(normalisers - normalisers.max()),
         filters=filters,
-        filters_by_effect=_single(filters.T),
-        correlations=_single(effects) @ filters * _single(errors[:, :, None]),
-        errors=_single(errors),
+        correlations=filters @ _single(one_way[:, ::-1].T) * _single(errors[:, None]),
+        errors=_single(np.tile(errors, 2)),
         smoother=_single(_smoother(cells)),
         skews=_single((later**3).T / (later**2).sum(axis=1) ** 1.5),
         moved=_single(_moved(cells, found.shapes)),
     )
+
+
+def _terms(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """List the products in symmetric forms. Those of an even and an odd vector weigh nothing."""
+    first, second = np.nonzero(np.triu(np.abs(matrices).max(axis=0) > _ROUNDING))
+    return np.array([first, second]), (matrices[:, first, second] * (1 + (first < second))).T
+
+
+def _slow_forms(noise: np.ndarray, slow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return vectors that whiten the noise, and the share of each that an amplitude explains."""
+    variances, basis = eigh(slow, noise)
+    variances = np.outer(variances, np.square(par.AMPLITUDES))
+    kept = variances.max(axis=1) > _NEGLIGIBLE
+    return basis[:, kept], (variances / (1 + variances))[kept]
 
 
 def _smoother(cells: LagCells) -> np.ndarray:

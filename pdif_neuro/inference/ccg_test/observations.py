@@ -100,7 +100,8 @@ def as_pairs(
     first, second = (np.maximum(1 + bursts.echoes[units], 1) for units in observed.units.T)
     variance = first * second
     if observed.locked.any():
-        variance += (par.PREDICTION_ERROR * observed.locked @ model.filters[model.slow[-1]]) ** 2
+        predicted = model.z_scores(observed.locked, model.slow[-1]).reshape(variance.shape)
+        variance += (par.PREDICTION_ERROR * predicted) ** 2
     return Pairs(
         residuals,
         transform.skewness_of(observed.mean, model),

@@ -111,12 +111,13 @@ def screen_counts(
 def _screen_for(model: Model) -> _Screen:
     effects, widths = np.flatnonzero(np.tile(model.templates.wanted, 2)), model.cells.widths
     forward = effects[: len(effects) // 2]
+    filters = model.filters[model.slow[1], forward].T
     skewness = skewness_of(widths[None] / widths.sum(), model)[0, forward]
     # A hash of the counts draws a sample that needs no seed and no ids.
     factors = np.random.default_rng(0).integers(2**32, size=(len(widths),), dtype=np.uint32)
     return _Screen(
         effects.reshape(2, -1),
-        np.ascontiguousarray(model.filters[model.slow[1]][:, effects]),
+        np.hstack([filters, filters[::-1]]),
         (skewness * _SCREEN_Z**2 / 6).astype(np.float32),
         model.errors[model.slow[1], forward] / model.errors[model.slow[0], forward],
         np.array([np.ones_like(factors), factors, factors[::-1]]),

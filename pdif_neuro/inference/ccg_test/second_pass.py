@@ -95,7 +95,7 @@ def _effects(observer: Observer, rows: np.ndarray, calibration: Calibration) -> 
     added[eligible], error[eligible] = added_spikes(
         *given, found.present, eligible, observer.timeline, model
     )
-    locked = (observed.locked @ model.filters[model.slow[1]]).reshape(choice.z.shape)
+    locked = model.z_scores(observed.locked, model.slow[1])
     return Effects(
         evidence=evidence,
         eligible=eligible,

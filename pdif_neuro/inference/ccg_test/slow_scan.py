@@ -5,7 +5,6 @@ Rivals only lower the evidence, so this cheap scan shows which candidates need t
 
 import numpy as np
 
-from pdif_neuro.inference.ccg_test.algebra import grouped_product
 from pdif_neuro.inference.ccg_test.fit import Priors, slow_background
 from pdif_neuro.inference.ccg_test.observer import Observer
 from pdif_neuro.inference.ccg_test.residuals import skewness_of
@@ -29,7 +28,7 @@ def slow_scan(
         totals = observed.counts.sum(axis=1)
         residuals = observed.raw - np.outer(np.sqrt(totals), typical)
         slow = slow_background(residuals, model)
-        raw = grouped_product(residuals, slow, model.filters).reshape(1, -1, 2, n)
+        raw = model.z_scores(residuals, slow)[None]
         best = score_templates(raw, skewness_of(observed.mean, model).reshape(-1, 2, n), weights)
         effect = best.template + np.array([0, n])
         return best.total.max(axis=1), observed.units, totals, slow, effect, best.own_z
