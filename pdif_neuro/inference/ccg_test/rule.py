@@ -43,30 +43,38 @@ class _Times(NamedTuple):
     last_is_sum: bool
 
 
+class _Finished(NamedTuple):
+    """One network's ``(source, target)`` variables, and the evidence that is kept."""
+
+    calls: dict[str, np.ndarray]
+    curves: dict[str, np.ndarray]
+
+
 def call_edges(plan: Plan, flows: Flows, cluster: Cluster | None, advance: Advance) -> Calls:
     """Call each condition's edges, and those of all conditions together."""
     settings, names = plan.settings, list(plan.conditions)
     networks = _apparent_networks(plan, cluster, advance)
     verdicts, errors = _sorting_errors(networks, settings.n_threads)
-    with_shares = [(each, indirect_shares(each, settings.n_threads)) for each in networks]
-    last = conclude(*with_shares.pop(), errors, settings.fdr)
-    pooled = last | _windows(networks[-1])
+    cautions, model = _cautions(names, networks, settings), networks[0].observer.model
+    inflation = [each.calibration.priors.inflation.mean() for each in networks[: len(names)]]
+    by_delay = [flow.by_delay for flow in flows()] + [None]
+
+    last = _finish(networks[-1], errors, by_delay[len(networks) - 1], settings, is_pooled=True)
+    pooled = last.calls | _windows(networks[-1])
     shared = shared_efficacies(networks[: len(names)], pooled, settings.n_threads)
-    calls = [*(conclude(*each, errors, settings.fdr) for each in with_shares), last]
-    kept = _evidence(networks, calls, flows, settings)
+    networks.pop()  # each network makes room for its calls
+    own = [_finish(networks.pop(0), errors, known, settings) for known in by_delay[: len(networks)]]
+    own = own or [last]
+
     variables = {  # one at a time, so that the calls are never in memory twice
-        name: variable(name, [each.pop(name) for each in calls[: len(names)]])
-        for name in list(calls[0])
+        name: variable(name, [each.calls.pop(name) for each in own]) for name in list(last.calls)
     }
     variables |= {name: variable(name, values) for name, values in shared.items()}
     variables |= {POOLED + name: variable(POOLED + name, values) for name, values in pooled.items()}
-    inflation = [each.calibration.priors.inflation.mean() for each in networks[: len(names)]]
     variables["test_inflation"] = variable("test_inflation", inflation)
-    axes = evidence.evidence_axes(networks[0].observer.model, settings)
-    coords = evidence_variables(
-        dict(zip([*names, None], [*kept[: len(names)], kept[-1]], strict=True)), axes
-    )
-    return Calls(variables, coords, _cautions(names, networks, settings), verdicts)
+    curves = {name: each.curves for name, each in zip([*names, None], [*own, last], strict=True)}
+    coords = evidence_variables(curves, evidence.evidence_axes(model, settings))
+    return Calls(variables, coords, cautions, verdicts)
 
 
 def evidence_of_pair(
@@ -197,24 +205,19 @@ def _windows(pooled: Pairwise) -> dict[str, np.ndarray]:
     return {"window_start": start, "window_stop": stop}
 
 
-def _evidence(
-    networks: list[Pairwise],
-    calls: list[dict[str, np.ndarray]],
-    flows: Flows,
+def _finish(
+    found: Pairwise,
+    errors: SortingErrors,
+    by_delay: np.ndarray | None,
     settings: Settings,
-) -> list[dict[str, np.ndarray]]:
-    by_delay = [flow.by_delay for flow in flows()] + [None]
-    return [
-        evidence.gather_evidence(
-            each.scope,
-            each.observer,
-            each.calibration,
-            take(each.fitted, evidence.worth_keeping(each, called, each is networks[-1])),
-            settings,
-            known,
-        )
-        for each, called, known in zip(networks, calls, by_delay, strict=False)
-    ]
+    *,
+    is_pooled: bool = False,
+) -> _Finished:
+    """Allow for third units and sorting errors, and gather what the calls rest on."""
+    calls = conclude(found, indirect_shares(found, settings.n_threads), errors, settings.fdr)
+    kept = take(found.fitted, evidence.worth_keeping(found, calls, is_pooled))
+    known = found.scope, found.observer, found.calibration
+    return _Finished(calls, evidence.gather_evidence(*known, kept, settings, by_delay))
 
 
 def _cautions(names: list[str], networks: list[Pairwise], settings: Settings) -> list[str]:
