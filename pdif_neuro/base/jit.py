@@ -55,7 +55,7 @@ plain_kernel = kernel(_nrt=False)
 # The same for loops over finite floats, whose sums may be reordered to take eight at once.
 vector_kernel = kernel(_nrt=False, fastmath=True)
 # A formula that NumPy applies to arrays, and such a kernel to single numbers, in the given order.
-FORMULA: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
+FORMULA: Any = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
 formula: Any = register_jitable(**FORMULA)
 # For a plain kernel that only other kernels call, which needs no entry from Python and no cache.
 _INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}

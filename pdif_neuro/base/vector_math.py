@@ -51,7 +51,7 @@ def exp(x: np.float32) -> np.float32:
 
 
 @formula
-def argmax(values: np.ndarray) -> int:
+def argmax(values: np.ndarray) -> np.int32:
     """Return the place of the first largest value."""
     top, first = _rank(values[0]), np.int32(len(values))
     for place in range(len(values)):
