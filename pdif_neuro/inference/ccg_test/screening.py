@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdif_neuro.base.jit import plain_kernel, vector_kernel
-from pdif_neuro.base.vector_math import argmax
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.algebra import join, take
 from pdif_neuro.inference.ccg_test.model import Model
@@ -76,8 +74,7 @@ def screen_counts(
 ) -> Screened:
     """Screen ``(pair, cell)`` counts. About ``share`` of the pairs are kept whatever they show."""
     screen = _screen_for(model)
-    total, *hashes = sums = np.zeros((3, len(counts)), dtype=np.uint32)
-    _weighted_sums(np.ascontiguousarray(counts), screen.factors, sums)
+    total, *hashes = np.einsum("wc,pc->wp", screen.factors, counts.view(np.uint32))
     # Turn each pair so that the unit with fewer spikes is first, whatever the units' order.
     first, second = n_spikes[units.T]
     turned = np.where(first == second, np.greater(*hashes), first > second)
@@ -90,16 +87,19 @@ def screen_counts(
     # A flat mean, and the skewness to first order, are exact enough to dismiss a pair.
     flat = flat_counts(counts, exposure, model)
     z = (residuals(counts, flat, flat, model) @ screen.filters).reshape(-1, *screen.effects.shape)
-    best, size = np.empty((len(z), 2), dtype=np.intp), np.empty((len(z), 2), dtype=np.float32)
-    _largest(z, total**-0.5, screen.allowance, screen.leeway, screen.leeway.copy(), best, size)
-    top, centre_z = np.maximum(*size.T), _centre_z(counts, flat, model)
+    size = z - np.outer(total**-0.5, screen.allowance)[:, None]
+    size = np.maximum(size, -z, out=size)
+    size *= screen.leeway
+    best = size.argmax(axis=2)[:, :, None]
+    top = np.maximum(*np.take_along_axis(size, best, 2)[:, :, 0].T)
+    centre_z = _centre_z(counts, flat, model)
     kept = (top > _SCREEN_Z) | (np.abs(centre_z) > par.CLEAR_Z) | (lot < share)
     glance = Glance(
         units.astype(np.int32),
         total,
         np.full(len(total), model.slow[1], dtype=np.int16),
-        screen.effects[[0, 1], best].astype(np.int16),
-        np.take_along_axis(z, best[:, :, None], 2)[:, :, 0],
+        screen.effects[[0, 1], best[:, :, 0]].astype(np.int16),
+        np.take_along_axis(z, best, 2)[:, :, 0],
     )
     found = take(Candidates(units, counts, lot, top, centre_z), np.flatnonzero(kept))
     if found.counts.max(initial=0) < 2**16:  # most of the test's memory
@@ -122,37 +122,6 @@ def _screen_for(model: Model) -> _Screen:
         model.errors[model.slow[1], forward] / model.errors[model.slow[0], forward],
         np.array([np.ones_like(factors), factors, factors[::-1]]),
     )
-
-
-@plain_kernel
-def _weighted_sums(counts: np.ndarray, factors: np.ndarray, sums: np.ndarray) -> None:
-    """Compute ``factors @ counts.T`` modulo 2³². NumPy has no fast product of integers."""
-    for pair in range(len(counts)):
-        for row in range(len(factors)):
-            total = np.uint32(0)
-            for cell in range(counts.shape[1]):
-                total = np.uint32(total + np.uint32(counts[pair, cell]) * factors[row, cell])
-            sums[row, pair] = total
-
-
-@vector_kernel
-def _largest(
-    z: np.ndarray,
-    skew: np.ndarray,
-    allowance: np.ndarray,
-    leeway: np.ndarray,
-    room: np.ndarray,
-    best: np.ndarray,
-    size: np.ndarray,
-) -> None:
-    """Find each direction's template whose z may be largest in the fit, and that size."""
-    for pair in range(len(z)):
-        for way in range(2):
-            own, factor = z[pair, way], skew[pair]
-            for t in range(len(own)):
-                room[t] = max(own[t] - factor * allowance[t], -own[t]) * leeway[t]
-            best[pair, way] = argmax(room)
-            size[pair, way] = room[best[pair, way]]
 
 
 def _centre_z(counts: np.ndarray, flat: np.ndarray, model: Model) -> np.ndarray:

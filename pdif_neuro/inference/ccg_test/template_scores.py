@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdif_neuro.base.jit import vector_kernel
-from pdif_neuro.base.vector_math import argmax, exp, log
+from pdif_neuro.base.vector_math import argmax, exp
 from pdif_neuro.inference.ccg_test.residuals import poisson_z
 
 _F = np.float32
@@ -35,10 +35,10 @@ def score_templates(raw: np.ndarray, skewness: np.ndarray, weights: np.ndarray) 
     raw, skewness, weights = (np.ascontiguousarray(each, _F) for each in (raw, skewness, weights))
     skewness = skewness.reshape(-1, n)
     z, template = np.empty_like(skewness), np.empty(len(skewness), np.intp)
-    best, room = np.empty((5, len(z)), _F), np.empty((2, n), _F)
+    best, room = np.empty((6, len(z)), _F), np.empty((2, n), _F)
     _score(raw.reshape(len(raw), *z.shape), skewness, weights, z, template, best, room)
-    total, *others = best.reshape(5, *shape)
-    return Scores(z.reshape(*shape, n), total, template.reshape(shape), *others)
+    top, total, *others = best.reshape(6, *shape)
+    return Scores(z.reshape(*shape, n), top + np.log(total), template.reshape(shape), *others)
 
 
 @vector_kernel
@@ -54,13 +54,11 @@ def _score(
     terms, plain_z = room[0], room[1]
     for row in range(len(z)):
         own = z[row]
-        for background in range(len(raw)):
-            scores = plain_z if background else own
-            for t in range(len(own)):
-                scores[t] = poisson_z(raw[background, row, t], skewness[row, t])
-        # The terms are first the log likelihood ratios, and then the merits.
+        # The terms are the log likelihood ratios, and after a plainer background the merits.
         for background in range(len(raw)):
             plain = plain_z if background else own
+            for t in range(len(own)):
+                plain[t] = poisson_z(raw[background, row, t], skewness[row, t])
             for t in range(len(own)):
                 excitatory, inhibitory = weights[0, t], weights[1, t]
                 weight = excitatory if own[t] > 0 else inhibitory
@@ -70,7 +68,7 @@ def _score(
                 top, total = terms[first], _F(0)
                 for t in range(len(own)):
                     total += exp(max(terms[t] - top, _NEGLIGIBLE))
-                best[0, row] = top + log(total)
-            template[row], best[1, row] = first, terms[first]
-            best[2, row], best[3, row] = own[first], plain[first]
-            best[4, row] = weights[0 if own[first] > 0 else 1, first]
+                best[0, row], best[1, row] = top, total
+            template[row], best[2, row] = first, terms[first]
+            best[3, row], best[4, row] = own[first], plain[first]
+            best[5, row] = weights[0 if own[first] > 0 else 1, first]
