@@ -11,6 +11,7 @@ from pdif_neuro.inference.ccg_test.algebra import join
 from pdif_neuro.inference.ccg_test.calibration import Calibration
 from pdif_neuro.inference.ccg_test.fit import JointFit
 from pdif_neuro.inference.ccg_test.measures import Curves, excess_in_window, fitted_curves
+from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.ccg_test.observations import Observed
 from pdif_neuro.inference.ccg_test.observer import Observer
 from pdif_neuro.inference.ccg_test.slow_scan import MARGIN
@@ -66,8 +67,23 @@ def curves_of(
 ) -> Curves:
     """Return the fits of some candidates, each in one direction, with lags as in the counts."""
     observer.predict(rows)
-    both = np.array(_fit(observer, rows, calibration)[2])
-    return Curves(*both[ways, :, np.arange(len(rows))].transpose(1, 0, 2))
+    observed, found, curves = _fit(observer, rows, calibration)
+    baseline, effect = np.array(curves)[ways, :, np.arange(len(rows))].swapaxes(0, 1)
+    # Where the efficacy has a closer fit of its own, the curves are that fit's. Beside a rough
+    # background, its freedom can turn the peak over; then the test's own curves stay.
+    closer = _eligible(found, observer.model)[1] & (ways[:, None] == [0, 1])
+    added = added_spikes(observed, found, closer, observer.timeline, observer.model)
+    upright = (added.effect.max(axis=1) + added.effect.min(axis=1)) * found.choice.sign[closer] > 0
+    chosen = np.flatnonzero(closer.any(axis=1))[upright]
+    baseline[chosen], effect[chosen] = added.baseline[upright], added.effect[upright]
+    return Curves(baseline, effect)
+
+
+def _eligible(found: JointFit, model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """Return the evidence for an effect within the latencies, and whether it may be called."""
+    wanted = np.tile(model.templates.wanted, 2)[found.choice.effect]
+    evidence = np.where(wanted, found.evidence, found.choice.weight)
+    return evidence, (found.choice.plain_z >= par.LEAST_Z) & (evidence > par.LEAST_EVIDENCE)
 
 
 def _fit(
@@ -90,11 +106,9 @@ def _effects(observer: Observer, rows: np.ndarray, calibration: Calibration) -> 
     added, error = excess / repeats, error / repeats
 
     wanted = np.tile(model.templates.wanted, 2)[choice.effect]
-    evidence = np.where(wanted, found.evidence, choice.weight)
-    eligible = (choice.plain_z >= par.LEAST_Z) & (evidence > par.LEAST_EVIDENCE)
-    added[eligible], error[eligible] = added_spikes(
-        *given, found.present, eligible, observer.timeline, model
-    )
+    evidence, eligible = _eligible(found, model)
+    closer = added_spikes(observed, found, eligible, observer.timeline, model)
+    added[eligible], error[eligible] = closer.size, closer.error
     locked = model.z_scores(observed.locked, model.slow[1])
     return Effects(
         evidence=evidence,

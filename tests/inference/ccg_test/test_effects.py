@@ -28,6 +28,32 @@ def test_a_strong_peak_is_not_shared_with_the_background(efficacy):
         assert result["efficacy"][0, 1].item() == pytest.approx(efficacy, rel=0.2)
 
 
+def with_peak(source, target, efficacy, latency, width, rng):
+    causes = source[rng.random(len(source)) < efficacy]
+    return np.sort(np.r_[target, causes + rng.normal(latency, width, len(causes))]).clip(0, 1200)
+
+
+def test_the_drawn_fit_of_a_strong_peak_holds_its_efficacy_over_a_flat_baseline():
+    rng = np.random.default_rng(0)
+    source, target = poisson(rng, 2, 1200.0)
+    result = analyse([source, with_peak(source, target, 0.3, 3e-3, 0.5e-3, rng)], 1200.0)
+    curves = pn.pair_evidence(result, 0, 1)
+    density = (curves["fine_baseline"] / curves["fine_width"]).sel(fine_lag=slice(0.5e-3, 10e-3))
+    peak = (curves["fine_effect"] / curves["fine_width"]).max().item()
+    np.testing.assert_allclose(density, len(source) * 13.0, atol=0.02 * peak)
+    drawn = curves["fine_effect"].sum().item() / len(source)
+    assert drawn == pytest.approx(result["efficacy"][0, 1].item(), rel=0.02)
+
+
+@pytest.mark.parametrize(("latency", "width"), [(1.5e-3, 0.5e-3), (2e-3, 0.2e-3)])
+def test_strong_peaks_on_both_sides_keep_their_efficacies(latency, width):
+    rng = np.random.default_rng(0)
+    trains = poisson(rng, 2, 1200.0, 8.0)
+    trains = [with_peak(*pair, 0.4, latency, width, rng) for pair in (trains[::-1], trains)]
+    efficacy = analyse(trains, 1200.0)["efficacy"].values[[0, 1], [1, 0]]
+    np.testing.assert_allclose(efficacy, 0.4 / 1.4, rtol=0.1)  # added spikes drive nothing
+
+
 def test_a_narrow_peak_at_0_6_ms_is_an_edge():
     rng = np.random.default_rng(0)
     source, target = poisson(rng, 2, 1500.0)
