@@ -19,9 +19,6 @@ The first run after installing compiles every kernel that it needs, so compile t
     advance several neurons at once.
 
 Each kernel is tested against a plain reference, which shows if a new numba breaks one of these.
-
-numba renews a cached kernel only when that kernel's own file changes. After editing a formula or an
-inner kernel that another file uses, delete the ``*.nbi`` files.
 """
 
 from collections.abc import Callable
