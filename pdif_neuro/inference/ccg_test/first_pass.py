@@ -74,7 +74,7 @@ def screen(
                 if timeline.parts
                 else _counter(timeline, scope.sources[rows], targets, n_threads)
             )
-            judge = partial(
+            screen_tile = partial(
                 screening.screen_counts,
                 n_spikes=spikes,
                 exposure=timeline.exposure,
@@ -82,7 +82,7 @@ def screen(
                 model=model,
             )
             screened += map_threads(
-                partial(_Tile.screen, count=count, judge=judge), tiles, n_threads
+                partial(_Tile.screened, count=count, screen=screen_tile), tiles, n_threads
             )
         advance(wanted[:, block].sum() / max(wanted.sum(), 1))
     return [join_screened(found.pop(0)) for _ in timelines]  # never all in memory twice
@@ -97,8 +97,8 @@ class _Tile:
     wanted: np.ndarray
     summed: np.ndarray | int = 0  # the counts of the timelines so far
 
-    def screen(
-        self, count: Callable[[np.ndarray], np.ndarray] | None, judge: Callable[..., Screened]
+    def screened(
+        self, count: Callable[[np.ndarray], np.ndarray] | None, screen: Callable[..., Screened]
     ) -> Screened:
         """Count and screen the pairs; without ``count``, screen the summed counts."""
         counts = self.summed
@@ -106,7 +106,7 @@ class _Tile:
             counts = count(self.sources)[self.wanted]
             self.summed += counts
         rows, columns = np.nonzero(self.wanted)
-        return judge(np.column_stack([self.sources[rows], self.targets[columns]]), counts)
+        return screen(np.column_stack([self.sources[rows], self.targets[columns]]), counts)
 
 
 def _counter(
