@@ -50,7 +50,7 @@ def _with_effects(known: Calibration, observer: Observer, high: np.ndarray, n_te
 
     def clear_effects(rows: np.ndarray) -> np.ndarray:
         pairs = known.pairs(observer.observe(rows), observer)
-        slow = fit.slow_background(pairs.residuals, model)
+        slow = model.slow[fit.slow_likelihoods(pairs.residuals, model).argmax(axis=1)]
         return learning.clear_effects(fit.choose_effects(pairs, slow, slow, priors, model))
 
     evidence, _ = slow_scan(observer, known.typical, priors, high)

@@ -95,10 +95,11 @@ def log_likelihoods(residuals: np.ndarray, model: Model) -> np.ndarray:
     return model.normalisers + np.hstack([smooth, flickering]) / 2
 
 
-def slow_background(residuals: np.ndarray, model: Model) -> np.ndarray:
-    """Return each pair's likeliest background among those that have only a slow part."""
-    explained = (residuals @ model.slow_basis) ** 2 @ model.slow_forms
-    return model.slow[(model.normalisers[model.slow] + explained / 2).argmax(axis=1)]
+def slow_likelihoods(residuals: np.ndarray, model: Model) -> np.ndarray:
+    """Do the same for the backgrounds that have only a slow part, from stiff to flexible."""
+    return (
+        model.normalisers[model.slow] + (residuals @ model.slow_basis) ** 2 @ model.slow_forms / 2
+    )
 
 
 def _products(residuals: np.ndarray, model: Model) -> np.ndarray:

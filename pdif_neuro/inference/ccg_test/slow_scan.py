@@ -5,11 +5,11 @@ Rivals only lower the evidence, so this cheap scan shows which candidates need t
 
 import numpy as np
 
-from pdif_neuro.inference.ccg_test.fit import Priors, slow_background
+from pdif_neuro.inference.ccg_test.fit import Priors, slow_likelihoods
 from pdif_neuro.inference.ccg_test.observer import Observer
 from pdif_neuro.inference.ccg_test.residuals import skewness_of
 from pdif_neuro.inference.ccg_test.screening import Glance
-from pdif_neuro.inference.ccg_test.template_scores import score_templates
+from pdif_neuro.inference.ccg_test.template_scores import Scores, score_templates
 
 MARGIN = 0.5  # nats by which the fit's evidence may pass the scan's all the same
 _NEVER = np.float32(1e4)  # nats against a template outside the wanted latencies
@@ -27,11 +27,23 @@ def slow_scan(
         observed = observer.observe(rows, with_stimulus=False)
         totals = observed.counts.sum(axis=1)
         residuals = observed.raw - np.outer(np.sqrt(totals), typical)
-        slow = slow_background(residuals, model)
-        raw = model.z_scores(residuals, slow)[None]
-        best = score_templates(raw, skewness_of(observed.mean, model).reshape(-1, 2, n), weights)
-        effect = best.template + np.array([0, n])
-        return best.total.max(axis=1), observed.units, totals, slow, effect, best.own_z
+        skewness = skewness_of(observed.mean, model).reshape(-1, 2, n)
+        likelihoods = slow_likelihoods(residuals, model)
+        slow = likelihoods.argmax(axis=1)
+
+        def score(some: np.ndarray | slice, slow: np.ndarray) -> Scores:
+            raw = model.z_scores(residuals[some], model.slow[slow])
+            return score_templates(raw[None], skewness[some], weights)
+
+        best = score(slice(None), slow)
+        evidence, effect = best.total.max(axis=1), best.template + np.array([0, n])
+        # A wide effect can itself be why a flexible background fits, and is then clearer under
+        # the next stiffer one.
+        some = np.flatnonzero(slow)
+        handicap = likelihoods[some, slow[some]] - likelihoods[some, slow[some] - 1]
+        stiffer = score(some, slow[some] - 1).total.max(axis=1) - handicap
+        evidence[some] = np.maximum(evidence[some], stiffer)
+        return evidence, observed.units, totals, model.slow[slow], effect, best.own_z
 
     parts = observer.map(scan, np.arange(len(observer.candidates.units)) if rows is None else rows)
     evidence, *glance = map(np.concatenate, zip(*parts, strict=True))

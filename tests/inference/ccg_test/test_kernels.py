@@ -84,8 +84,8 @@ def test_each_backgrounds_likelihood(seed, model):
     expected = model.normalisers - missed / 2
     difference = fit.log_likelihoods(residuals, model) - expected
     assert np.ptp(difference, axis=1).max() < 0.1
-    slow = fit.slow_background(residuals, model)
-    np.testing.assert_array_equal(slow, model.slow[expected[:, model.slow].argmax(axis=1)])
+    slow = fit.slow_likelihoods(residuals, model).argmax(axis=1)
+    np.testing.assert_array_equal(slow, expected[:, model.slow].argmax(axis=1))
     assert len(set(slow)) > 1
 
 
