@@ -151,3 +151,12 @@ def test_the_command_measures_the_sensitivity(pdif, file, tmp_path):
 )
 def test_the_cases(data_dir, name, kinds):
     assert pn.check(data_dir / name)["kind"].tolist() == kinds
+
+
+def test_artefacts_that_fill_the_recording_are_not_to_be_left_out():
+    rng, pulses = np.random.default_rng(0), np.arange(0, 60, 0.008)
+    hits = [rng.normal(pulses[rng.random(len(pulses)) < 0.5], 5e-5) for _ in range(30)]
+    found = pn.check([np.sort(np.r_[rng.uniform(0, 60, 300), each]) for each in hits])
+    (message,) = found.loc[found["kind"] == "artefact", "message"]
+    assert "too often to leave out" in message
+    assert "exclude" not in message

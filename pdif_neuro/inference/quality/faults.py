@@ -71,6 +71,15 @@ def about_artefacts(recording: Recording, artefacts: np.ndarray) -> Iterator[Fin
     if len(artefacts) == 0:
         return
     length = iv.total_length(artefacts)
+    if length > iv.total_length(recording.segments) / 2:
+        yield Finding(
+            "artefact",
+            tuple(recording.unit_ids.tolist()),
+            "far more units fire together than their rates allow, every few milliseconds for most "
+            "of the recording. That is too often to leave out. If it is an electrical or light "
+            "artefact, remove it before sorting",
+        )
+        return
     counts = np.array([iv.count_within(train, artefacts) for train in trains_of(recording)])
     expected = recording.units["rate"].to_numpy() * length
     reached = recording.unit_ids[counts > expected + 3 * np.sqrt(expected)].tolist()

@@ -268,3 +268,16 @@ def test_the_first_pass_and_the_screen_lose_no_call():
         every_call, every_score = calls_and_scores(recording)
     assert np.sum(np.abs(score - every_score) > 0.01) > 500  # these had no fit before
     np.testing.assert_array_equal(calls, every_call)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_screen_loses_no_weak_effect_with_a_long_tail(seed):
+    rng = np.random.default_rng(seed)
+    trains = poisson(rng, 40, DURATION)
+    for unit, efficacy in zip(range(0, 40, 2), np.geomspace(0.03, 0.06, 20), strict=True):
+        causes = trains[unit][rng.random(len(trains[unit])) < efficacy]
+        effects = causes + 1e-3 + rng.exponential(8e-3, len(causes))
+        trains[unit + 1] = np.sort(np.r_[trains[unit + 1], effects])
+    screened = analyse(trains, DURATION)["p_value"]
+    with fit_every_pair():
+        np.testing.assert_array_equal(screened < 0.02, analyse(trains, DURATION)["p_value"] < 0.02)
