@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pdif_neuro.base.intervals import joined_ranges
-from pdif_neuro.base.jit import plain_kernel
+from pdif_neuro.base.jit import inner_kernel, plain_kernel
 from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.exact_correlograms import Timeline
 
 # Bounds the memory to half an hour of distinct stimulus. Longer trials' ends get no prediction.
 _MOST_BINS = 2**23
-_LAG_BITS = 16
+_LAG_BITS, _AT_ONCE = 16, 6
 
 
 class Trials(NamedTuple):
@@ -141,8 +141,26 @@ def _add_spikes(bins: np.ndarray, weights: np.ndarray, psth: np.ndarray) -> None
 
 @plain_kernel
 def _sum_windows(windows: np.ndarray, psth: np.ndarray, by_lag: np.ndarray) -> None:
-    mask = (1 << _LAG_BITS) - 1
-    for window in windows:
-        start = np.uint64(window >> 2 * _LAG_BITS)
-        for lag in range(np.uint64(window >> _LAG_BITS & mask), np.uint64(window & mask)):
-            by_lag[lag] += psth[start + lag]
+    mask, spike = (1 << _LAG_BITS) - 1, 0
+    while spike < len(windows):
+        window = windows[spike]
+        lags = range(np.uint64(window >> _LAG_BITS & mask), np.uint64(window & mask))
+        # Most spikes have the same lags. Several of them then share one pass over the sums.
+        alike = spike + _AT_ONCE <= len(windows)
+        for other in range(1, _AT_ONCE * alike):
+            alike &= np.uint32(windows[spike + other]) == np.uint32(window)
+        if alike:
+            a, b, c, d, e, f = windows[spike : spike + _AT_ONCE]
+            for lag in lags:
+                by_lag[lag] += (psth[_bin(a) + lag] + psth[_bin(b) + lag] + psth[_bin(c) + lag]) + (
+                    psth[_bin(d) + lag] + psth[_bin(e) + lag] + psth[_bin(f) + lag]
+                )
+        else:
+            for lag in lags:
+                by_lag[lag] += psth[_bin(window) + lag]
+        spike += _AT_ONCE if alike else 1
+
+
+@inner_kernel
+def _bin(window: int) -> np.uint64:
+    return np.uint64(window >> 2 * _LAG_BITS)
