@@ -99,38 +99,66 @@ def predict(units: np.ndarray, timeline: Timeline, trials: Trials, n_threads: in
     return Prediction(by_lag @ overlap.astype(np.float32), covered, own_share)
 
 
-def _bins(times: np.ndarray, trial: np.ndarray, trials: Trials) -> np.ndarray:
-    since = np.floor((times - trials.onsets[trial]) / trials.bin_size + 1e-3)
-    return trials.places[trial] + since.astype(np.int64)
+def _in_trials(
+    times: np.ndarray, trials: Trials, before: float, after: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the number and the bin of each spike in each trial, with margins in seconds."""
+    times = times.view()
+    times.flags.writeable = False  # numba compiles anew for writable arrays
+    given = times, trials.onsets, trials.lengths, trials.places, trials.bin_size, before, after
+    found = np.empty((2, 2 * len(times)), dtype=np.int64)
+    n_found = _lay_spikes(*given, found)
+    if n_found > found.shape[1]:  # short trials' margins overlap many times
+        found = np.empty((2, n_found), dtype=np.int64)
+        _lay_spikes(*given, found)
+    return found[0, :n_found], found[1, :n_found]
 
 
 def _place_source(unit: int, timeline: Timeline, trials: Trials) -> tuple[np.ndarray, float, float]:
     """Return each spike's first bin of lags, packed with the lags that lie in its interval."""
     times, counts = timeline.spikes(unit)
-    first, stop = np.searchsorted(
-        times, [trials.onsets - 1e-9, trials.onsets + trials.lengths - 1e-9]
-    )
-    inside, trial = (
-        joined_ranges(first, stop - first),
-        np.repeat(np.arange(len(first)), stop - first),
-    )
-    bins, n_spikes = _bins(times[inside], trial, trials), max(len(times), 1)
+    (inside, bins), n_spikes = _in_trials(times, trials, 1e-9, -1e-9), max(len(times), 1)
     # Sorting one packed number for each spike is much faster than sorting rows.
-    windows = bins - trials.reach
-    for bounds, extra in zip(timeline.intervals.T, (0, 1), strict=True):
-        room = np.rint((np.repeat(bounds, counts) - times)[inside] / trials.bin_size)
-        lag = np.clip(room + trials.reach + extra, 0, 2 * trials.reach + 1)
-        windows = windows << _LAG_BITS | lag.astype(np.int64)
+    windows = (bins - trials.reach) << 2 * _LAG_BITS | (2 * trials.reach + 1)
+    margin = (trials.reach + 1) * trials.bin_size
+    # Only near the end of its interval does a spike have fewer lags.
+    starts, stops = (np.repeat(bounds, counts) - times for bounds in timeline.intervals.T)
+    near = np.flatnonzero(((starts > -margin) | (stops < margin))[inside])
+    room = np.rint(np.array([starts[inside[near]], stops[inside[near]]]) / trials.bin_size)
+    first, stop = np.clip(room + trials.reach + [[0], [1]], 0, 2 * trials.reach + 1).astype(int)
+    windows[near] = ((bins[near] - trials.reach) << _LAG_BITS | first) << _LAG_BITS | stop
     return np.sort(windows), len(bins) / n_spikes, trials.weights[bins].sum() / n_spikes
 
 
 def _target_bins(times: np.ndarray, trials: Trials) -> np.ndarray:
     """Return the bin of each spike in each trial, margins included."""
     margin = (trials.reach - 0.01) * trials.bin_size
-    first = np.searchsorted(times, trials.onsets - margin)
-    counts = np.searchsorted(times, trials.onsets + trials.lengths + margin) - first
-    spikes = joined_ranges(first, counts)
-    return _bins(times[spikes], np.repeat(np.arange(len(counts)), counts), trials)
+    return _in_trials(times, trials, margin, margin)[1]
+
+
+@plain_kernel
+def _lay_spikes(
+    times: np.ndarray,
+    onsets: np.ndarray,
+    lengths: np.ndarray,
+    places: np.ndarray,
+    bin_size: float,
+    before: float,
+    after: float,
+    found: np.ndarray,
+) -> int:
+    """Fill ``found`` as far as it has room, and return the room that is needed."""
+    first = n_found = 0
+    for trial in range(len(onsets)):
+        while first < len(times) and times[first] < onsets[trial] - before:
+            first += 1
+        spike = first
+        while spike < len(times) and times[spike] < onsets[trial] + lengths[trial] + after:
+            if n_found < found.shape[1]:
+                since = np.floor((times[spike] - onsets[trial]) / bin_size + 1e-3)
+                found[0, n_found], found[1, n_found] = spike, places[trial] + int(since)
+            spike, n_found = spike + 1, n_found + 1
+    return n_found
 
 
 @plain_kernel

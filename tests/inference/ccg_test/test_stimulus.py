@@ -112,3 +112,14 @@ def test_the_prediction_is_the_mean_correlogram_over_all_pairs_of_repeats(seed):
     np.testing.assert_allclose(found.counts[0], counts, rtol=1e-4)
     assert found.covered[0] == pytest.approx(n_covered / len(ticks[0]))
     assert found.own_share[0] == pytest.approx(own / len(ticks[0]))
+
+
+@pytest.mark.parametrize("period", [0.5, 1 / 60])
+def test_a_spike_counts_in_every_trial_whose_margins_hold_it(period):
+    times, onsets = np.sort(np.random.default_rng(0).uniform(0, 5, 200)), np.arange(0, 5, period)
+    lengths, places = np.full(len(onsets), period), np.arange(len(onsets)) % 3 * 1000 + 50
+    trials = stimulus.Trials(onsets, lengths, places, np.empty(0), 1e-3, 50)
+    since = times - onsets[:, None]
+    trial, spike = np.nonzero((since >= -0.05) & (since < period + 0.05))
+    bins = places[trial] + np.floor(since[trial, spike] / 1e-3 + 1e-3)
+    np.testing.assert_array_equal(stimulus._in_trials(times, trials, 0.05, 0.05), [spike, bins])
