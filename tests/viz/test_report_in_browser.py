@@ -8,6 +8,8 @@ import pytest
 
 import pdif_neuro as pn
 
+pytestmark = pytest.mark.whole_product
+
 BROWSER_FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -450,7 +452,7 @@ def test_the_matrix_has_sources_in_rows_and_opens_an_edge(show, one):
     assert n_marks == (pn.edges(one)["sign"] < 0).sum()
 
 
-@pytest.mark.parametrize("n_units", [401, pytest.param(1000, marks=pytest.mark.whole_product)])
+@pytest.mark.parametrize("n_units", [401, 1000])
 def test_a_mark_in_a_large_matrix_names_its_edge(show, one, n_units):
     called = np.zeros((n_units, n_units), dtype=bool)
     called[[30, 200, 350, 100, 100], [330, 20, 60, 200, 201]] = True
@@ -538,7 +540,6 @@ def test_names_stay_text(show, one):
     assert page.locator("img").count() == 0
 
 
-@pytest.mark.whole_product
 def test_a_thousand_units_stay_small_and_say_what_is_left_out(show, result, tmp_path):
     large = enlarged(result, 1000, lambda score: score > 2 / 3)
     page = show(large)
