@@ -27,6 +27,7 @@ from functools import partial
 from typing import Any
 
 import numba
+import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros as trailing_zeros
 from numba.extending import register_jitable
 
@@ -60,6 +61,13 @@ formula: Any = register_jitable(**FORMULA)
 # For a plain kernel that only other kernels call, which needs no entry from Python and no cache.
 _INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
 inner_kernel: Any = numba.njit(**_OPTIONS, **_INNER)
+
+
+def read_only(times: np.ndarray) -> np.ndarray:
+    """Give a kernel one type of array, since numba compiles anew for writable or strided ones."""
+    view = np.ascontiguousarray(times, dtype=np.float64).view()
+    view.flags.writeable = False
+    return view
 
 
 def _if_there_is_room(save: Callable[..., None], *arguments: Any) -> None:

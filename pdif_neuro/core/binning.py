@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdif_neuro.base.errors import PdifValueError
-from pdif_neuro.base.jit import plain_kernel
+from pdif_neuro.base.jit import plain_kernel, read_only
 from pdif_neuro.base.times import format_time
 
 # Elephant's: a time this close below a bin's edge, in bins, belongs to the next bin.
@@ -102,10 +102,8 @@ def bin_trains(trains: Sequence[np.ndarray], grid: BinGrid) -> BinnedTrains:
     offsets = np.zeros(len(trains) + 1, dtype=np.int64)
     n_crowded = np.zeros(len(trains), dtype=np.int64)
     for unit, train in enumerate(trains):
-        train = train.view()
-        train.flags.writeable = False  # numba compiles anew for writable arrays
         offsets[unit + 1], n_crowded[unit] = bin_train(
-            train,
+            read_only(train),
             grid.t_starts,
             grid.first_bins,
             grid.lengths,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdif_neuro.base.jit import kernel, plain_kernel
+from pdif_neuro.base.jit import kernel, plain_kernel, read_only
 
 _STEPS_AHEAD, _PARTNERS_AHEAD = 4, 2
 
@@ -12,7 +12,7 @@ def count_lags(source: np.ndarray, target: np.ndarray, edges: np.ndarray) -> np.
 
     The trains and the edges are sorted seconds. A train with itself counts each spike at lag 0.
     """
-    return _count_lags(*(_read_only(each) for each in (source, target, edges)))
+    return _count_lags(*(read_only(each) for each in (source, target, edges)))
 
 
 def count_in_parts(
@@ -37,13 +37,6 @@ def spikes_apart(train: np.ndarray, intervals: np.ndarray, gap: float, end: floa
     interval = np.searchsorted(intervals[:, 0], train, "right") - 1
     stops = np.r_[np.where(intervals[:, 1] < end, intervals[:, 1], np.inf), -np.inf]
     return (train + gap * interval)[train < stops[interval]]
-
-
-def _read_only(values: np.ndarray) -> np.ndarray:
-    """Give the kernel one type of array, so that it is compiled once."""
-    view = np.ascontiguousarray(values, dtype=np.float64).view()
-    view.flags.writeable = False
-    return view
 
 
 @kernel

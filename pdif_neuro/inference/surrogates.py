@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.base.jit import kernel, plain_kernel
+from pdif_neuro.base.jit import kernel, plain_kernel, read_only
 from pdif_neuro.core.settings import Scope
 from pdif_neuro.recording import observed_intervals, trains_of
 
@@ -40,8 +40,7 @@ def rotated(
     """Rotate the spikes in each interval's equal pieces of about ``length``; drop the others."""
     spans = np.searchsorted(train, intervals)
     moved = np.empty((spans[:, 1] - spans[:, 0]).sum())
-    train = train.view()
-    train.flags.writeable = False  # numba compiles anew for writable arrays
+    train = read_only(train)
     _rotate(train, np.ascontiguousarray(intervals), spans, length, max_shift, seed, moved)
     return moved
 

@@ -133,8 +133,8 @@ def choose_effects(
     shared = model.correlations[both, first]
     given = (raw[:, *other] - shared * raw[:, rows, stronger, first, None]) / _root_rest(shared)
     weaker = score(given[:, :, None], spread[other][:, None], skewness[other][:, None])
-    for both_ways, one_way in zip(best, weaker, strict=True):
-        both_ways[other] = one_way[:, 0]
+    for values, refitted in zip(best, weaker, strict=True):
+        values[other] = refitted[:, 0]
 
     neighbours = np.minimum(best.total - best.own_z**2 / 2 - best.weight, _MOST_NEIGHBOURS)
     sign = np.where(best.own_z > 0, 1, -1).astype(np.float32)

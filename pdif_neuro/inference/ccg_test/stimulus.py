@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdif_neuro.base.intervals import joined_ranges
-from pdif_neuro.base.jit import inner_kernel, plain_kernel
+from pdif_neuro.base.jit import inner_kernel, plain_kernel, read_only
 from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.exact_correlograms import Timeline
 
@@ -103,8 +103,7 @@ def _in_trials(
     times: np.ndarray, trials: Trials, before: float, after: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the number and the bin of each spike in each trial, with margins in seconds."""
-    times = times.view()
-    times.flags.writeable = False  # numba compiles anew for writable arrays
+    times = read_only(times)
     given = times, trials.onsets, trials.lengths, trials.places, trials.bin_size, before, after
     found = np.empty((2, 2 * len(times)), dtype=np.int64)
     n_found = _lay_spikes(*given, found)
