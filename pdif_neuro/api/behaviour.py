@@ -10,8 +10,8 @@ from pdif_neuro.base.checks import real_number
 from pdif_neuro.base.errors import PdifValueError, warn
 from pdif_neuro.base.times import positive_seconds
 from pdif_neuro.base.types import Time, Times
-from pdif_neuro.io.behaviour import stretches
-from pdif_neuro.io.samples import read_samples
+from pdif_neuro.io.arrays.behaviour import stretches
+from pdif_neuro.io.objects.samples import read_samples
 
 if TYPE_CHECKING:
     from quantities import Quantity

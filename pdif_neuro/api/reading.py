@@ -16,16 +16,16 @@ from numpy.typing import ArrayLike
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.checks import whole_number
 from pdif_neuro.base.errors import PdifValueError, listing
+from pdif_neuro.base.files.paths import existing_path, reading
 from pdif_neuro.base.times import seconds
 from pdif_neuro.base.types import Conditions, FilePath, SpikeData, Time, Times, Units
 from pdif_neuro.base.warning_log import logged_warnings
 from pdif_neuro.base.wording import counted
-from pdif_neuro.io.condition_tables import tabled_conditions
-from pdif_neuro.io.conditions import choose_conditions, group_columns, other_conditions
-from pdif_neuro.io.events import Onsets, choose_onsets, describe_onsets, given_events, with_onsets
-from pdif_neuro.io.exclusion import Exclusion, choose_exclusions, given_exclusions, without
-from pdif_neuro.io.formats import existing_path, reading
-from pdif_neuro.io.inputs import open_input
+from pdif_neuro.io.formats import open_input
+from pdif_neuro.io.objects.given_times import given_events, given_exclusions, tabled_conditions
+from pdif_neuro.io.options.conditions import choose_conditions, group_columns, other_conditions
+from pdif_neuro.io.options.events import Onsets, choose_onsets, describe_onsets, with_onsets
+from pdif_neuro.io.options.exclusion import Exclusion, choose_exclusions, without
 from pdif_neuro.io.source import Source, choose_units
 from pdif_neuro.recording import Recording
 

@@ -13,11 +13,11 @@ from pdif_neuro.api.reading import read
 from pdif_neuro.base.atomic import atomic_output, check_output
 from pdif_neuro.base.errors import PdifFileExistsError, PdifTypeError, PdifValueError, listing
 from pdif_neuro.base.file_kinds import Kind
+from pdif_neuro.base.files.paths import existing_path
 from pdif_neuro.base.times import positive_seconds
 from pdif_neuro.base.types import FilePath, SpikeData, Time
 from pdif_neuro.io.export import edge_files
 from pdif_neuro.io.export.matlab import write_mat
-from pdif_neuro.io.formats import existing_path
 from pdif_neuro.recording import Recording, trains_of
 from pdif_neuro.results.curation import changes
 from pdif_neuro.results.edge_table import edges
@@ -95,7 +95,7 @@ def _check_not_origin(recording: Recording, path: Path) -> None:
     """Refuse the NWB files that a recording was read from, which it knows by their identifiers."""
     import h5py
 
-    from pdif_neuro.io.probes import identifiers
+    from pdif_neuro.io.options.probes import identifiers
 
     known = identifiers(recording.origin)
     if not known or not h5py.is_hdf5(path):

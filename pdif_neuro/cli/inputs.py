@@ -146,7 +146,7 @@ def unit_choice(text: str) -> str | list[str]:
 
 
 def _condition_choice(text: str) -> str | list[str]:
-    from pdif_neuro.io.conditions import names_a_file
+    from pdif_neuro.io.options.conditions import names_a_file
 
     return _items(text) if "," in text and not names_a_file(text) else text
 

@@ -1,20 +1,21 @@
 """The table of file formats: how each is recognised, and who opens it."""
 
-import difflib
 import os
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pdif_neuro.base.errors import PdifError, PdifFileError, PdifFileNotFoundError, PdifValueError
+from pdif_neuro.base.errors import PdifFileError, PdifValueError
+from pdif_neuro.base.files.paths import existing_path, is_url, reading, refuse_by_suffix
+from pdif_neuro.base.files.workbooks import is_workbook
 from pdif_neuro.io import recognition as seen
-from pdif_neuro.io.objects import open_object
+from pdif_neuro.io.objects.opening import open_object
+from pdif_neuro.io.options.probes import join_sources, several_inputs
 from pdif_neuro.io.recognition import Entry
-from pdif_neuro.io.source import Options, Source
-from pdif_neuro.io.tables.workbooks import is_workbook
+from pdif_neuro.io.source import Options, Source, is_instance
 
 
 class Format(NamedTuple):
@@ -29,17 +30,35 @@ class Format(NamedTuple):
     opener: str
 
 
+def _function(name: str) -> Callable[..., Any]:
+    module, _, function = name.rpartition(".")
+    return getattr(import_module(f"pdif_neuro.io.{module}"), function)
+
+
+# Only their own adapters can tell these three.
+def _is_nwb_zarr(entry: Entry) -> bool:
+    return entry.is_zarr and _function("nwb.zarr_store.is_nwb_zarr")(entry.path)
+
+
+def _is_sonata(entry: Entry) -> bool:
+    return entry.holds("spikes") and _function("nwb.hdf5_files.is_sonata")(entry.path)
+
+
+def _is_vendor_format(entry: Entry) -> bool:
+    return _function("neo.files.is_neo_input")(entry)
+
+
 # The first row that fits opens the input, so the plainest formats come last.
 FORMATS = (
-    Format("NWB", seen.is_nwb, "hdf5_files.open_nwb_path"),
-    Format("NWB-Zarr", seen.is_nwb_zarr, "nwb.zarr_store.open_nwb_zarr"),
+    Format("NWB", seen.is_nwb, "nwb.hdf5_files.open_nwb_path"),
+    Format("NWB-Zarr", _is_nwb_zarr, "nwb.zarr_store.open_nwb_zarr"),
     Format("Phy", seen.is_phy, "sorters.phy.open_phy"),
     Format("ALF", lambda e: e.has(seen.ALF_SPIKES), "sorters.alf.open_alf"),
     Format("SpikeInterface", seen.is_saved_sorting, "sorters.saved_sortings.open_saved_sorting"),
     Format("Klusta", lambda e: e.has(r".+\.kwik"), "sorters.klusta.open_kwik"),
     Format("Neuroscope", seen.is_neuroscope, "sorters.neuroscope.open_neuroscope"),
     Format("MClust", seen.is_mclust, "sorters.mclust.open_mclust"),
-    Format("wave_clus", seen.is_wave_clus_folder, "sorters.wave_clus.open_wave_clus"),
+    Format("wave_clus", seen.is_wave_clus_folder, "matlab.wave_clus.open_wave_clus"),
     Format(
         "MountainSort", lambda e: e.has(r"firings.*\.mda"), "sorters.extractors.open_mountainsort"
     ),
@@ -63,17 +82,17 @@ FORMATS = (
     ),
     Format("XClust", lambda e: e.has(r".+~.+\.CEL"), "sorters.extractors.open_xclust"),
     Format("MATLAB", seen.is_matlab, "matlab.files.open_matlab"),
-    Format("SONATA", seen.is_sonata, "hdf5_files.open_sonata"),
-    Format("MEA HDF5", lambda e: e.holds("spikes", "sCount"), "hdf5_files.open_counted_spikes"),
+    Format("SONATA", _is_sonata, "nwb.hdf5_files.open_sonata"),
+    Format("MEA HDF5", lambda e: e.holds("spikes", "sCount"), "nwb.hdf5_files.open_counted_spikes"),
     Format("NEST", seen.is_nest, "tables.nest.open_nest"),
-    Format(".npy", lambda e: e.head.startswith(b"\x93NUMPY"), "arrays.open_npy"),
-    Format(".npz", seen.is_npz, "arrays.open_npz"),
+    Format(".npy", lambda e: e.head.startswith(b"\x93NUMPY"), "arrays.plain.open_npy"),
+    Format(".npz", seen.is_npz, "arrays.plain.open_npz"),
     Format("workbooks", lambda e: e.head and is_workbook(e.path), "tables.spikes.open_workbook"),
     Format("CSV", seen.is_table_by_name, "tables.spikes.open_spike_file"),
-    Format("Neo", seen.is_vendor_format, "neo.files.open_neo_file"),
-    Format("HDF5", lambda e: e.is_hdf5, "hdf5_files.open_datasets"),
+    Format("Neo", _is_vendor_format, "neo.files.open_neo_file"),
+    Format("HDF5", lambda e: e.is_hdf5, "nwb.hdf5_files.open_datasets"),
     Format("text", seen.is_table_by_content, "tables.spikes.open_spike_file"),
-    Format("a file for each unit", seen.is_unit_folder, "tables.unit_files.open_unit_files"),
+    Format("a file for each unit", seen.is_unit_folder, "sorters.unit_files.open_unit_files"),
 )
 _READABLE = (
     "NWB, MATLAB, .npz, text tables and workbooks, a folder with a file for each unit, a sorter's "
@@ -83,7 +102,40 @@ _READABLE = (
 
 
 @contextmanager
-def open_source(data: Any, options: Options) -> Iterator[Source]:
+def open_input(data: Any, options: Options) -> Iterator[Source]:
+    """Open any input, or several as one. The options that none of them uses stay in ``options``."""
+    probes = several_inputs(data)
+    if probes is None:
+        with _open_one(data, options) as source:
+            yield source
+        return
+    with ExitStack() as stack:
+        unused = {name: dict(options) for name in probes}
+        sources = {
+            name: stack.enter_context(_open_one(part, unused[name]))
+            for name, part in probes.items()
+        }
+        for option in [name for name in options if name not in ("t_start", "t_stop")]:
+            if any(option not in left for left in unused.values()):
+                del options[option]
+        alone = len(probes) == 1 and isinstance(data, list | tuple)
+        yield next(iter(sources.values())) if alone else join_sources(sources)
+
+
+def _open_one(data: Any, options: Options) -> AbstractContextManager[Source]:
+    if is_url(data):
+        from pdif_neuro.io.nwb.remote import open_url
+
+        return open_url(data, options)
+    if is_instance(data, "pdif_neuro", "CachedSession"):
+        from pdif_neuro.io.nwb.allen_cache import open_cached
+
+        return open_cached(data, options)
+    return _open_source(data, options)
+
+
+@contextmanager
+def _open_source(data: Any, options: Options) -> Iterator[Source]:
     """Open any input. A file stays open, and its faults become one message, within the block."""
     if not isinstance(data, str | os.PathLike):
         yield open_object(data, options)
@@ -93,45 +145,6 @@ def open_source(data: Any, options: Options) -> Iterator[Source]:
         opened = _open_path(path, options)
         source = opened if isinstance(opened, Source) else stack.enter_context(opened)
         yield replace(source, origin={**source.origin, "name": path.absolute().name})
-
-
-def existing_path(name: str | os.PathLike) -> Path:
-    """Return the path of an input, or say what is wrong with it."""
-    if "://" in str(name):
-        raise PdifFileNotFoundError(f"{name} is a URL; download the file and give its path")
-    path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's raises for an unknown user)
-    with reading(path):
-        if not str(name) or not path.exists():
-            siblings = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
-            close = difflib.get_close_matches(path.name, siblings, n=1, cutoff=0.8)
-            hint = f"did you mean '{close[0]}'?" if close else "check the path"
-            raise PdifFileNotFoundError(f"'{name}' does not exist; {hint}")
-        if path.is_file() and path.stat().st_size == 0:
-            raise PdifValueError(f"{path} is empty; download or export it again")
-    return path
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turn whatever a library raises on a faulty file into an error that names the file."""
-    try:
-        yield
-    except (PdifError, Warning):
-        raise
-    except (PermissionError, BlockingIOError) as error:
-        raise PdifFileError(
-            f"cannot open {path} ({error.strerror}); check your permissions, "
-            "and close any program that is writing it"
-        ) from error
-    except MemoryError as error:
-        raise PdifValueError(
-            f"{path} does not fit in memory, or is damaged; choose fewer units"
-        ) from error
-    except Exception as error:  # h5py, NumPy, zipfile and zlib each have their own
-        raise PdifValueError(
-            f"cannot read {path}: it is damaged, cut short or not what its name says "
-            f"({type(error).__name__}: {error!s:.200}); download or export it again"
-        ) from error
 
 
 def _open_path(path: Path, options: Options) -> Any:
@@ -145,18 +158,8 @@ def _open_path(path: Path, options: Options) -> Any:
     _refuse_what_is_no_input(entry)
     for format in FORMATS:
         if format.fits(entry):
-            module, _, function = format.opener.rpartition(".")
-            return getattr(import_module(f"pdif_neuro.io.{module}"), function)(path, options)
+            return _function(format.opener)(path, options)
     raise _unknown(entry)
-
-
-def refuse_by_suffix(path: Path) -> None:
-    """Refuse pickles, which are never opened."""
-    if path.suffix.lower() in (".pkl", ".pickle", ".p"):
-        raise PdifValueError(
-            f"{path} is a pickle, which can run code and is never loaded; save the spikes as NWB, "
-            "NIX or .npz"
-        )
 
 
 def _refuse_what_is_no_input(entry: Entry) -> None:

@@ -5,12 +5,11 @@ import zipfile
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 
 from pdif_neuro.base.errors import listing
-from pdif_neuro.io.tables.text import opening_text
-from pdif_neuro.io.unpacking import ZIP_MAGIC, is_packed
+from pdif_neuro.base.files.text import opening_text
+from pdif_neuro.base.files.unpacking import ZIP_MAGIC, is_packed
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
 # <label>-<recorder>-<thread>
@@ -76,7 +75,7 @@ class Entry:
                 return archive.namelist()
         if not self.is_hdf5:
             return []
-        from pdif_neuro.io.nwb.hdf5 import open_hdf5
+        from pdif_neuro.base.files.hdf5 import open_hdf5
 
         with open_hdf5(self.path) as file:
             return [*file, *(f"@{name}" for name in file.attrs)]
@@ -120,11 +119,6 @@ def folder_of(path: Path) -> Path:
 def is_nwb(entry: Entry) -> bool:
     """Tell an NWB file. NWB 1 has its version in a dataset."""
     return entry.holds("@nwb_version") or entry.holds("nwb_version")
-
-
-def is_nwb_zarr(entry: Entry) -> bool:
-    """Tell an NWB file that is stored as Zarr."""
-    return entry.is_zarr and import_module("pdif_neuro.io.nwb.zarr_store").is_nwb_zarr(entry.path)
 
 
 def is_phy(entry: Entry) -> bool:
@@ -172,11 +166,6 @@ def is_matlab(entry: Entry) -> bool:
     )
 
 
-def is_sonata(entry: Entry) -> bool:
-    """Tell SONATA's spike file."""
-    return entry.holds("spikes") and import_module("pdif_neuro.io.hdf5_files").is_sonata(entry.path)
-
-
 def is_npz(entry: Entry) -> bool:
     """Tell an archive of NumPy's arrays, or a file that claims to be NumPy's."""
     of_arrays = bool(entry.members) and all(name.endswith(".npy") for name in entry.members)
@@ -192,11 +181,6 @@ def is_table_by_content(entry: Entry) -> bool:
     """Tell text that may be a table, under any name."""
     is_markup = re.match(r'\s*(<|\{|\[\s*[\[{"\d])', entry.text)
     return bool(re.search(r"\d", entry.text)) and not is_markup
-
-
-def is_vendor_format(entry: Entry) -> bool:
-    """Tell a file or a folder that one of Neo's readers takes."""
-    return import_module("pdif_neuro.io.neo.files").is_neo_input(entry)
 
 
 def is_unit_folder(entry: Entry) -> bool:

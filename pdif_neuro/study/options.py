@@ -18,11 +18,9 @@ from pdif_neuro.base.errors import PdifTypeError, PdifValueError, unknown_name
 from pdif_neuro.base.selection import columns_used, select_rows
 from pdif_neuro.base.times import seconds
 from pdif_neuro.inference.plan import Plan
-from pdif_neuro.io.condition_tables import tabled_conditions
-from pdif_neuro.io.conditions import names_a_file
-from pdif_neuro.io.events import given_events
-from pdif_neuro.io.exclusion import given_exclusions
-from pdif_neuro.io.time_units import ticks_per_second
+from pdif_neuro.io.objects.given_times import given_events, given_exclusions, tabled_conditions
+from pdif_neuro.io.options.conditions import names_a_file
+from pdif_neuro.io.options.time_units import ticks_per_second
 from pdif_neuro.recording import Recording
 
 _CHOICES_OF_UNITS = ("units", "sources", "targets")

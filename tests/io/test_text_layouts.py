@@ -144,7 +144,7 @@ def test_text_that_unpacks_past_the_limit(tmp_path):
 
 def test_other_files_that_unpack_past_the_limit(tmp_path, monkeypatch):
     for name in ("FREE_ARRAY_BYTES", "FREE_TEXT_BYTES", "MAX_RATIO"):
-        monkeypatch.setattr(f"pdif_neuro.io.unpacking.{name}", 2)
+        monkeypatch.setattr(f"pdif_neuro.base.files.unpacking.{name}", 2)
     zeros = np.zeros(10_000)
     np.savez_compressed(tmp_path / "a.npz", times=zeros, ids=zeros)
     save_mat(tmp_path / "a.mat", {"a": zeros})

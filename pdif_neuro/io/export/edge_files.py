@@ -109,8 +109,8 @@ def write_nwb_copy(
     from hdmf.common import DynamicTable
     from pynwb import NWBHDF5IO
 
+    from pdif_neuro.base.files.paths import reading
     from pdif_neuro.io.export.nwb_writer import column, free_name, table, unit_rows
-    from pdif_neuro.io.formats import reading
 
     with reading(original):
         ids = _unit_ids(original, units)
@@ -141,8 +141,8 @@ def write_nwb_copy(
 
 def _unit_ids(original: Path, units: pd.DataFrame) -> pd.Index:
     """Return the file's unit ids by row, having checked that the analysed units are its own."""
+    from pdif_neuro.base.files.hdf5 import open_hdf5
     from pdif_neuro.io.nwb.content import content_of_file
-    from pdif_neuro.io.nwb.hdf5 import open_hdf5
     from pdif_neuro.io.nwb.units import spike_extents, unit_ids
 
     with open_hdf5(original) as file:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError
-from pdif_neuro.io.layouts import Trains, trains_source
+from pdif_neuro.io.arrays.variables import Variables, beside, unit_columns
 from pdif_neuro.io.matlab.loading import load_variables
 from pdif_neuro.io.source import Options, Source
-from pdif_neuro.io.variables import Variables, beside, unit_columns
+from pdif_neuro.io.tables.layouts import Trains, trains_source
 
 _STRUCTS = ("cell_metrics", "spikes")
 _TIMES = ("spikes.times", "cell_metrics.spikes.times")

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from pdif_neuro.base.errors import PdifValueError, listing
+from pdif_neuro.io.arrays.variables import open_variables
 from pdif_neuro.io.matlab import cell_explorer
 from pdif_neuro.io.matlab.loading import load_variables
 from pdif_neuro.io.source import Options, Source, take_variables
-from pdif_neuro.io.variables import open_variables
 
 
 def open_matlab(path: Path, options: Options) -> Source:
@@ -19,7 +19,7 @@ def open_matlab(path: Path, options: Options) -> Source:
     if struct is not None:
         return cell_explorer.open_struct(path, variables, struct, options)
     if not names and "cluster_class" in variables:
-        from pdif_neuro.io.sorters.wave_clus import open_wave_clus
+        from pdif_neuro.io.matlab.wave_clus import open_wave_clus
 
         return open_wave_clus(path, options)
     if not names and any(name.startswith("block.segments") for name in variables):

@@ -11,9 +11,9 @@ import h5py
 import numpy as np
 
 from pdif_neuro.base.errors import PdifValueError
-from pdif_neuro.io.nwb.hdf5 import open_hdf5
-from pdif_neuro.io.unpacking import check_unpacked_size
-from pdif_neuro.io.variables import Unreadable
+from pdif_neuro.base.files.hdf5 import open_hdf5
+from pdif_neuro.base.files.unpacking import check_unpacked_size
+from pdif_neuro.io.arrays.variables import Unreadable
 
 _HEADER_BYTES, _TAG_BYTES, _COMPRESSED = 128, 8, 15
 _OBJECT = Unreadable("an object, such as a table or a string; save plain arrays")

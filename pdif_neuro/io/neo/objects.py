@@ -13,11 +13,11 @@ import pandas as pd
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name
 from pdif_neuro.base.times import seconds, seconds_array
-from pdif_neuro.io.conditions import BOUNDS, group_intervals
-from pdif_neuro.io.signals import threshold_crossings
+from pdif_neuro.io.arrays.signals import threshold_crossings
+from pdif_neuro.io.arrays.trials import Trial, clock_offsets, scalar_columns, trials_source
+from pdif_neuro.io.options.conditions import BOUNDS, group_intervals
+from pdif_neuro.io.options.stimulus_columns import OWN_EVENTS
 from pdif_neuro.io.source import Options, Source, is_instance, loaded_source
-from pdif_neuro.io.stimulus_columns import OWN_EVENTS
-from pdif_neuro.io.trials import Trial, clock_offsets, scalar_columns, trials_source
 from pdif_neuro.recording import assemble
 
 # The annotation in which to_neo keeps when a unit was observed.

@@ -10,8 +10,7 @@ import pandas as pd
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import listing
-from pdif_neuro.io.behaviour import locomotion
-from pdif_neuro.io.conditions import BOUNDS, bounds_of
+from pdif_neuro.io.arrays.behaviour import locomotion
 from pdif_neuro.io.nwb.allen_stimuli import (
     BEHAVIOR,
     OTHER,
@@ -22,6 +21,7 @@ from pdif_neuro.io.nwb.allen_stimuli import (
 from pdif_neuro.io.nwb.content import NwbContent
 from pdif_neuro.io.nwb.table import NwbTable
 from pdif_neuro.io.nwb.units import observed_times, spike_ends, train_reader, unit_columns
+from pdif_neuro.io.options.conditions import BOUNDS, bounds_of
 from pdif_neuro.io.source import IntervalTable, Options, Source, rates_over
 from pdif_neuro.recording import Recording, assemble, trains_of, with_trains
 

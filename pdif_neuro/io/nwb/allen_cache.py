@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifError, PdifFileError, PdifValueError, unknown_name
-from pdif_neuro.io.formats import existing_path, reading
+from pdif_neuro.base.files.hdf5 import open_hdf5
+from pdif_neuro.base.files.paths import existing_path, reading
 from pdif_neuro.io.nwb import allen
 from pdif_neuro.io.nwb.allen_sdk import SDK_COLUMNS
 from pdif_neuro.io.nwb.content import content_of_file
 from pdif_neuro.io.nwb.files import with_facts
-from pdif_neuro.io.nwb.hdf5 import open_hdf5
 from pdif_neuro.io.nwb.units import known_areas
 from pdif_neuro.io.source import Options, Source
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdif_neuro.io.conditions import BOUNDS, bounds_of
+from pdif_neuro.io.options.conditions import BOUNDS, bounds_of
 from pdif_neuro.io.source import IntervalTable
 
 TABLE_SUFFIX = "_presentations"

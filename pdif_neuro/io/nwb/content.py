@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from pdif_neuro.base.errors import PdifValueError, listing, warn
-from pdif_neuro.io.conditions import BOUNDS
-from pdif_neuro.io.nwb.hdf5 import missing_link_error, missing_links
+from pdif_neuro.base.files.hdf5 import missing_link_error, missing_links
 from pdif_neuro.io.nwb.table import NwbTable, as_text, attribute, is_dataset, is_group
+from pdif_neuro.io.options.conditions import BOUNDS
 
 # The processing module in which write_nwb keeps what NWB has no place for.
 OWN_MODULE = "pdif_neuro"

@@ -10,11 +10,11 @@ import pandas as pd
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import PdifValueError, listing, unknown_name
-from pdif_neuro.io.conditions import bounds_of, group_intervals
+from pdif_neuro.base.files.hdf5 import open_hdf5
+from pdif_neuro.io.arrays.signals import ScaledTraces, threshold_crossings
 from pdif_neuro.io.nwb import allen
 from pdif_neuro.io.nwb.allen_stimuli import onset_tables
 from pdif_neuro.io.nwb.content import SUBJECT_FACTS, NwbContent, Series, content_of_file
-from pdif_neuro.io.nwb.hdf5 import open_hdf5
 from pdif_neuro.io.nwb.table import NwbTable, attribute
 from pdif_neuro.io.nwb.time_units import content_in_seconds
 from pdif_neuro.io.nwb.units import (
@@ -27,10 +27,10 @@ from pdif_neuro.io.nwb.units import (
     unit_ids,
     unit_notes,
 )
-from pdif_neuro.io.signals import ScaledTraces, threshold_crossings
+from pdif_neuro.io.options.conditions import bounds_of, group_intervals
+from pdif_neuro.io.options.stimulus_columns import OWN_EVENTS
+from pdif_neuro.io.options.time_units import in_seconds, ticks_per_second
 from pdif_neuro.io.source import Options, Source, loaded_source, rates_over, take_span
-from pdif_neuro.io.stimulus_columns import OWN_EVENTS
-from pdif_neuro.io.time_units import in_seconds, ticks_per_second
 from pdif_neuro.recording import Recording, assemble
 
 _FORMAT = "NWB"

@@ -9,11 +9,11 @@ import h5py
 import numpy as np
 
 from pdif_neuro.base.errors import PdifValueError
-from pdif_neuro.io.formats import existing_path, reading
+from pdif_neuro.base.files.hdf5 import open_hdf5
+from pdif_neuro.base.files.paths import existing_path, is_url, reading
 from pdif_neuro.io.nwb.content import content_of_file, content_of_object
 from pdif_neuro.io.nwb.files import choose_series
-from pdif_neuro.io.nwb.hdf5 import open_hdf5
-from pdif_neuro.io.nwb.remote import is_url, remote_nwb
+from pdif_neuro.io.nwb.remote import remote_nwb
 from pdif_neuro.io.nwb.zarr_store import ZarrGroup, is_zarr
 
 

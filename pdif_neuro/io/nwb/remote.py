@@ -12,6 +12,7 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from pdif_neuro.base.errors import PdifError, PdifFileError, PdifFileNotFoundError, PdifValueError
+from pdif_neuro.base.files.paths import public_url, reading
 from pdif_neuro.base.progress import Advance, no_progress, shows_fetch_bars
 from pdif_neuro.io.source import Options, Source
 
@@ -22,16 +23,6 @@ _TIMEOUT = (10.0, 60.0)  # s, to connect and between bytes
 _WAITS = (0.0, 0.5, 1.0, 3.0)  # s before each further attempt
 _PASSING = (408, 429, 500, 502, 503, 504)
 _DOWNLOAD = "download the file and give its path"
-
-
-def is_url(data: object) -> bool:
-    """Tell an address from a path."""
-    return isinstance(data, str) and re.match(r"[a-z][a-z0-9+.-]+://", data, re.I) is not None
-
-
-def public_url(url: str) -> str:
-    """Return an address without its password and its query, which may hold a token."""
-    return re.sub(r"(?<=://)[^/]*@", "", re.split("[?#]", url)[0])
 
 
 @contextmanager
@@ -53,7 +44,6 @@ def remote_nwb(url: str) -> Iterator[Any]:
     """Yield the ``h5py.File`` at an address. Faults within the block become one message."""
     import h5py
 
-    from pdif_neuro.io.formats import reading
     from pdif_neuro.io.nwb.files import nwb_version
 
     shown: Any = public_url(url)

@@ -9,7 +9,7 @@ import numpy as np
 from pdif_neuro.io.nwb.content import NwbContent
 from pdif_neuro.io.nwb.table import NwbTable
 from pdif_neuro.io.nwb.units import spike_ends
-from pdif_neuro.io.time_units import in_seconds
+from pdif_neuro.io.options.time_units import in_seconds
 
 # Intervals that end this many times later than the last spike are not in seconds either.
 _FAR_BEYOND = 10.0

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing, warn
+from pdif_neuro.io.arrays import clusters
+from pdif_neuro.io.arrays.signals import load_npy
+from pdif_neuro.io.options.time_units import in_seconds, ticks_per_second
 from pdif_neuro.io.recognition import folder_of
-from pdif_neuro.io.signals import load_npy
-from pdif_neuro.io.sorters import clusters
 from pdif_neuro.io.source import Options, Source, take_span
-from pdif_neuro.io.time_units import in_seconds, ticks_per_second
 from pdif_neuro.recording import Recording
 
 # A namespace may come before the object or the attribute, and a dataset's id after them.

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.io.arrays import clusters
 from pdif_neuro.io.recognition import folder_of
-from pdif_neuro.io.sorters import clusters
 from pdif_neuro.io.sorters.spikeinterface import open_sorting
 from pdif_neuro.io.source import Options, Source
 

@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 
 from pdif_neuro.base.errors import PdifValueError, listing
-from pdif_neuro.io.nwb.hdf5 import open_hdf5
-from pdif_neuro.io.sorters import clusters
+from pdif_neuro.base.files.hdf5 import open_hdf5
+from pdif_neuro.base.files.text import read_text
+from pdif_neuro.io.arrays import clusters
 from pdif_neuro.io.source import Options, Source
-from pdif_neuro.io.tables.text import read_text
 
 _LABELS = {0: "noise", 1: "mua", 2: "good"}
 _SAMPLE_RATE = re.compile(r"^[^#\n]*\bsample_rate\W*?[=:]\s*(\d+\.?\d*)\s*[,)\n#]", re.M)

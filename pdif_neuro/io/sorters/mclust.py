@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError
-from pdif_neuro.io.layouts import Trains, trains_source
 from pdif_neuro.io.recognition import folder_of, natural_order
 from pdif_neuro.io.source import Options, Source
+from pdif_neuro.io.tables.layouts import Trains, trains_source
 
 _END_OF_HEADER = b"%%ENDHEADER"
 _TICKS_PER_MS = 10

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing
+from pdif_neuro.base.files.text import read_text
+from pdif_neuro.io.arrays import clusters
 from pdif_neuro.io.recognition import CLU_NAME, folder_of
-from pdif_neuro.io.sorters import clusters
 from pdif_neuro.io.source import Options, Source
-from pdif_neuro.io.tables.text import read_text
 
 _LABELS = {0: "noise", 1: "mua"}
 

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, warn
-from pdif_neuro.io.layouts import is_whole
+from pdif_neuro.base.files.text import read_text
+from pdif_neuro.io.arrays import clusters
+from pdif_neuro.io.arrays.signals import load_npy
+from pdif_neuro.io.options.time_units import hertz
 from pdif_neuro.io.recognition import folder_of
-from pdif_neuro.io.signals import load_npy
-from pdif_neuro.io.sorters import clusters
 from pdif_neuro.io.sorters.phy_places import cluster_places
 from pdif_neuro.io.source import Options, Source, take_span
 from pdif_neuro.io.tables import cell_values
 from pdif_neuro.io.tables.delimited import read_table
 from pdif_neuro.io.tables.headers import columns_named
-from pdif_neuro.io.tables.text import read_text
-from pdif_neuro.io.time_units import hertz
+from pdif_neuro.io.tables.layouts import is_whole
 from pdif_neuro.recording import Recording
 
 _SAMPLE_RATE = re.compile(r"^[ \t]*sample_rate[ \t]*=([^#;\n]*)", re.M | re.I)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdif_neuro.io.signals import load_npy
+from pdif_neuro.io.arrays.signals import load_npy
 
 _SAMPLED_SPIKES = 1_000_000
 

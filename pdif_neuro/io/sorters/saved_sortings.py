@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, warn
-from pdif_neuro.io.layouts import split_by_id
+from pdif_neuro.io.arrays.signals import load_npy
 from pdif_neuro.io.recognition import Entry
-from pdif_neuro.io.signals import load_npy
 from pdif_neuro.io.sorters.spikeinterface import METRICS, segment_trials, sorting_source, unit_table
 from pdif_neuro.io.source import Options, Source
+from pdif_neuro.io.tables.layouts import split_by_id
 
 # The unit ids, the sampling rate, and each segment's sample numbers and rows of the units.
 _Sorting = tuple[list, float, list[tuple[np.ndarray, np.ndarray]]]

@@ -9,8 +9,8 @@ import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.base.times import seconds
+from pdif_neuro.io.arrays.trials import Trial, scalar_columns, trials_source
 from pdif_neuro.io.source import Options, Source, take_span
-from pdif_neuro.io.trials import Trial, scalar_columns, trials_source
 
 METRICS = ("quality_metrics", "template_metrics")
 _STANDARD = {

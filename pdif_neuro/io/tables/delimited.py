@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, warn
+from pdif_neuro.base.files.text import read_text
 from pdif_neuro.io.tables.headers import unit_in_cell
-from pdif_neuro.io.tables.text import read_text
 
 # A semicolon or a tab goes before the comma, which may then be a decimal mark. " " is any blanks.
 _DELIMITERS = ("\t", ";", ",", "|", " ")

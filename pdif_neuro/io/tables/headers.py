@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from pdif_neuro.base.errors import PdifValueError, listing
-from pdif_neuro.io.time_units import SAMPLES
+from pdif_neuro.io.options.time_units import SAMPLES
 
 _SPELLINGS = {
     "s": "s sec secs second seconds",

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing, warn
-from pdif_neuro.io.layouts import is_whole
+from pdif_neuro.base.files.text import read_text
+from pdif_neuro.io.options.time_units import SAMPLES, hertz
 from pdif_neuro.io.recognition import NEST_NAME, nest_files
 from pdif_neuro.io.source import Options, Source
 from pdif_neuro.io.tables import cell_values
 from pdif_neuro.io.tables.delimited import TextTable, find_table, is_number, parse_table
+from pdif_neuro.io.tables.layouts import is_whole
 from pdif_neuro.io.tables.spike_rows import open_spike_rows
-from pdif_neuro.io.tables.text import read_text
-from pdif_neuro.io.time_units import SAMPLES, hertz
 
 _SPIKE_COLUMNS = ("sender", "time_ms", "time_step", "time_offset")
 _DECIMALS = re.compile(r"\.(\d*)$")

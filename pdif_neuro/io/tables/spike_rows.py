@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing, warn
+from pdif_neuro.io.options.time_units import assumed_ticks, in_seconds
 from pdif_neuro.io.source import Options, Source, loaded_source, take_span
 from pdif_neuro.io.tables import cell_values
 from pdif_neuro.io.tables.axion import with_wells
 from pdif_neuro.io.tables.headers import bare_name, columns_named, one_column, stated_unit
-from pdif_neuro.io.time_units import assumed_ticks, in_seconds
 from pdif_neuro.recording import Recording
 
 

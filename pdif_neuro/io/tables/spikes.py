@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing, unknown_name
-from pdif_neuro.io.layouts import (
+from pdif_neuro.base.files.text import plain_text, read_text
+from pdif_neuro.base.files.workbooks import read_sheets
+from pdif_neuro.io.source import Options, Source, take_variables
+from pdif_neuro.io.tables import axion, cell_values, spike_rows
+from pdif_neuro.io.tables.delimited import TextTable, find_table, is_number, parse_table, unwrapped
+from pdif_neuro.io.tables.headers import bare_name, columns_named, stated_unit, unit_in_cell
+from pdif_neuro.io.tables.layouts import (
     Trains,
     rises,
     time_column,
@@ -15,14 +21,8 @@ from pdif_neuro.io.layouts import (
     trains_source,
     without_padding,
 )
-from pdif_neuro.io.source import Options, Source, take_variables
-from pdif_neuro.io.tables import axion, cell_values, spike_rows
-from pdif_neuro.io.tables.delimited import TextTable, find_table, is_number, parse_table, unwrapped
-from pdif_neuro.io.tables.headers import bare_name, columns_named, stated_unit, unit_in_cell
 from pdif_neuro.io.tables.spike_rows import EXPECTED, is_header
-from pdif_neuro.io.tables.text import plain_text, read_text
 from pdif_neuro.io.tables.unnamed import matrix_of, trains_in_lines
-from pdif_neuro.io.tables.workbooks import read_sheets
 
 
 def open_spike_file(path: Path, options: Options) -> Source:

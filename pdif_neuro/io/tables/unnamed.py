@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pdif_neuro.io.layouts import Trains, rises, trains_in_matrix, without_padding
 from pdif_neuro.io.tables import cell_values
 from pdif_neuro.io.tables.delimited import TableStart, TextTable, data_lines, is_number
+from pdif_neuro.io.tables.layouts import Trains, rises, trains_in_matrix, without_padding
 
 
 def trains_in_lines(text: str, name: str, start: TableStart, mark: str | None) -> Trains | None:

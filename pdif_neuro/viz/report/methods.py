@@ -8,7 +8,7 @@ import xarray as xr
 
 from pdif_neuro.base.times import format_time
 from pdif_neuro.base.wording import counted
-from pdif_neuro.io.exclusion import ARTEFACTS
+from pdif_neuro.io.options.exclusion import ARTEFACTS
 from pdif_neuro.results.curation import Changes
 from pdif_neuro.viz.networks import analysed_conditions
 from pdif_neuro.viz.report.findings import describe_block, is_synthetic

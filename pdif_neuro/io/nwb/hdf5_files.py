@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing
-from pdif_neuro.io.layouts import Trains, trains_source
+from pdif_neuro.base.files.hdf5 import open_hdf5
+from pdif_neuro.base.files.unpacking import check_unpacked_size
+from pdif_neuro.io.arrays.clusters import check_same_length, grouped_recording
+from pdif_neuro.io.arrays.variables import Unreadable, open_variables
 from pdif_neuro.io.nwb.files import open_nwb_file
-from pdif_neuro.io.nwb.hdf5 import open_hdf5
-from pdif_neuro.io.sorters.clusters import check_same_length, grouped_recording
+from pdif_neuro.io.options.time_units import assumed_ticks
 from pdif_neuro.io.source import Options, Source, loaded_source, take_variables
 from pdif_neuro.io.tables.headers import unit_in_cell
-from pdif_neuro.io.time_units import assumed_ticks
-from pdif_neuro.io.unpacking import check_unpacked_size
-from pdif_neuro.io.variables import Unreadable, open_variables
+from pdif_neuro.io.tables.layouts import Trains, trains_source
 
 _SAVE_ALONE = "save the spikes in a file of their own"
 

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.io.arrays import clusters
 from pdif_neuro.io.matlab.loading import load_variables
+from pdif_neuro.io.options.time_units import assumed_ticks
 from pdif_neuro.io.recognition import natural_order
-from pdif_neuro.io.sorters import clusters
 from pdif_neuro.io.source import Options, Source
-from pdif_neuro.io.time_units import assumed_ticks
 
 
 def open_wave_clus(path: Path, options: Options) -> Source:

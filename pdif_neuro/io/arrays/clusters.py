@@ -10,9 +10,9 @@ import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.base.wording import counted
-from pdif_neuro.io.layouts import split_by_id
+from pdif_neuro.io.options.time_units import hertz
 from pdif_neuro.io.source import Options, Source, loaded_source, take_span
-from pdif_neuro.io.time_units import hertz
+from pdif_neuro.io.tables.layouts import split_by_id
 from pdif_neuro.recording import Recording, assemble
 
 _WRAP = 2**32

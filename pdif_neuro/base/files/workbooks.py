@@ -7,7 +7,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from pdif_neuro.base.errors import PdifValueError
-from pdif_neuro.io.unpacking import check_unpacked_size
+from pdif_neuro.base.files.unpacking import check_unpacked_size
 
 _SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _MAGIC = (b"PK", b"\xd0\xcf\x11\xe0")

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing
-from pdif_neuro.io.conditions import group_intervals
-from pdif_neuro.io.layouts import trains_in_matrix, trains_source
-from pdif_neuro.io.signals import load_npy, open_traces
+from pdif_neuro.base.files.unpacking import check_unpacked_size
+from pdif_neuro.io.arrays.signals import load_npy, open_traces
+from pdif_neuro.io.arrays.variables import open_variables
+from pdif_neuro.io.options.conditions import group_intervals
+from pdif_neuro.io.options.time_units import in_seconds, ticks_per_second
 from pdif_neuro.io.source import Options, Source, loaded_source, take_span, take_variables
-from pdif_neuro.io.time_units import in_seconds, ticks_per_second
-from pdif_neuro.io.unpacking import check_unpacked_size
-from pdif_neuro.io.variables import open_variables
+from pdif_neuro.io.tables.layouts import trains_in_matrix, trains_source
 from pdif_neuro.recording import Recording, assemble
 
 # With a t_stop alone, a first spike within this share of it shows that the clock ran from 0.

@@ -10,7 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing, unknown_name
-from pdif_neuro.io.layouts import (
+from pdif_neuro.io.source import Options, Source
+from pdif_neuro.io.tables import spike_rows
+from pdif_neuro.io.tables.headers import bare_name, columns_named, unit_in_name
+from pdif_neuro.io.tables.layouts import (
     Trains,
     is_whole,
     rises,
@@ -19,9 +22,6 @@ from pdif_neuro.io.layouts import (
     trains_source,
     without_padding,
 )
-from pdif_neuro.io.source import Options, Source
-from pdif_neuro.io.tables import spike_rows
-from pdif_neuro.io.tables.headers import bare_name, columns_named, unit_in_name
 
 # By dotted name: an array, a list (MATLAB's cell array), a text, or an `Unreadable`.
 Variables = Mapping[str, Any]

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing
-from pdif_neuro.io.layouts import Trains, trains_source
+from pdif_neuro.base.files.text import read_text
+from pdif_neuro.io.arrays.signals import load_npy
+from pdif_neuro.io.arrays.variables import is_about_events
 from pdif_neuro.io.recognition import unit_files
-from pdif_neuro.io.signals import load_npy
 from pdif_neuro.io.source import Options, Source
 from pdif_neuro.io.tables import cell_values
 from pdif_neuro.io.tables.delimited import TextTable, data_lines, find_table, parse_table
 from pdif_neuro.io.tables.headers import columns_named, one_column, unit_in_cell
+from pdif_neuro.io.tables.layouts import Trains, trains_source
 from pdif_neuro.io.tables.spike_rows import TIME, is_header, time_and_unit
-from pdif_neuro.io.tables.text import read_text
 from pdif_neuro.io.tables.unnamed import matrix_of
-from pdif_neuro.io.variables import is_about_events
 
 _NO_UNITS = ("readme", "license", "licence", "notes", "info")
 

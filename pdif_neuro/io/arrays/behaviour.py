@@ -4,7 +4,7 @@ import numpy as np
 
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.base.intervals import TOUCHING
-from pdif_neuro.io.signals import PAUSE
+from pdif_neuro.io.arrays.signals import PAUSE
 
 _RUNNING_SPEED = 1.0  # cm/s
 _SMOOTHING, _MIN_BOUT = 0.5, 1.0  # s

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.io.signals import ScaledTraces, threshold_crossings
+from pdif_neuro.io.arrays.signals import ScaledTraces, threshold_crossings
+from pdif_neuro.io.arrays.trials import scalar_columns
 from pdif_neuro.io.source import Options, Source, loaded_source
-from pdif_neuro.io.trials import scalar_columns
 from pdif_neuro.recording import assemble
 
 

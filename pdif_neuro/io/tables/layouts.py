@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pdif_neuro.io.options.time_units import assumed_ticks, in_seconds
 from pdif_neuro.io.source import Options, Source, loaded_source, take_span
-from pdif_neuro.io.time_units import assumed_ticks, in_seconds
 from pdif_neuro.recording import assemble
 
 _PADDING = (0, -1)

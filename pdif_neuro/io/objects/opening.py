@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError
-from pdif_neuro.io import arrays, signals
+from pdif_neuro.io.arrays import plain, signals
 from pdif_neuro.io.source import Options, Source, is_instance, loaded_source
 from pdif_neuro.recording import Recording
 
@@ -27,7 +27,7 @@ def open_object(data: Any, options: Options) -> Source:
     if is_instance(data, "pynwb", "NWBFile", "Units", "TimeSeries"):
         return _open_pynwb(data, options)
     if is_instance(data, "pynapple", "TsGroup", "Tsd", "TsdFrame"):
-        from pdif_neuro.io.pynapple_objects import open_group, open_signal
+        from pdif_neuro.io.objects.pynapple import open_group, open_signal
 
         opener = open_group if is_instance(data, "pynapple", "TsGroup") else open_signal
         return opener(data, options)
@@ -50,9 +50,9 @@ def open_object(data: Any, options: Options) -> Source:
     if is_instance(data, "xarray", "Dataset"):
         raise PdifTypeError("this is a result or another Dataset, not spike data; give the input")
     if isinstance(data, Mapping | list | tuple):
-        return arrays.open_trains(data, options)
+        return plain.open_trains(data, options)
     if isinstance(data, np.ndarray | pd.Series) and data.dtype == object and data.ndim == 1:
-        return arrays.open_trains(dict(pd.Series(data).items()), options)
+        return plain.open_trains(dict(pd.Series(data).items()), options)
     if isinstance(data, np.ndarray | pd.DataFrame) or is_instance(data, "xarray", "DataArray"):
         return signals.open_traces(data, options)
     raise PdifTypeError(

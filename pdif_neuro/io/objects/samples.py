@@ -9,8 +9,8 @@ import pandas as pd
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing
 from pdif_neuro.base.selection import has_row_numbers
 from pdif_neuro.base.times import seconds_array
+from pdif_neuro.io.options.time_units import hertz
 from pdif_neuro.io.source import Options, is_instance
-from pdif_neuro.io.time_units import hertz
 
 
 def read_samples(signal: Any, options: Options) -> tuple[np.ndarray, np.ndarray]:

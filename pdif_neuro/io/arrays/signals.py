@@ -8,8 +8,8 @@ import numpy as np
 
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.base.intervals import TOUCHING
+from pdif_neuro.io.options.time_units import hertz
 from pdif_neuro.io.source import Options, Source, loaded_source
-from pdif_neuro.io.time_units import hertz
 from pdif_neuro.recording import Recording, assemble, trains_of
 
 # A step between timestamps this many times the usual one is a pause in the recording.

@@ -2,20 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name, warn
+from pdif_neuro.base.errors import PdifValueError, listing, unknown_name, warn
 from pdif_neuro.base.times import format_time, seconds_array
 from pdif_neuro.base.wording import counted
-from pdif_neuro.io.conditions import named_tables
-from pdif_neuro.io.interval_tables import stored_array, timed_table
-from pdif_neuro.io.source import IntervalTable, Options, Source, is_instance
-from pdif_neuro.io.stimulus_columns import OWN_EVENTS, is_time_column, onset_column, stimulus_labels
-from pdif_neuro.io.tables.cell_values import typed
+from pdif_neuro.io.options.conditions import named_tables
+from pdif_neuro.io.options.stimulus_columns import (
+    OWN_EVENTS,
+    is_time_column,
+    onset_column,
+    stimulus_labels,
+)
+from pdif_neuro.io.source import IntervalTable, Source
 from pdif_neuro.recording import Recording
 
 _SAME_ONSET = 1e-6  # s
@@ -35,39 +36,6 @@ class Onsets:
     asked: bool = True  # by the user, who is then warned of faults
 
 
-def given_events(events: Any, options: Options) -> Onsets | str | bool:
-    """Read onsets that the user gave. A table's name, and on or off, wait for the input."""
-    if events is None or isinstance(events, bool | np.bool_):
-        return events is None or bool(events)
-    events = stored_array(events)
-    if is_instance(events, "neo", "Event", "EventProxy"):
-        from pdif_neuro.io.neo.objects import event_table
-
-        events = event_table(events)
-    elif is_instance(events, "pynapple", "Ts", "Tsd"):
-        events = events.t
-    if table := timed_table(events, "events", options):
-        others = table.others.apply(typed) if table.text else table.others
-        columns = {str(name): column.to_numpy() for name, column in others.items()}
-        place = Path(table.text.name).name if table.text else "events="
-        return _of_tables({place: columns | dict(table.times)})
-    if isinstance(events, str):
-        return events
-    trains = [_flat(t) for t in (events.values() if isinstance(events, Mapping) else [events])]
-    labels = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
-    return Onsets(np.concatenate([np.empty(0), *trains]), labels, "events=")
-
-
-def _flat(times: Any) -> np.ndarray:
-    array = seconds_array(times, "events")
-    if array.size not in (0, max(array.shape, default=-1)):
-        raise PdifTypeError(
-            f"events has the shape {array.shape}; give a flat array with the time of each onset, "
-            "such as intervals[:, 0]"
-        )
-    return array.ravel()
-
-
 def choose_onsets(source: Source, events: Onsets | str | bool) -> Onsets | None:
     """Return the onsets that were given, those of a named table, or the input's own."""
     if isinstance(events, Onsets):
@@ -75,7 +43,7 @@ def choose_onsets(source: Source, events: Onsets | str | bool) -> Onsets | None:
     tables = named_tables(source)
     if isinstance(events, bool):
         own = {name: tables[name] for name in source.default_events if events}
-        return replace(_of_tables(own), asked=False) if own else None
+        return replace(onsets_of_tables(own), asked=False) if own else None
     name, _, column = (events, "", "") if events in tables else events.rpartition(".")
     if not tables:
         raise PdifValueError(
@@ -86,10 +54,10 @@ def choose_onsets(source: Source, events: Onsets | str | bool) -> Onsets | None:
         raise unknown_name("table of events", events, tables)
     if column and column not in tables[name]:
         raise unknown_name(f"column of {name}", column, tables[name])
-    return _of_tables({name: tables[name]}, column)
+    return onsets_of_tables({name: tables[name]}, column)
 
 
-def _of_tables(tables: Mapping[str, IntervalTable], column: str = "") -> Onsets:
+def onsets_of_tables(tables: Mapping[str, IntervalTable], column: str = "") -> Onsets:
     """Gather each row's onset. ``column`` holds the onsets or, if it holds no times, the labels."""
     times, labels, places, n_labels = [], [], [], 0
     timed = is_time_column(column)

@@ -6,8 +6,8 @@ import unicodedata
 from pathlib import Path
 
 from pdif_neuro.base.errors import PdifValueError, listing
-from pdif_neuro.io.tables.workbooks import is_workbook, read_sheets
-from pdif_neuro.io.unpacking import unpacked_bytes
+from pdif_neuro.base.files.unpacking import unpacked_bytes
+from pdif_neuro.base.files.workbooks import is_workbook, read_sheets
 
 # Characters that look like others, or like nothing: odd blanks, and full-width letters and digits.
 _LOOKALIKES = re.compile("[\u00a0\u2000-\u200a\u202f\u3000０-９Ａ-Ｚａ-ｚ．－]")

@@ -1,18 +1,14 @@
 """From the ``exclude`` option to a recording without some intervals."""
 
-import os
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import PdifValueError, unknown_name, warn
 from pdif_neuro.base.wording import counted
-from pdif_neuro.io.conditions import bounds_of, named_tables, usable_intervals
-from pdif_neuro.io.interval_tables import stored_array, timed_table
-from pdif_neuro.io.source import Options, Source
+from pdif_neuro.io.options.conditions import bounds_of, named_tables, usable_intervals
+from pdif_neuro.io.source import Source
 from pdif_neuro.recording import Recording, trains_of, with_trains
 
 ARTEFACTS = "artefacts"
@@ -24,24 +20,6 @@ class Exclusion:
 
     name: str
     intervals: np.ndarray | None
-
-
-def given_exclusions(exclude: Any, options: Options) -> list[Exclusion | str]:
-    """Read the intervals that the user gave. Names wait for the input."""
-    if exclude is None or exclude is False:
-        return []
-    several = isinstance(exclude, list | tuple) and any(
-        isinstance(part, str | os.PathLike) for part in exclude
-    )
-    return [_given(part, options) for part in (exclude if several else [exclude])]
-
-
-def _given(part: Any, options: Options) -> Exclusion | str:
-    name = Path(part).name if isinstance(part, str | os.PathLike) else "exclude="
-    part = stored_array(part)
-    if table := timed_table(part, "exclude", options):
-        part = bounds_of(table.times)
-    return part if isinstance(part, str) else Exclusion(name, iv.as_intervals(part, "exclude"))
 
 
 def choose_exclusions(source: Source, parts: list[Exclusion | str]) -> list[Exclusion]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import PdifValueError, listing, warn
-from pdif_neuro.io.nwb.remote import is_url, public_url
+from pdif_neuro.base.files.paths import is_url, public_url
 from pdif_neuro.io.source import Source, choose_units, is_instance
 from pdif_neuro.recording import Recording, assemble, time_resolution, trains_of
 

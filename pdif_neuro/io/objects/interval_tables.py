@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing
+from pdif_neuro.base.files.paths import existing_path, reading, refuse_by_suffix
 from pdif_neuro.base.times import UNITS_PER_SECOND, seconds_array
-from pdif_neuro.io.conditions import BOUNDS, names_a_file
-from pdif_neuro.io.formats import existing_path, reading, refuse_by_suffix
-from pdif_neuro.io.signals import load_npy
+from pdif_neuro.io.arrays.signals import load_npy
+from pdif_neuro.io.options.conditions import BOUNDS, names_a_file
+from pdif_neuro.io.options.time_units import SAMPLES, hertz
 from pdif_neuro.io.source import Options, is_instance
 from pdif_neuro.io.tables import cell_values
 from pdif_neuro.io.tables.delimited import TextTable, is_number, read_table
 from pdif_neuro.io.tables.headers import bare_name, columns_named, one_column, stated_unit
-from pdif_neuro.io.time_units import SAMPLES, hertz
 
 
 def _spellings(*words: str) -> list[str]:
@@ -55,7 +55,7 @@ def timed_table(given: Any, option: str, options: Options) -> TimedTable | None:
         with reading(path):
             return _from_file(path, option, options)
     if is_instance(given, "pynapple", "IntervalSet"):
-        from pdif_neuro.io.pynapple_objects import interval_table
+        from pdif_neuro.io.objects.pynapple import interval_table
 
         given = interval_table(given)
     elif is_instance(given, "neo", "Epoch", "EpochProxy"):

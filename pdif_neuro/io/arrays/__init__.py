@@ -1,0 +1,1 @@
+"""NumPy's arrays and files: spike times, named variables, and sampled signals."""

@@ -1,0 +1,109 @@
+"""The values of ``conditions``, ``events`` and ``exclude``, read before the input is opened."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name
+from pdif_neuro.base.times import seconds_array
+from pdif_neuro.io.objects.interval_tables import stored_array, timed_table
+from pdif_neuro.io.options.conditions import bounds_of, group_intervals
+from pdif_neuro.io.options.events import Onsets, onsets_of_tables
+from pdif_neuro.io.options.exclusion import Exclusion
+from pdif_neuro.io.source import Options, is_instance
+from pdif_neuro.io.tables import cell_values
+from pdif_neuro.io.tables.delimited import is_number
+from pdif_neuro.io.tables.headers import one_column
+
+_LABEL = (
+    *("condition", "conditionname", "conditions", "label", "labels", "trialtype", "name"),
+    *("tags", "tag", "stimulus", "stimulusname", "state", "epoch"),
+)
+
+
+def tabled_conditions(conditions: Any, group_by: Any, options: Options) -> dict[str, Any] | None:
+    """Return intervals by name, or ``None`` if ``conditions`` is no table."""
+    table = timed_table(conditions, "conditions", options)
+    if table is None:
+        return None
+    label = _label_column(table.others, group_by)
+    if label is None:
+        return {Path(conditions).stem if table.text else "intervals": bounds_of(table.times)}
+    names = table.others[label]
+    if table.text:
+        names = cell_values.labels(table.text, names, "condition")
+    return group_intervals(table.times.assign(**{str(label): list(names)}), str(label))
+
+
+def _label_column(others: pd.DataFrame, group_by: Any) -> Any:
+    if group_by is not None:
+        found = [name for name in others if str(name).lower() == str(group_by).lower()]
+        if not found:
+            raise unknown_name("column of the conditions", group_by, others)
+        return found[0]
+    label = one_column(others, _LABEL)
+    if label is not None or others.shape[1] == 0:
+        return label
+    texts = [name for name in others if not all(is_number(str(cell)) for cell in others[name])]
+    if len(texts) == 1:
+        return texts[0]
+    raise PdifValueError(
+        f"which of the columns {listing(others)} names the condition? "
+        "Call it 'condition', or give it as group_by (--group-by)"
+    )
+
+
+def given_events(events: Any, options: Options) -> Onsets | str | bool:
+    """Read onsets that the user gave. A table's name, and on or off, wait for the input."""
+    if events is None or isinstance(events, bool | np.bool_):
+        return events is None or bool(events)
+    events = stored_array(events)
+    if is_instance(events, "neo", "Event", "EventProxy"):
+        from pdif_neuro.io.neo.objects import event_table
+
+        events = event_table(events)
+    elif is_instance(events, "pynapple", "Ts", "Tsd"):
+        events = events.t
+    if table := timed_table(events, "events", options):
+        others = table.others.apply(cell_values.typed) if table.text else table.others
+        columns = {str(name): column.to_numpy() for name, column in others.items()}
+        place = Path(table.text.name).name if table.text else "events="
+        return onsets_of_tables({place: columns | dict(table.times)})
+    if isinstance(events, str):
+        return events
+    trains = [_flat(t) for t in (events.values() if isinstance(events, Mapping) else [events])]
+    labels = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
+    return Onsets(np.concatenate([np.empty(0), *trains]), labels, "events=")
+
+
+def _flat(times: Any) -> np.ndarray:
+    array = seconds_array(times, "events")
+    if array.size not in (0, max(array.shape, default=-1)):
+        raise PdifTypeError(
+            f"events has the shape {array.shape}; give a flat array with the time of each onset, "
+            "such as intervals[:, 0]"
+        )
+    return array.ravel()
+
+
+def given_exclusions(exclude: Any, options: Options) -> list[Exclusion | str]:
+    """Read the intervals that the user gave. Names wait for the input."""
+    if exclude is None or exclude is False:
+        return []
+    several = isinstance(exclude, list | tuple) and any(
+        isinstance(part, str | os.PathLike) for part in exclude
+    )
+    return [_given(part, options) for part in (exclude if several else [exclude])]
+
+
+def _given(part: Any, options: Options) -> Exclusion | str:
+    name = Path(part).name if isinstance(part, str | os.PathLike) else "exclude="
+    part = stored_array(part)
+    if table := timed_table(part, "exclude", options):
+        part = bounds_of(table.times)
+    return part if isinstance(part, str) else Exclusion(name, iv.as_intervals(part, "exclude"))
