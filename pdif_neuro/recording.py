@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.base.clock import clock_tick
+from pdif_neuro.base.clock import COARSE, clock_tick
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name, warn
 from pdif_neuro.base.selection import has_row_numbers, select_rows
 from pdif_neuro.base.spike_checks import clean_trains, warn_if_not_seconds, warn_of_strays
@@ -244,7 +244,7 @@ def assemble(
     recording = Recording(
         (),
         _unit_table(units, index),
-        _named_intervals({} if conditions is None else conditions),
+        named_intervals({} if conditions is None else conditions),
         recorded,
         segment_offsets=segment_offsets,
         observed={
@@ -267,7 +267,10 @@ def trains_of(recording: Recording) -> tuple[np.ndarray, ...]:
 
 def clock_step(recording: Recording) -> float:
     """Return the step, in seconds, of the clock on which the spikes lie; 0 if they show none."""
-    return recording._clock_step
+    period = recording.origin.get("sampling_period") or 0.0
+    # Between the samples of a fast signal, a crossing's interpolated time is as good as exact.
+    stated = recording.origin.get("bin_size") or (period if period > COARSE else 0.0)
+    return stated if stated > 0.99 * recording._clock_step else recording._clock_step
 
 
 def time_resolution(recording: Recording) -> float:
@@ -308,7 +311,7 @@ def resolve_conditions(recording: Recording, conditions: Any) -> dict[str, np.nd
     if conditions is None:
         return dict(recording.conditions or known)
     if isinstance(conditions, Mapping):
-        chosen = _named_intervals(conditions)
+        chosen = named_intervals(conditions)
     elif isinstance(conditions, str) and conditions == WHOLE_RECORDING:
         chosen = known
     elif isinstance(conditions, Iterable):
@@ -458,7 +461,8 @@ def _unit_table(units: Any, index: pd.Index) -> pd.DataFrame:
     )
 
 
-def _named_intervals(conditions: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def named_intervals(conditions: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Check each name's ``(start, stop)`` pairs, and return them sorted and merged."""
     if not isinstance(conditions, Mapping):
         raise PdifTypeError("conditions must map each name to intervals, like {'a': [(0, 300)]}")
     named = {

@@ -128,7 +128,7 @@ def reconstruct(
     ----------
     data : Recording, or whatever :func:`read` takes
     bin_size : float, optional
-        1 ms by default, or the input's own if it came binned.
+        1 ms by default; the input's own if it came binned; one frame on a coarser clock.
     target_history, source_history : int or "auto", optional
         k and l, in bins; at most 24 together. ``"auto"`` applies
         :func:`choose_target_history` and :func:`choose_source_history`.
@@ -151,12 +151,12 @@ def reconstruct(
         histories and ``delay`` are PDIF's, and do not change the test.
     latency : (float, float), optional
         The first and the last latency at which the test looks for an effect's peak; 0.5 to 25 ms
-        by default. It never looks before 0.5 ms. A limit near 7 ms keeps most relays through
-        unrecorded neurons out.
+        by default, and on a coarse clock from one frame to five. It never looks before 0.5 ms.
+        A limit near 7 ms keeps most relays through unrecorded neurons out.
     fdr : float, optional
         The test's nominal false discovery rate, in each condition.
     chance : bool, optional
-        Compute chance levels for the GMM AUC and the consistency. Only with the test.
+        Compute chance levels for the GMM AUC and the consistency.
     min_isi : float, optional
         First drop spikes this close after their unit's last kept one; see :func:`thin_spikes`.
     preset : {"paper"}, optional

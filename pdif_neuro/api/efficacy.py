@@ -99,7 +99,7 @@ def efficacy(
             "the data have no time in the result's conditions; give the data that it was made of"
         )
 
-    step = max(clock_step(recording), recording.origin.get("bin_size") or 0.0)
+    step = clock_step(recording)
     first, last = result.attrs.get("latency", DEFAULT_LATENCY)
     if "latency" not in result.attrs:  # format 1 looked as far as PDIF's delays
         last = np.nanmax([last, *(edge.latency for edge in edges)])

@@ -12,13 +12,16 @@ from pdif_neuro.base.errors import PdifValueError, unknown_name, warn
 from pdif_neuro.base.options import Options
 from pdif_neuro.base.selection import select_rows
 from pdif_neuro.base.threads import thread_count
-from pdif_neuro.base.times import positive_seconds, whole_bins
+from pdif_neuro.base.times import format_time, positive_seconds, whole_bins
+from pdif_neuro.core.frames import on_frames
 from pdif_neuro.core.parameter_choice import delay_from_tdmi, target_history_from_acf
 from pdif_neuro.core.settings import (
     DEFAULT_BIN_SIZE,
     Settings,
     check_output_size,
     delays_in_bins,
+    given_delays,
+    given_latencies,
     latency_range,
 )
 from pdif_neuro.core.spike_removal import thin
@@ -40,40 +43,55 @@ class _Preset(NamedTuple):
 _PRESETS = {None: _Preset(), "paper": _Preset("mixture", 5e-3, 0.08, "histogram")}
 
 
-def make_plan(data: Any, *, by_condition: bool = True, min_units: int = 2, **given: Any) -> Plan:
-    """Check the :class:`Options` of an analysis, read the data and resolve "auto".
-
-    Unless ``by_condition``, no ``conditions`` means the whole recording, not its own conditions.
-    """
-    options = Options(**given)
+def check_settings(options: Options) -> tuple[Settings, float]:
+    """Check all that needs no data. Returns the settings so far, and ``min_isi`` in seconds."""
     if not isinstance(options.preset, str | None) or options.preset not in _PRESETS:
         raise unknown_name("preset", options.preset, filter(None, _PRESETS))
     preset = _PRESETS[options.preset]
     min_isi = preset.min_isi if options.min_isi is None else options.min_isi
-    min_isi = positive_seconds(min_isi, "min_isi", allow_zero=True)
     settings = Settings(
         target_history=_history(options.target_history, "target_history"),
         source_history=_history(options.source_history, "source_history"),
         rule=preset.rule if options.rule is None else options.rule,
-        latency=latency_range(options.latency),
         fdr=options.fdr,
         chance=bool(options.chance),
         mixture_fit=preset.mixture_fit,
         random_state=_seed(options.random_state),
         n_threads=thread_count(options.n_jobs),
     )
-    if options.latency is not None and settings.rule != "test":
-        raise PdifValueError(
-            "latency sets where the test looks, and does not apply to rule='mixture'; "
-            "leave it out, or set PDIF's delay"
-        )
+    if options.latency is not None:
+        given_latencies(options.latency)
+        if settings.rule != "test":
+            raise PdifValueError(
+                "latency sets where the test looks, and does not apply to rule='mixture'; "
+                "leave it out, or set PDIF's delay"
+            )
     scanned = None if _is_auto(options.delay) else options.delay
-    if options.bin_size is not None:  # before a large file is read
+    if options.bin_size is not None:
         delays_in_bins(scanned, positive_seconds(options.bin_size, "bin_size"))
+    elif scanned is not None:  # the bins follow the recording's clock
+        given_delays(scanned)
+    return settings, positive_seconds(min_isi, "min_isi", allow_zero=True)
 
-    recording = read(data, units=options.units, conditions=options.conditions)
-    bin_size = _bin_size(options.bin_size, recording)
-    settings = replace(settings, bin_size=bin_size, delays=delays_in_bins(scanned, bin_size))
+
+def make_plan(data: Any, *, by_condition: bool = True, min_units: int = 2, **given: Any) -> Plan:
+    """Check the :class:`Options` of an analysis, read the data and resolve "auto".
+
+    Unless ``by_condition``, no ``conditions`` means the whole recording, not its own conditions.
+    """
+    options = Options(**given)
+    settings, min_isi = check_settings(options)  # before a large file is read
+    preset = _PRESETS[options.preset]
+    recording, frame = on_frames(read(data, units=options.units, conditions=options.conditions))
+    bin_size = _bin_size(options.bin_size, recording, frame)
+    settings = replace(
+        settings,
+        bin_size=bin_size,
+        delays=delays_in_bins(None if _is_auto(options.delay) else options.delay, bin_size),
+        latency=latency_range(options.latency, frame),
+    )
+    if frame:
+        recording = replace(recording, notes=(*recording.notes, _frame_note(frame, settings)))
     whole = options.conditions is None and not by_condition
     plan = Plan(
         thin(recording, min_isi) if min_isi else recording,
@@ -135,11 +153,21 @@ def _seed(random_state: Any) -> int:
     return int(generator.integers(2**31))
 
 
-def _bin_size(option: Any, recording: Recording) -> float:
+def _frame_note(frame: float, settings: Settings) -> str:
+    first, last = map(format_time, settings.latency)
+    looks = f", and the test looks at latencies of {first} to {last}" * (settings.rule == "test")
+    return (
+        f"The clock ticks every {format_time(frame)}, so PDIF's bins are "
+        f"{format_time(settings.bin_size)}{looks}. Effects within one tick have no direction, "
+        "and are not looked for."
+    )
+
+
+def _bin_size(option: Any, recording: Recording, frame: float) -> float:
     """Return the bin size; an input that came binned sets the default and the finest."""
     given = recording.origin.get("bin_size")
     if option is None:
-        return given or DEFAULT_BIN_SIZE
+        return given or frame or DEFAULT_BIN_SIZE
     bin_size = positive_seconds(option, "bin_size")
     if given:
         whole_bins(bin_size, given, "the input is binned already, and bin_size")

@@ -10,19 +10,22 @@ _N_INTERVALS = 400  # of each unit, enough to show its clock
 _MIN_GAPS = 25  # fewer distinct intervals can lie on a grid by chance, or by regular firing
 _ROUNDING = 3e-6  # s: times that were written with six decimals differ by this from their grid
 _ON_GRID = 0.2  # of a step
-_COARSEST = 0.1  # s
+_COARSEST = 0.55  # s
+COARSE = 1.01e-3  # s: a longer step is a frame, which bins and latencies follow
 
 
 def clock_tick(trains: Sequence[np.ndarray]) -> float:
     """Return the step, in seconds, of the grid on which lags lie; 0 if they lie on none.
 
-    Units may come from different clocks. The coarsest one that two units have counts.
+    Units may come from different clocks. The coarsest one that two units have counts, but frames
+    only if all units have them: two can follow a stimulus so.
     """
     heads = [train[: _N_INTERVALS + 1] for train in trains]
     intervals = [head[1:] - head[:-1] for head in heads]
     steps = sorted(_step_of(np.sort(each)) for each in intervals)
     pooled = _step_of(np.sort(np.concatenate(intervals))[: 50 * _N_INTERVALS])
-    return max(pooled, steps[-2] if len(steps) > 1 else 0.0)
+    fine = [step for step in steps if step <= COARSE]
+    return max(pooled, fine[-2] if len(fine) > 1 else 0.0)
 
 
 @kernel

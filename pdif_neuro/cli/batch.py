@@ -109,3 +109,9 @@ def _print_medians(done: "pd.DataFrame") -> None:
         columns[heading] = [figure(medians[name], form) for name in sizes.index]
     typer.echo(f"\nMedians over sessions; edges by the {done['rule'].iloc[0]} rule:")
     screen.show_table(columns)
+    for label, name in (("GMM AUC", "gmm_auc"), ("Consistency", "consistency")):
+        rows = done if name == "gmm_auc" else done.drop_duplicates("session")
+        noun = "condition" if name == "gmm_auc" else "session"
+        verdicts = Counter(filter(None, rows[f"{name}_verdict"]))
+        if told := [f"{words} in {counted(n, noun)}" for words, n in sorted(verdicts.items())]:
+            screen.say(f"{label}: {', '.join(told)}.")

@@ -4,12 +4,18 @@ import numpy as np
 import xarray as xr
 
 from pdif_neuro.base.times import format_time
-from pdif_neuro.base.wording import counted, figure
+from pdif_neuro.base.wording import counted
 from pdif_neuro.cli.screen import say, show_table
 from pdif_neuro.results.concerns import concerns, explained_away
 from pdif_neuro.results.consistency import measure_consistency
 from pdif_neuro.results.curation import changes
 from pdif_neuro.results.findings import finding_lines, findings
+from pdif_neuro.results.paper_figures import (
+    beside_chance,
+    efficacy_agreement,
+    paper_figures,
+    remarks,
+)
 from pdif_neuro.study.outputs import FINDINGS_FILE
 
 _PAIR = ("source", "target")
@@ -109,32 +115,30 @@ def _other_verdicts(result: xr.Dataset, *, pooled: bool) -> str:
         if count and name not in _PLAIN_VERDICTS
     ]
     where = " when pooled" if pooled else ""
+    if "latency" in result.attrs:
+        where += ", at latencies of {} to {}".format(*map(format_time, result.attrs["latency"]))
     return f"Verdicts on the other pairs{where}: {', '.join(listed)}." if listed else ""
 
 
 def _print_paper_figures(result: xr.Dataset) -> None:
-    has_chance = "gmm_auc_chance" in result
-    say(f"The paper's figures, {'beside' if has_chance else 'without'} their chance levels:")
-    columns = {
-        "condition": list(result["condition"].values),
-        "GMM AUC": list(map(figure, result["gmm_auc"].values)),
-    }
-    if has_chance:
-        columns["by chance"] = list(map(figure, result["gmm_auc_chance"].values))
-    columns["pairs over the mixture's threshold"] = _counts(result["connected_gmm"])
-    show_table(columns)
-    if result.sizes["condition"] > 1:
-        found = measure_consistency(result)
-        chance = f", by chance {figure(float(found['minimum_chance']))}" if has_chance else ""
+    table = paper_figures(result)
+    say("The paper's figures:")
+    show_table(
+        {
+            "condition": list(table.index),
+            "GMM AUC": [beside_chance(table.loc[[name]], "gmm_auc") for name in table.index],
+            "pairs over the threshold": _counts(result["connected_gmm"]),
+        }
+    )
+    if len(table) > 1:
         say(
-            f"Consistency {figure(float(found['minimum']))}{chance} "
-            "(the lowest correlation of log PDIF between two conditions)."
+            f"Consistency {beside_chance(table, 'consistency')}. "
+            "That is the lowest correlation of log PDIF between two conditions."
         )
-        if np.isfinite(agreement := float(found["minimum_efficacy"])):
-            say(
-                f"The edges' efficacies correlate by at least {agreement:.2f} between conditions; "
-                f"their errors allow {figure(float(found['minimum_efficacy_ceiling']))}."
-            )
+        if agreement := efficacy_agreement(measure_consistency(result)):
+            say(agreement)
+    for remark in remarks(result):
+        say(f"  - {remark}", hanging=4)
 
 
 def _counts(pairs: xr.DataArray) -> list[str]:

@@ -70,7 +70,7 @@ def binarize(
         unit_ids,
         t_start=t_start,
         t_stop=t_start + traces.shape[0] * period,
-        origin={"format": "traces"},
+        origin={"format": "traces", "sampling_period": period},
         check_seconds=False,
     )
 

@@ -21,6 +21,8 @@ DEFAULT_BIN_SIZE = 1e-3
 DEFAULT_MAX_DELAY = 20e-3
 DEFAULT_LATENCY = (0.5e-3, 25e-3)
 MAX_LATENCY = 0.5  # s: the test's cells of lag are numbered in one byte
+# On a coarse clock, the last latency in its steps: as far as PDIF's default history, and at most.
+_DEFAULT_FRAMES, _MOST_FRAMES = 5, 50
 RULES = ("test", "mixture")
 # The joint table has 2 ** (k + l + 1) cells; the paper's largest setting is k + l = 11.
 MAX_TOTAL_HISTORY = 24
@@ -116,9 +118,16 @@ def delays_in_bins(delay: Any, bin_size: float) -> tuple[int, ...]:
     """Turn the ``delay`` option (``None``, a time or a sequence of times) into bins."""
     if delay is None:
         last = min(math.floor(DEFAULT_MAX_DELAY / bin_size + 1e-6), MAX_DELAYS)
-        times: np.ndarray = np.arange(last + 1) * bin_size
-    else:
-        times = np.atleast_1d(seconds_array(delay, "delay"))
+        delay = np.arange(last + 1) * bin_size
+    bins = tuple(whole_bins(time, bin_size, "delay") for time in given_delays(delay))
+    if len(set(bins)) < len(bins):
+        raise PdifValueError("delay lists the same time twice; give each once")
+    return bins
+
+
+def given_delays(delay: Any) -> np.ndarray:
+    """Check a time or a sequence of times as delays, and return them in seconds."""
+    times = np.atleast_1d(seconds_array(delay, "delay"))
     if times.ndim != 1 or len(times) == 0 or not np.isfinite(times).all():
         raise PdifValueError("delay must be one finite time in seconds, or a flat sequence of them")
     if len(times) > MAX_DELAYS:
@@ -131,29 +140,36 @@ def delays_in_bins(delay: Any, bin_size: float) -> tuple[int, ...]:
             f"delay {format_time(times.min())} is negative; use 0 or more "
             "(the opposite direction is the transposed matrix)"
         )
-    bins = tuple(whole_bins(time, bin_size, "delay") for time in times)
-    if len(set(bins)) < len(bins):
-        raise PdifValueError("delay lists the same time twice; give each once")
-    return bins
+    return times
 
 
-def latency_range(latency: Any) -> tuple[float, float]:
-    """Check the ``latency`` option: ``None``, or the first and the last latency."""
-    if latency is None:
-        return DEFAULT_LATENCY
+def given_latencies(latency: Any) -> np.ndarray:
+    """Check the first and the last latency, and return them in seconds."""
     times = seconds_array(latency, "latency")
     if times.shape != (2,) or not 0 <= times[0] < times[1]:
         raise PdifValueError(
             "latency must be the first and the last latency to look at, in seconds and in that "
             f"order, like (0.5e-3, 7e-3); got {latency!r}"
         )
-    if not 2 * DEFAULT_LATENCY[0] <= times[1] <= MAX_LATENCY:
-        raise PdifValueError(
-            f"the last latency is {format_time(times[1])}, and must lie from 1 ms to "
-            f"{format_time(MAX_LATENCY)}; give it in seconds, like (0.5e-3, 7e-3)"
-        )
+    return times
+
+
+def latency_range(latency: Any, frame: float = 0.0) -> tuple[float, float]:
+    """Resolve the ``latency`` option. ``frame`` is the step of a coarse clock, or 0."""
     # No synapse is faster, and sorting errors fill the lags before.
-    return max(float(times[0]), DEFAULT_LATENCY[0]), float(times[1])
+    earliest = max(DEFAULT_LATENCY[0], frame)
+    if latency is None:
+        return earliest, max(DEFAULT_LATENCY[1], _DEFAULT_FRAMES * frame)
+    first, last = given_latencies(latency)
+    low, high = max(2 * DEFAULT_LATENCY[0], 0.99 * frame), max(MAX_LATENCY, _MOST_FRAMES * frame)
+    if not low <= last <= high:
+        clock = f", as the clock ticks every {format_time(frame)}" if frame else ""
+        raise PdifValueError(
+            f"the last latency is {format_time(last)}, and must lie from "
+            f"{format_time(max(low, frame))} to {format_time(high)}{clock}; give it in seconds, "
+            "like (0.5e-3, 7e-3), or leave it out"
+        )
+    return max(float(first), earliest), max(float(last), earliest)
 
 
 def check_output_size(n_values: float, remedy: str) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 from pdif_neuro.base.errors import warn
 from pdif_neuro.core.flow import best_pdif
 from pdif_neuro.core.settings import MAX_TOTAL_HISTORY, Scope, Settings
-from pdif_neuro.inference.mixture import MIN_VALUES, fit_pdif_mixture
+from pdif_neuro.inference.mixture import fit_pdif_mixture
+from pdif_neuro.results.paper_figures import MIN_VALUES
 
 SCANNED_HISTORIES = range(1, 11)
 _AUC_TOLERANCE = 0.01

@@ -16,12 +16,13 @@ from pdif_neuro.core.flow import BestFlow, best_pdif
 from pdif_neuro.core.settings import Scope, Settings, check_output_size
 from pdif_neuro.inference.chance import chance_levels
 from pdif_neuro.inference.mixture import fit_pdif_mixture
-from pdif_neuro.inference.mixture.description import mixture_cautions, mixture_values
+from pdif_neuro.inference.mixture.description import mixture_values
 from pdif_neuro.inference.plan import Plan
 from pdif_neuro.inference.quality.annotation import annotate
 from pdif_neuro.inference.rules import Cluster, Flow, rule_named
 from pdif_neuro.recording import Recording
 from pdif_neuro.results.layout import unit_variables
+from pdif_neuro.results.paper_figures import mixture_cautions
 from pdif_neuro.results.schema import FORMAT_VERSION, variable
 
 _VALUES_PER_PAIR = 12  # about the size of a pair's variables, in float64
@@ -60,7 +61,8 @@ def reconstruct_network(
         | dict(chance.coords.variables),
     )
     cautions = coverage_cautions(coverages, plan.recording.unit_ids, settings.bin_size)
-    cautions += mixture_cautions(result) + calls.cautions
+    # Under the test, the mixture calls nothing, and its faults stand with the paper's figures.
+    cautions += calls.cautions + (mixture_cautions(result) if settings.rule == "mixture" else [])
     for caution in cautions:
         warn(caution)
     result.attrs = {
@@ -90,8 +92,7 @@ def _paper_figures(
 
     def compute(advance: Advance) -> tuple[list[Flow], xr.Dataset]:
         flows = [_flow(scope, settings, by_delay, cluster, advance) for scope in scopes.values()]
-        wanted = rule_counts and settings.chance
-        return flows, chance_levels(scopes, settings) if wanted else xr.Dataset()
+        return flows, chance_levels(scopes, settings) if settings.chance else xr.Dataset()
 
     if beside:
         return in_background(compute, advance)

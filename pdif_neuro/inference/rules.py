@@ -50,7 +50,7 @@ class Calls(NamedTuple):
 class Rule(Protocol):
     """A module that calls edges."""
 
-    # Whether it counts pairs itself. Such a rule gets PDIF by delay, and chance levels beside it.
+    # Whether it counts pairs itself. Such a rule gets PDIF by delay.
     COUNTS: bool
 
     def call_edges(

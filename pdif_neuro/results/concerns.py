@@ -8,9 +8,8 @@ from pdif_neuro.base.errors import listing
 from pdif_neuro.base.wording import counted
 from pdif_neuro.results.consistency import measure_consistency
 from pdif_neuro.results.layout import as_result, named_conditions
+from pdif_neuro.results.paper_figures import chance_readings
 
-# By how much a figure must beat its chance level; the levels themselves are about this uncertain.
-_AUC_MARGIN, _CONSISTENCY_MARGIN = 0.05, 0.1
 # Coincidences that a typical pair gives by chance, in each millisecond of lag.
 _FEW_COINCIDENCES = 3
 _HIGH_INFLATION = 1.2
@@ -57,30 +56,12 @@ def _about_length(result: xr.Dataset) -> list[str]:
 
 
 def _about_chance(result: xr.Dataset) -> list[str]:
-    if "gmm_auc_chance" not in result:
-        return [
-            "the GMM AUC and the consistency have no chance level here, and both can look good "
-            "on units with no connection at all. The calibrated test gives their chance levels"
-        ]
+    """The paper's figures are a reason for doubt only where the mixture made the calls."""
     found = []
-    at_chance = result["gmm_auc"].values < result["gmm_auc_chance"].values + _AUC_MARGIN
-    if at_chance.any():
-        found.append(
-            f"the mixture is no better than chance in {named_conditions(result, at_chance)}: its "
-            "GMM AUC is about as high with the millisecond timing destroyed, so it is no evidence "
-            "for the mixture's calls. The calibrated test's calls do not depend on it"
-        )
-    if result.sizes["condition"] == 1:
-        return found
-    across = measure_consistency(result)
-    if note := across.attrs["note"]:
+    if result.attrs.get("rule") == "mixture":
+        found += chance_readings(result)
+    if result.sizes["condition"] > 1 and (note := measure_consistency(result).attrs["note"]):
         found.append(note)
-    minimum, chance = float(across["minimum"]), float(across["minimum_chance"])
-    if minimum < chance + _CONSISTENCY_MARGIN:
-        found.append(
-            f"the consistency of {minimum:.2f} is no better than chance ({chance:.2f}): firing "
-            "rates and shared slow activity explain it without any connection"
-        )
     return found
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from pdif_neuro.base.errors import warn
+from pdif_neuro.results.chance import chance_limit
 from pdif_neuro.results.layout import as_result
 from pdif_neuro.results.overlap import named_pairs, overlapping, shared_time
 
@@ -48,10 +49,11 @@ def consistency(result: xr.Dataset) -> xr.Dataset:
           mean squared error over the variance between edges. By chance, r can lie a little above.
         - ``shared_time``: the seconds that belong to both.
 
-        The scalars ``minimum`` (the paper's consistency), ``minimum_chance`` and
-        ``minimum_efficacy`` are the lowest correlations between two conditions, and
-        ``minimum_efficacy_ceiling`` is the ceiling of the last. Conditions that share time also
-        share their noise, so such pairs are left out of these, with a warning.
+        The scalars ``minimum`` (the paper's consistency) and ``minimum_efficacy`` are the lowest
+        correlations between two conditions. ``minimum_chance`` and ``minimum_efficacy_ceiling``
+        belong to the same two, and ``minimum_chance_limit`` is what one surrogate in twenty would
+        pass. Conditions that share time also share their noise, so such pairs are left out of
+        these, with a warning.
 
         A figure is NaN where it has no meaning: with one condition, without edges (the efficacies
         need five), or in a result without chance levels or pooled edges. For a selection of units,
@@ -76,9 +78,10 @@ def measure_consistency(result: xr.Dataset) -> xr.Dataset:
     result = as_result(result)
     names = result["condition"].values
     pdif, called = (result[name].values.reshape(len(names), -1) for name in ("pdif", "connected"))
+    surrogates, repeats = _chance_pdif(result)
     matrices = {
         "correlation": _log_correlations(pdif),
-        "correlation_chance": _log_correlations(_chance_pdif(result)),
+        "correlation_chance": _log_correlations(surrogates),
         **_compare_calls(called, ~np.isnan(pdif)),
         **_compare_efficacies(result),
     }
@@ -92,13 +95,20 @@ def measure_consistency(result: xr.Dataset) -> xr.Dataset:
     separate = np.triu(~shared, 1)
     for scalar, of, by in [
         ("minimum", "correlation", "correlation"),
-        ("minimum_chance", "correlation_chance", "correlation_chance"),
+        ("minimum_chance", "correlation_chance", "correlation"),
         ("minimum_efficacy", "efficacy_correlation", "efficacy_correlation"),
         ("minimum_efficacy_ceiling", "efficacy_ceiling", "efficacy_correlation"),
     ]:
         usable = separate & ~np.isnan(matrices[by])
         value = matrices[of][usable][matrices[by][usable].argmin()] if usable.any() else np.nan
         found[scalar] = ((), value, _about(f"{_MEANINGS[of]}, of the least alike conditions"))
+    limit = np.nan
+    if np.isfinite(float(found["minimum_chance"])):
+        lowest = np.nanargmin(np.where(separate, matrices["correlation"], np.nan))
+        both = surrogates[list(divmod(lowest, len(names)))]
+        by_repeat = [_log_correlations(both[:, repeats == n])[0, 1] for n in np.unique(repeats)]
+        limit = float(chance_limit("consistency", np.array(by_repeat)))
+    found["minimum_chance_limit"] = ((), limit, _about("that r which chance rarely passes"))
     found.attrs["note"] = _overlap_note(names, shared, separate) if shared.any() else ""
     return found
 
@@ -115,20 +125,25 @@ def _overlap_note(names: np.ndarray, shared: np.ndarray, separate: np.ndarray) -
     )
 
 
-def _chance_pdif(result: xr.Dataset) -> np.ndarray:
-    """Return the surrogate PDIF, ``(condition, pair)``, of the pairs that the result still has."""
+def _chance_pdif(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """Return the surrogate PDIF, ``(condition, pair)``, of the pairs that the result still has.
+
+    Also returns each pair's surrogate. Older results do not say, and count as one.
+    """
     pdif = result["pdif"].values
     if "pdif_chance" not in result:
-        return np.empty((len(pdif), 0))
+        return np.empty((len(pdif), 0)), np.empty(0)
     chance = result["pdif_chance"].transpose("condition", ...).values
+    repeats = np.asarray(result.coords.get("chance_repeat", np.zeros(chance.shape[1])))
     if "chance_source" not in result.coords:  # format 1 does not say which pairs they are
-        return chance if _seems_whole(result) else chance[:, :0]
+        return (chance, repeats) if _seems_whole(result) else (chance[:, :0], repeats[:0])
     rows, columns = (
         pd.Index(result[end].values).get_indexer(result[f"chance_{end}"].values)
         for end in ("source", "target")
     )
     kept = (rows >= 0) & (columns >= 0)
-    return np.where(np.isnan(pdif[:, rows[kept], columns[kept]]), np.nan, chance[:, kept])
+    masked = np.isnan(pdif[:, rows[kept], columns[kept]])
+    return np.where(masked, np.nan, chance[:, kept]), repeats[kept]
 
 
 def _seems_whole(result: xr.Dataset) -> bool:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PAIR_DIMS = ("condition", "source", "target")
 POOLED = "pooled_"
 EVIDENCE = "evidence_"
@@ -106,6 +106,7 @@ SCHEMA: dict[str, Entry] = {
     "gmm_floor": Entry(_CONDITION, np.float64, _PDIF, "noise floor of the fit"),
     "gmm_bic_gain": Entry(_CONDITION, np.float64, "1", "BIC of one component less that of two"),
     "gmm_auc_chance": Entry(_CONDITION, np.float64, "1", "GMM AUC without the fast interactions"),
+    "gmm_auc_chance_limit": Entry(_CONDITION, np.float64, "1", "GMM AUC that chance rarely passes"),
     "pdif_chance": Entry(("condition", "chance_pair"), np.float64, _PDIF, "PDIF of surrogates"),
     "duration": Entry(_CONDITION, np.float64, "s", "time analysed"),
     "active_bins": Entry(_UNIT, np.float64, "1", "bins with a spike"),

@@ -3,7 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -12,21 +12,21 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.api.analysis import reconstruct
-from pdif_neuro.api.planning import AUTO, make_plan
+from pdif_neuro.api.planning import check_settings, make_plan
 from pdif_neuro.api.reading import read
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, unknown_name
+from pdif_neuro.base.options import Options, options_among
 from pdif_neuro.base.selection import columns_used, select_rows
 from pdif_neuro.base.times import seconds
+from pdif_neuro.core.settings import DEFAULT_BIN_SIZE
 from pdif_neuro.inference.plan import Plan
 from pdif_neuro.io.objects.given_times import given_events, given_exclusions, tabled_conditions
 from pdif_neuro.io.options.conditions import names_a_file
 from pdif_neuro.io.options.time_units import ticks_per_second
-from pdif_neuro.recording import Recording
+from pdif_neuro.recording import named_intervals
 
 _CHOICES_OF_UNITS = ("units", "sources", "targets")
 _MAY_BE_FILES = ("conditions", "events", "exclude")
-_MAY_BE_AUTO = ("target_history", "source_history", "delay")
-_STAND_IN_DURATION = 86_400.0  # s: longer than any sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +63,15 @@ def check_options(options: Mapping[str, Any]) -> StudyOptions:
             raise PdifTypeError(str(unknown_name("option", name, known)))
         if name in _CHOICES_OF_UNITS:
             _check_syntax(value, name)
-    stand_in = Recording.from_arrays([0.25, 0.5], [0, 1], t_start=0.0, t_stop=_STAND_IN_DURATION)
+    analysis = {name: value for name, value in options.items() if name not in for_reading}
+    checked = Options(**options_among(analysis))
+    if checked.bin_size is None and options.get("threshold") is None:  # traces have their own bins
+        checked = replace(checked, bin_size=DEFAULT_BIN_SIZE)
+    settings, _ = check_settings(checked)
     return StudyOptions(
-        _for_reading({k: v for k, v in options.items() if k in for_reading}, stand_in),
-        _for_analysis({k: v for k, v in options.items() if k not in for_reading}, stand_in),
+        _for_reading({name: value for name, value in options.items() if name in for_reading}),
+        # One seed for the study, also where random_state is a generator or None.
+        analysis | {"random_state": settings.random_state},
     )
 
 
@@ -81,7 +86,7 @@ def _check_syntax(units: Any, name: str) -> None:
         select_rows(pd.DataFrame(), units, name)
 
 
-def _for_reading(options: dict[str, Any], stand_in: Recording) -> dict[str, Any]:
+def _for_reading(options: dict[str, Any]) -> dict[str, Any]:
     given = {name: value for name, value in options.items() if value is not None}
     start, stop = (
         seconds(given[name], name) if name in given else default
@@ -101,7 +106,7 @@ def _for_reading(options: dict[str, Any], stand_in: Recording) -> dict[str, Any]
     conditions = given.get("conditions")
     intervals = tabled_conditions(conditions, given.get("group_by"), dict(given)) or conditions
     if isinstance(intervals, Mapping):
-        stand_in.with_conditions(intervals)
+        named_intervals(intervals)
     return given
 
 
@@ -109,14 +114,6 @@ def _absolute(value: Any) -> Any:
     """Make a path absolute, since workers start in another folder."""
     is_array = isinstance(value, str) and value.lower().endswith(".npy")
     return Path(value).expanduser().absolute() if is_array or names_a_file(value) else value
-
-
-def _for_analysis(options: dict[str, Any], stand_in: Recording) -> dict[str, Any]:
-    need_data = {*_CHOICES_OF_UNITS, "within"}
-    need_data |= {name for name in _MAY_BE_AUTO if str(options.get(name)) == AUTO}
-    plan = make_plan(stand_in, **{k: v for k, v in options.items() if k not in need_data})
-    # One seed for the study, also where random_state is a generator or None.
-    return options | {"random_state": plan.settings.random_state}
 
 
 def _plain(value: Any) -> Any:

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pdif_neuro.results.consistency import measure_consistency
+from pdif_neuro.results.paper_figures import paper_figures, with_verdicts
 
 OK, FAILED = "ok", "failed"
 SUBJECT_COLUMNS = ("subject_id", "sex", "age", "genotype")
@@ -27,6 +28,10 @@ COLUMNS = {
     "gmm_auc_chance": float,
     "consistency": float,
     "consistency_chance": float,
+    "gmm_auc_chance_limit": float,
+    "consistency_chance_limit": float,
+    "gmm_auc_verdict": object,
+    "consistency_verdict": object,
     "synthetic": "boolean",
     **dict.fromkeys(SUBJECT_COLUMNS, object),
     "input": object,
@@ -49,10 +54,7 @@ def result_rows(result: xr.Dataset, warnings: Iterable[str]) -> list[dict[str, A
         "n_connected": result["connected"].sum(_PAIR),
         "n_connected_gmm": result["connected_gmm"].sum(_PAIR),
         "gmm_threshold": result["gmm_threshold"],
-        "gmm_auc": result["gmm_auc"],
-        "gmm_auc_chance": result.get("gmm_auc_chance", np.nan),
-        "consistency": across.get("minimum", np.nan),
-        "consistency_chance": across.get("minimum_chance", np.nan),
+        **{name: figures.to_numpy() for name, figures in paper_figures(result).items()},
         "synthetic": origin.get("format") == "simulation" or bool(origin.get("synthetic")),
         **{name: str(origin.get(name) or "") for name in SUBJECT_COLUMNS},
         "warnings": " | ".join(dict.fromkeys(filter(None, [*warnings, across.attrs.get("note")]))),
@@ -68,7 +70,8 @@ def make_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     """Return rows as a table whose columns and types do not depend on which sessions failed."""
     texts = [name for name, kind in COLUMNS.items() if kind is object]
     blank = dict.fromkeys(COLUMNS) | dict.fromkeys(texts, "")
-    return pd.DataFrame([blank | row for row in rows], columns=list(COLUMNS)).astype(COLUMNS)
+    table = pd.DataFrame([blank | row for row in rows], columns=list(COLUMNS)).astype(COLUMNS)
+    return with_verdicts(table).astype(COLUMNS)  # also for the rows of an earlier release
 
 
 def are_session_rows(rows: list[Any]) -> bool:

@@ -114,7 +114,7 @@ def plot_consistency(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Draw the correlation of log PDIF between conditions, each beside its chance level.
 
     Of more than 15 pairs of conditions, the least consistent are drawn, and two that share time are
-    left out. A result of ``rule="mixture"`` has no chance levels, and the plot says so.
+    left out. A result of ``chance=False`` has no chance levels, and the plot says so.
 
     Parameters
     ----------

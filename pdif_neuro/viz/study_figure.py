@@ -11,6 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError
 from pdif_neuro.base.wording import counted
+from pdif_neuro.results.chance import ABOVE, NOT_ABOVE
+from pdif_neuro.results.paper_figures import with_verdicts
 from pdif_neuro.viz.style import BLUE, GREY, LEGEND, literal, say_empty
 
 _NEEDED = ("session", "condition", "gmm_auc", "gmm_auc_chance", "consistency", "consistency_chance")
@@ -63,7 +65,7 @@ def plot_study(
     done = table[table["status"] == "ok"] if "status" in table else table
     if done.empty:
         raise PdifValueError("the table has no analysed session; see its column 'error'")
-    done = done.assign(condition=done["condition"].astype(str))
+    done = with_verdicts(done.assign(condition=done["condition"].astype(str)))
     by_condition, by_set = _auc_panels(done), _consistency_panels(done)
     panels = by_condition[:_MAX_CONDITIONS] + by_set[:_MAX_CONDITION_SETS]
 
@@ -130,12 +132,15 @@ def _draw(ax: Axes, panel: _Panel, edges: np.ndarray) -> None:
         summary = f"{label}: median {np.median(values):.2f}, n = {len(values)}"
         ax.hist(values, edges.tolist(), color=colour, alpha=0.55, label=summary)
         _draw_density(ax, values, edges, colour)
+    verdicts = panel.rows[f"{panel.column}_verdict"]
+    if n_judged := int(verdicts.isin([ABOVE, NOT_ABOVE]).sum()):
+        ax.plot([], [], " ", label=f"{ABOVE} in {(verdicts == ABOVE).sum()} of {n_judged}")
     if not ax.patches:
         say_empty(ax, "no estimate")
     title = textwrap.fill(panel.title, _TITLE_WIDTH, max_lines=2, placeholder=" …")
     ax.set_title(literal(title), fontsize="medium")
     ax.set(xlabel=_LABELS[panel.column], ylabel="sessions", xlim=(edges[0], edges[-1]))
-    ax.set_ylim(0, max(ax.get_ylim()[1], 1) * 1.35)  # room for the legend
+    ax.set_ylim(0, max(ax.get_ylim()[1], 1) * 1.55)  # room for the legend
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(loc="upper left", handlelength=1.0, **LEGEND)

@@ -38,7 +38,7 @@ def test_the_papers_preset_thins_and_calls_by_the_mixture(simulation):
     thinned = pn.pdif(pn.thin_spikes(simulation.recording), conditions=["a", "b"])
     np.testing.assert_array_equal(found["pdif"], thinned)
     np.testing.assert_array_equal(found["connected"], found["connected_gmm"])
-    assert not {"score", "p_value", "gmm_auc_chance"} & set(found.data_vars)
+    assert {"score", "p_value", "gmm_auc_chance"} & set(found.data_vars) == {"gmm_auc_chance"}
 
 
 def test_two_units_get_pdif_but_no_mixture(simulation):

@@ -34,7 +34,7 @@ def test_run_writes_three_files_and_says_what_they_hold(pdif, session, tmp_path)
     assert len(pd.read_csv(tmp_path / "edges.csv")) == result["connected"].sum() > 0
     found = pn.consistency(result)
     assert (
-        f"Consistency {found['minimum']:.2f}, by chance {found['minimum_chance']:.2f}" in done.out
+        f"Consistency {found['minimum']:.2f} (by chance {found['minimum_chance']:.2f})" in done.out
     )
     assert "calibrated test" in done.out and "Analysing" not in done.err
 

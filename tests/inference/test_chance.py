@@ -62,7 +62,8 @@ def test_few_units_get_a_steadier_level_from_several_surrogates(trains, monkeypa
         return np.std([level["gmm_auc_chance"].item() for level in found])
 
     several = spread()
-    monkeypatch.setattr("pdif_neuro.inference.chance._MOST_REPEATS", 1)
+    for name in ("_MOST_REPEATS", "_FEWEST_REPEATS"):
+        monkeypatch.setattr(f"pdif_neuro.inference.chance.{name}", 1)
     assert several < 0.6 * spread()
 
 
@@ -71,4 +72,4 @@ def test_with_groups_the_sample_holds_only_pairs_within_them():
     plan = make_plan([np.sort(rng.uniform(0, 20, 100)) for _ in range(200)])
     found = chance_levels({"a": replace(plan.pooled, groups=np.arange(200) % 10)}, plan.settings)
     assert (found["chance_source"] % 10 == found["chance_target"] % 10).all()
-    assert found["pdif_chance"].count() == 10 * 15 * 14
+    assert found["pdif_chance"].count() == 3 * 10 * 10 * 9

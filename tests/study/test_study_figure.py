@@ -40,7 +40,11 @@ def test_each_session_counts_once_beside_its_chance_level():
         **{title: [3, 3] for title in (r"\$a", "b", "c", r"\$a, b, c")},
     }
     legend = [text.get_text() for text in figure.axes[-1].get_legend().get_texts()]
-    assert legend == ["observed: median 0.80, n = 3", "chance: median -0.25, n = 3"]
+    assert legend == [
+        "observed: median 0.80, n = 3",
+        "chance: median -0.25, n = 3",
+        "above chance in 3 of 3",
+    ]
     assert figure.texts[0].get_text() == "13 sessions, 13 synthetic, 1 more failed"
 
 

@@ -86,7 +86,7 @@ def test_a_whole_recording_is_not_called_a_condition(write, simulation):
 def test_the_mixture_rule_is_named_and_claims_no_error_rate(write, mixture_result):
     text = words(write(mixture_result))
     assert "calls were made by the paper's mixture rule" in text
-    assert "No chance level was computed" in text
+    assert re.search(r"GMM AUC [\d. to]+\(by chance", text)
     assert "false discovery rate" not in text
 
 
@@ -108,7 +108,7 @@ def test_methods_are_filled_in_from_the_settings(write, simulation):
         "9 s (1.0% of the recording) in 1 interval were excluded",
         "780 stimulus onsets",
         "1 ms to 7 ms",
-        "No chance level was computed",
+        "(no chance level)",
         "Overcoming the Curse of Dimensionality",
     ):
         assert phrase in text

@@ -171,7 +171,7 @@ def _too_short(intervals: np.ndarray, settings: Settings) -> bool:
 def _timelines(
     recording: Recording, times: _Times, settings: Settings
 ) -> tuple[Model, list[Timeline]]:
-    step = max(clock_step(recording), recording.origin.get("bin_size") or 0.0)
+    step = clock_step(recording)
     model = model_for(step, settings.latency)
     timelines = [Timeline(recording, each, model.cells, par.CLUMP) for each in times.intervals]
     if times.last_is_sum:

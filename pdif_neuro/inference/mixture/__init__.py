@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pdif_neuro.inference.mixture.components import MIN_VALUES, Mixture
+from pdif_neuro.inference.mixture.components import Mixture
 from pdif_neuro.inference.mixture.histogram_fit import fit_histogram
 from pdif_neuro.inference.mixture.likelihood_fit import fit_by_likelihood, fit_mixture
 
-__all__ = ["MIN_VALUES", "Mixture", "fit_mixture", "fit_pdif_mixture"]
+__all__ = ["Mixture", "fit_mixture", "fit_pdif_mixture"]
 
 
 def fit_pdif_mixture(pdif: np.ndarray, n_samples: np.ndarray, fit: str = "likelihood") -> Mixture:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from scipy.special import ndtr
 
-MIN_VALUES = 20  # that a mixture is fitted to
 _MAX_REACH = 10  # in standard deviations: a crossing further out lies beyond any data
 _NAN_PAIR = (math.nan, math.nan)
 

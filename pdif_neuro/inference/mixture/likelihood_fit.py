@@ -15,8 +15,9 @@ from numpy.typing import ArrayLike
 
 from pdif_neuro.base.checks import real_number
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError
-from pdif_neuro.inference.mixture.components import MIN_VALUES, Mixture
+from pdif_neuro.inference.mixture.components import Mixture
 from pdif_neuro.inference.mixture.likelihood import minimise_cost
+from pdif_neuro.results.paper_figures import MIN_VALUES
 
 # In units of 1 / (2 N), the mean PDIF that one degree of freedom gives by chance.
 _FLOOR_IN_CHANCE_UNITS = 2.0

@@ -156,7 +156,7 @@ def about_presence(
 def about_clock(recording: Recording) -> Iterator[Finding]:
     """Describe a clock that is too coarse to show a synapse's shape."""
     step = max(clock_step(recording), time_resolution(recording))
-    if step > DUPLICATE_WIDTH:
+    if step > DUPLICATE_WIDTH and "sampling_period" not in recording.origin:
         yield Finding(
             "clock",
             tuple(recording.unit_ids.tolist()),

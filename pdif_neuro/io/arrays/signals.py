@@ -80,7 +80,8 @@ def threshold_crossings(
     recording = assemble(
         trains, regular.unit_ids, segments=segments, check_seconds=False, **details
     )
-    return replace(recording, notes=(f"spikes are upward crossings of {threshold}",))
+    origin = recording.origin | {"sampling_period": regular.origin["sampling_period"]}
+    return replace(recording, origin=origin, notes=(f"spikes are upward crossings of {threshold}",))
 
 
 def open_traces(traces: Any, options: Options) -> Source:

@@ -18,7 +18,12 @@ _NAMES = re.compile(rf"(?P<names>{_QUOTED}(?:, {_QUOTED})*)(?: and (?P<n_more>\d
 # selection changes them, and the findings list every unit that is present for part of the time.
 _CONCERN = re.compile(
     "the data are too short|the mixture is no better|the consistency of|fast co-variation|"
-    "the conditions .* share time"
+    "the conditions .* share time|the GMM AUC and the consistency have no"
+)
+# Earlier releases stored these under the test too, where they now stand with the paper's figures.
+_MIXTURE = re.compile(
+    "the fit to the histogram|too few pairs for a mixture|no mixture could|two components fit|"
+    "the mixture only parts|the mixture's components"
 )
 _PRESENCE = "fired for only part of the time"
 _FIRST_CLAUSE = re.compile(r".{20,}?(?=[:;.] | \(|, so |, which |, because )")
@@ -41,19 +46,27 @@ def describe_cautions(result: xr.Dataset) -> list[Caution]:
     stored = [
         _without_conditions(text, absent)
         for text in result.attrs["warnings"].splitlines()
-        if not _CONCERN.match(text) and not (_PRESENCE in text and "presence" in set(whole["kind"]))
+        if not _CONCERN.match(text)
+        and not (result.attrs["rule"] == "test" and _MIXTURE.match(text))
+        and not (_PRESENCE in text and "presence" in set(whole["kind"]))
     ]
     texts = [text for text in dict.fromkeys([*stored, *concerns(result)]) if text not in repeated]
-    if analysed == [WHOLE_RECORDING]:
-        texts = [text.replace(f" in condition '{WHOLE_RECORDING}'", "") for text in texts]
-        name = rf"(?:(?<=of )|condition )'{WHOLE_RECORDING}'"
-        texts = [re.sub(name, "the recording", text) for text in texts]
+    texts = in_plain_words(texts, result)
     grouped = [
         Caution(sentence(line), "", tuple(map(sentence, found["message"][found["kind"] == kind])))
         for kind, line in finding_lines(found).items()
     ]
     others = [_caution(sentence(text)) for text in texts]
     return grouped + [_with_zero_lag_pairs(caution, result) for caution in others]
+
+
+def in_plain_words(texts: list[str], result: xr.Dataset) -> list[str]:
+    """Do not speak of a condition where the whole recording was analysed as one."""
+    if analysed_conditions(result) != [WHOLE_RECORDING]:
+        return texts
+    texts = [text.replace(f" in condition '{WHOLE_RECORDING}'", "") for text in texts]
+    name = rf"(?:(?<=of )|condition )'{WHOLE_RECORDING}'"
+    return [re.sub(name, "the recording", text) for text in texts]
 
 
 def findings_shown(result: xr.Dataset) -> pd.DataFrame:

@@ -14,9 +14,10 @@ from pdif_neuro.recording import WHOLE_RECORDING
 from pdif_neuro.results.consistency import measure_consistency
 from pdif_neuro.results.curation import Changes
 from pdif_neuro.results.overlap import overlapping
+from pdif_neuro.results.paper_figures import beside_chance, paper_figures, remarks
 from pdif_neuro.results.schema import Verdict
 from pdif_neuro.viz.networks import Network
-from pdif_neuro.viz.report.cautions import sentence
+from pdif_neuro.viz.report.cautions import in_plain_words, sentence
 
 _PAIR = ("source", "target")
 _MAX_CONDITION_PAIRS = 15
@@ -50,7 +51,7 @@ def describe_findings(
         "findings": _findings(result, networks, changed),
         "changes": changed,
         "overview": _overview(result, networks) if len(networks) > 1 else None,
-        "trust": _trust(result, networks, changed) + _paper_figures(result, agreement),
+        "trust": _trust(result, networks, changed) + _paper_figures(result),
         **_consistency_table(agreement),
     }
 
@@ -86,14 +87,11 @@ def describe_mixture(part: xr.Dataset) -> str:
     """Caption one condition's histogram."""
     if math.isnan(part["gmm_auc"]):
         return "No mixture could be fitted here, so the paper's rule calls no edge."
-    chance = "no chance level computed"
-    if "gmm_auc_chance" in part:
-        chance = f"by chance {figure(float(part['gmm_auc_chance']))}"
     over = f"puts {counted(int(part['connected_gmm'].sum()), 'pair')} over its threshold"
     return (
         "The paper fits two Gaussians (solid and dotted) to log PDIF. Here it "
         f"{'finds no threshold between them' if math.isnan(part['gmm_threshold']) else over}. "
-        f"GMM AUC, how well the two separate: {figure(float(part['gmm_auc']))} ({chance})."
+        f"GMM AUC, how well the two separate: {beside_chance(paper_figures(part), 'gmm_auc')}."
     )
 
 
@@ -206,30 +204,16 @@ def _trust(result: xr.Dataset, networks: list[Network], changed: Changes) -> lis
     return [*points, _NO_ABSENCE]
 
 
-def _paper_figures(result: xr.Dataset, agreement: xr.Dataset | None) -> list[tuple[str, str]]:
-    has_chance = "gmm_auc_chance" in result
-    figures = {"GMM AUC": (result["gmm_auc"], result.get("gmm_auc_chance"))}
-    if agreement is not None:
-        figures["consistency"] = (agreement["minimum"], agreement.get("minimum_chance"))
-    stated = [
-        f"{name} {_span(measured)}" + (f" (by chance {_span(chance)})" if has_chance else "")
-        for name, (measured, chance) in figures.items()
-        if measured.notnull().any()
-    ]
-    if not stated:
-        return []
-    reading = (
-        "Only what exceeds chance speaks for a network."
-        if has_chance
-        else "No chance level was computed, so they say little."
-    )
-    return [("The paper's figures:", f"{'; '.join(stated)}. {reading}")]
-
-
-def _span(figures: Any) -> str:
-    values = np.atleast_1d(np.nan if figures is None else figures.values)
-    ends = (figure(np.fmin.reduce(values)), figure(np.fmax.reduce(values)))
-    return " to ".join(dict.fromkeys(ends))
+def _paper_figures(result: xr.Dataset) -> list[tuple[str, str]]:
+    table = paper_figures(result)
+    stated, said = [], in_plain_words(remarks(result), result)
+    for _, rows in table[table["gmm_auc_verdict"] != ""].groupby("gmm_auc_verdict"):
+        where = f" in {len(rows)} of {len(table)} conditions" * (len(rows) < len(table))
+        stated.append(f"GMM AUC {beside_chance(rows, 'gmm_auc')}{where}")
+    if table["consistency_verdict"].iloc[0]:
+        stated.append(f"consistency {beside_chance(table, 'consistency')}")
+    texts = [sentence(text) for text in ["; ".join(stated), *said] if text]
+    return [("The paper's figures:", " ".join(texts))] if texts else []
 
 
 def _consistency_table(agreement: xr.Dataset | None) -> dict[str, Any]:
@@ -255,7 +239,7 @@ def _consistency_table(agreement: xr.Dataset | None) -> dict[str, Any]:
     if has_efficacies:
         caption += (
             " The pooled edges' efficacies do not grow with firing rates; the ceiling is the r "
-            "to expect from their errors if none had changed."
+            "to expect from their errors if none had changed, which chance can pass a little."
         )
     if agreement.attrs["note"]:
         caption += f" {sentence(agreement.attrs['note'])}"
