@@ -52,6 +52,7 @@ def read(
     threshold: ArrayLike | None = None,
     refractory: Time | None = None,
     series: str | None = None,
+    units_in: Literal["rows", "columns"] | None = None,
 ) -> Recording:
     """Read spike times, with their unit table and conditions, from a path or an object.
 
@@ -93,7 +94,8 @@ def read(
         Seconds. They cut the span that the input states, or set it where it states none; the
         recording otherwise runs from the first spike that is read to the last.
     sampling_rate : float, optional
-        In Hz, for times that are sample numbers and for plain arrays of traces.
+        In Hz, for times that are sample numbers and for a matrix of traces or, without
+        ``threshold``, of spike counts in bins.
     time_unit : {"s", "ms", "us"}, optional
         The unit of spike times in arrays and tables that state none, and in NWB files that break
         the standard. By default seconds. Times in other options are always seconds.
@@ -109,6 +111,8 @@ def read(
         Seconds after a crossing in which further ones are ignored.
     series : str, optional
         The name of the continuous signal, if the input has several.
+    units_in : {"rows", "columns"}, optional
+        Where a matrix of traces or counts has its units. By default along its shorter axis.
 
     Returns
     -------
@@ -139,6 +143,7 @@ def read(
         "threshold": threshold,
         "refractory": refractory,
         "series": series,
+        "units_in": units_in,
     }
     if isinstance(data, Recording) and all(value is None for value in options.values()):
         return data

@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.api.reading import read
+from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.atomic import atomic_output, check_output
-from pdif_neuro.base.errors import PdifFileExistsError, PdifTypeError, PdifValueError, listing
+from pdif_neuro.base.errors import PdifFileExistsError, PdifTypeError, PdifValueError, listing, warn
 from pdif_neuro.base.file_kinds import Kind
 from pdif_neuro.base.files.paths import existing_path
 from pdif_neuro.base.times import positive_seconds
 from pdif_neuro.base.types import FilePath, SpikeData, Time
-from pdif_neuro.io.export import edge_files
+from pdif_neuro.io.export import edge_files, nwb_edges
 from pdif_neuro.io.export.matlab import write_mat
-from pdif_neuro.recording import Recording, trains_of
+from pdif_neuro.io.source import is_instance
+from pdif_neuro.recording import Recording, resolve_conditions, trains_of
 from pdif_neuro.results.curation import changes
 from pdif_neuro.results.edge_table import edges
 from pdif_neuro.results.evaluation import weights_between
@@ -29,7 +31,9 @@ if TYPE_CHECKING:
     import networkx as nx
     import xarray as xr
     from elephant.conversion import BinnedSpikeTrain
+    from hdmf.common import DynamicTable
     from numpy.typing import ArrayLike
+    from pynwb import NWBFile
     from scipy.sparse import csr_matrix
 
 _SETTINGS = (
@@ -41,6 +45,7 @@ _SETTINGS = (
     "source_history",
     "pdif_neuro_version",
 )
+_NO_TIME = 1e-6  # s: what rounding leaves
 _EDGE_KINDS = {
     ".csv": Kind.EDGE_TABLE,
     ".graphml": Kind.GRAPHML,
@@ -134,18 +139,26 @@ def to_neo(data: SpikeData) -> neo.Block:
 
 
 def to_binned(
-    data: SpikeData, *, bin_size: Time | None = None, elephant: bool = False
+    data: SpikeData,
+    *,
+    bin_size: Time | None = None,
+    condition: str | None = None,
+    elephant: bool = False,
 ) -> csr_matrix | BinnedSpikeTrain:
-    """Return the binary trains, binned from the recording's start to its stop.
+    """Return the binary trains, of the whole recording or of one condition.
 
-    Several spikes in a bin count as one, and a last partial bin is dropped. Gaps between
-    segments keep their bins, so that bin ``j`` starts at ``t_start + j * bin_size``.
+    Several spikes in a bin count as one, and a last partial bin is dropped. In the whole
+    recording, bin ``j`` starts at ``t_start + j * bin_size``, so time that was excluded or not
+    recorded comes back as zeros, with a warning.
 
     Parameters
     ----------
     data : Recording or whatever :func:`read` takes
     bin_size : float, optional
         Seconds. By default 1 ms, or that of an input that came binned.
+    condition : str, optional
+        Keep only the recorded bins of this condition, or of ``"all"``. Each interval is binned
+        from its own start, and they are laid end to end.
     elephant : bool, optional
         Return Elephant's ``BinnedSpikeTrain``.
 
@@ -170,9 +183,17 @@ def to_binned(
     if bin_size is None:
         bin_size = recording.origin.get("bin_size", DEFAULT_BIN_SIZE)
     bin_size = positive_seconds(bin_size, "bin_size")
-    grid = make_grid(np.array([[recording.t_start, recording.t_stop]]), bin_size)
+    intervals = np.array([[recording.t_start, recording.t_stop]])
+    if condition is not None:
+        (named,) = resolve_conditions(recording, [condition]).values()
+        intervals = iv.intersect(recording.segments, named)
+        if len(intervals) == 0:
+            raise PdifValueError(f"nothing of '{condition}' was recorded; choose another condition")
+    grid = make_grid(intervals, bin_size)
     if grid.n_bins == 0:
-        raise PdifValueError(f"bin_size {bin_size:g} s exceeds the recording; give it in seconds")
+        what = "the recording" if condition is None else f"every interval of '{condition}'"
+        raise PdifValueError(f"bin_size {bin_size:g} s exceeds {what}; give it in seconds")
+    _warn_of_zeros(recording, intervals)
     binned = bin_trains(trains_of(recording), grid)
     ones = np.ones(len(binned.bins), dtype=np.int32)
     matrix = csr_matrix((ones, binned.bins, binned.offsets), shape=(len(binned), grid.n_bins))
@@ -181,9 +202,28 @@ def to_binned(
     import quantities as pq
     from elephant.conversion import BinnedSpikeTrainView
 
-    stop = recording.t_start + grid.n_bins * bin_size
+    start = float(grid.t_starts[0])
     # The one constructor that takes a sparse matrix; the other needs a dense one.
-    return BinnedSpikeTrainView(recording.t_start, stop, bin_size, pq.s, matrix)
+    return BinnedSpikeTrainView(start, start + grid.n_bins * bin_size, bin_size, pq.s, matrix)
+
+
+def _warn_of_zeros(recording: Recording, intervals: np.ndarray) -> None:
+    """Say where zeros stand for time that was not looked at, and not for silence."""
+    recorded = iv.intersect(intervals, recording.segments)
+    if (gaps := iv.total_length(intervals) - iv.total_length(recorded)) > _NO_TIME:
+        warn(
+            f"{gaps:,.4g} s that were excluded or not recorded come back as zeros, and shared "
+            "silence looks like coupling; condition='all' leaves those bins out"
+        )
+    if partly := [
+        unit
+        for unit, when in recording.observed.items()
+        if iv.total_length(iv.subtract(recorded, when)) > _NO_TIME
+    ]:
+        warn(
+            f"the units {listing(partly)} were observed only part of the time, and the rest "
+            "comes back as zeros; the recording's `observed` says when"
+        )
 
 
 def to_networkx(
@@ -224,24 +264,25 @@ def to_networkx(
 
 def write_edges(
     result: xr.Dataset,
-    path: FilePath,
+    path: FilePath | NWBFile,
     *,
     nwb: FilePath | None = None,
     pooled: bool = False,
     overwrite: bool = False,
-) -> Path:
+) -> Path | DynamicTable:
     """Write the connected pairs, in the format that the path's suffix names.
 
     Parameters
     ----------
     result : xarray.Dataset
         From :func:`reconstruct`.
-    path : path
+    path : path or pynwb.NWBFile
         ``.csv`` for the table of :func:`edges`, in which text that a spreadsheet would run as a
         formula starts with an apostrophe; ``.graphml`` for the graph of :func:`to_networkx`;
         ``.mat`` for MATLAB, with the structs ``edges`` and ``units`` and each variable of the
         pairs as a ``(source, target, condition)`` matrix; or ``.nwb`` for a copy of ``nwb`` with
-        the table ``processing/ecephys/pdif_edges``.
+        the table ``processing/ecephys/pdif_edges``. The ``NWBFile`` that was analysed gains that
+        table in memory, and is yours to write.
     nwb : path, optional
         The NWB file that was analysed. It is never changed.
     pooled : bool, optional
@@ -251,7 +292,8 @@ def write_edges(
 
     Returns
     -------
-    pathlib.Path
+    pathlib.Path or hdmf.common.DynamicTable
+        The file, or the table that was added to an ``NWBFile``.
 
     Examples
     --------
@@ -262,6 +304,15 @@ def write_edges(
     >>> loadmat(path)["connected"].shape
     (8, 8, 1)
     """
+    if is_instance(nwb, "pynwb", "NWBFile") or (nwb and is_instance(path, "pynwb", "NWBFile")):
+        raise PdifTypeError(
+            "nwb= is the path of a file to copy; for an open NWBFile, call "
+            "write_edges(result, nwbfile), and then write it with pynwb"
+        )
+    if is_instance(path, "pynwb", "NWBFile"):
+        result = as_result(result)
+        table = edges(result, pooled=pooled)
+        return nwb_edges.add_to_open_file(table, _units(result), _descriptions(result), path)
     if not isinstance(path, str | os.PathLike):
         raise PdifTypeError(f"path must name the file to write, not be this {type(path).__name__}")
     result, path = as_result(result), Path(path).expanduser()
@@ -280,7 +331,7 @@ def write_edges(
     with atomic_output(path, overwrite=overwrite, kind=kind, inputs=[original]) as partial:
         if original is not None:
             about = _descriptions(result)
-            edge_files.write_nwb_copy(table, _units(result), about, original, partial)
+            nwb_edges.write_copy(table, _units(result), about, original, partial)
         elif suffix == ".mat":
             units = _units(result).rename_axis("id").reset_index(allow_duplicates=True)
             write_mat(result, {"edges": table, "units": units}, _settings(result), partial)

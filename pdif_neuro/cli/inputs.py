@@ -81,7 +81,7 @@ class InputOptions:
     ] = None
     sampling_rate: Annotated[
         str | None,
-        _flag("--sampling-rate", "RATE", "For times in samples and for .npy traces, like 30kHz."),
+        _flag("--sampling-rate", "RATE", "For times in samples, traces and counts, like 30kHz."),
     ] = None
     time_unit: Annotated[
         str | None,
@@ -108,6 +108,10 @@ class InputOptions:
     ] = None
     series: Annotated[
         str | None, _flag("--series", "NAME", "Which continuous signal, if the file has several.")
+    ] = None
+    units_in: Annotated[
+        str | None,
+        _flag("--units-in", "rows|columns", "Where a matrix of traces or counts has its units."),
     ] = None
 
     def keywords(self) -> dict[str, Any]:

@@ -13,6 +13,8 @@ from pdif_neuro.core.spike_removal import spaced_events
 from pdif_neuro.recording import Recording, assemble
 
 _CHUNK_VALUES = 2**22
+# Between samples farther apart than the default bin, interpolation would feign a finer clock.
+COARSE_PERIOD = 1.001e-3  # s
 _LONG_PERIOD = 100.0  # s: more likely a sampling rate
 
 
@@ -28,7 +30,8 @@ def binarize(
     """Turn each upward crossing of a threshold into a spike.
 
     A crossing lies between a sample below the threshold and the next one at or above it. Its
-    time is interpolated linearly between the two.
+    time is interpolated linearly between the two. Where samples are over 1 ms apart, as in calcium
+    imaging, it is their middle, so that all lags are whole numbers of samples.
 
     Parameters
     ----------
@@ -57,6 +60,19 @@ def binarize(
     >>> pn.binarize(voltage, sampling_period=0.5, threshold=-40.0).spike_times(0).tolist()
     [0.25, 1.75]
     """
+    traces = _as_array(traces)
+    if traces.shape[1] > traces.shape[0]:
+        raise PdifValueError(
+            f"traces has the shape {traces.shape}; give (time, node), with a column for each "
+            "node and more samples than nodes. Transpose it if the nodes are its rows"
+        )
+    return binarize_columns(traces, sampling_period, threshold, refractory, t_start, unit_ids)
+
+
+def binarize_columns(
+    traces: Any, sampling_period: Any, threshold: Any, refractory: Any, t_start: Any, unit_ids: Any
+) -> Recording:
+    """Do as :func:`binarize`, for traces that are known to be ``(time, node)``."""
     period = positive_seconds(sampling_period, "sampling_period")
     refractory = positive_seconds(refractory, "refractory", allow_zero=True)
     t_start = seconds(t_start, "t_start")
@@ -64,6 +80,8 @@ def binarize(
     _check_times(traces, period, refractory)
     unit_ids = _unit_ids(unit_ids, traces)
     crossings = _crossings(traces, _levels(threshold, traces), unit_ids)
+    if period > COARSE_PERIOD:
+        crossings = [np.ceil(at) - 0.5 for at in crossings]
     spacing = refractory / period * (1 - 1e-9)  # in samples, allowing for rounding
     return assemble(
         (t_start + period * at[spaced_events(at, spacing)] for at in crossings),
@@ -88,10 +106,10 @@ def _as_array(given: Any) -> Any:
             "traces must be a dense (time, node) array of real numbers, and this "
             f"{type(given).__name__} is not; for a file or spike times, use pn.read"
         )
-    if len(traces.shape) != 2 or not 0 < traces.shape[1] <= traces.shape[0] or len(traces) < 2:
+    if len(traces.shape) != 2 or traces.shape[1] == 0 or len(traces) < 2:
         raise PdifValueError(
             f"traces has the shape {traces.shape}; give (time, node), with a column for each "
-            "node and more samples than nodes. Transpose it if the nodes are its rows"
+            "node and at least two samples"
         )
     return traces
 

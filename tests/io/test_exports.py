@@ -189,3 +189,25 @@ def test_refused_outputs(result, original, tmp_path):
         with pytest.raises(pn.PdifError, match=message):
             pn.write_edges(*arguments, **options)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_edges_into_an_open_nwb_file(result, small, tmp_path, new_nwb):
+    nwb = new_nwb()
+    with pytest.raises(pn.PdifError, match="no table /units"):
+        pn.write_edges(result, nwb)
+    for unit in small.unit_ids[::-1]:
+        nwb.add_unit(id=int(unit), spike_times=small.spike_times(unit))
+    assert pn.write_edges(result, nwb).name == "pdif_edges"
+    with pynwb.NWBHDF5IO(tmp_path / "a.nwb", "w") as file:
+        file.write(nwb)
+    with pynwb.NWBHDF5IO(tmp_path / "a.nwb", "r+") as file:
+        nwb = file.read()
+        pn.write_edges(result, nwb)
+        file.write(nwb)
+    with pytest.raises(pn.PdifError, match="has been closed"):
+        pn.write_edges(result, nwb)
+    with pynwb.NWBHDF5IO(tmp_path / "a.nwb", "r") as file:
+        nwb = file.read()
+        for name in "pdif_edges", "pdif_edges_2":
+            rows = nwb.processing["ecephys"][name]["source"].data[:]
+            assert nwb.units.id[:][rows].tolist() == pn.edges(result)["source"].tolist() != []

@@ -11,7 +11,8 @@ import pandas as pd
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing
 from pdif_neuro.base.files.unpacking import check_unpacked_size
-from pdif_neuro.io.arrays.signals import load_npy, open_traces
+from pdif_neuro.io.arrays.sampled import open_sampled
+from pdif_neuro.io.arrays.signals import load_npy
 from pdif_neuro.io.arrays.variables import open_variables
 from pdif_neuro.io.options.conditions import group_intervals
 from pdif_neuro.io.options.time_units import in_seconds, ticks_per_second
@@ -58,11 +59,11 @@ def _is_times_and_ids(pair: Sequence) -> bool:
 
 
 def open_npy(path: Path, options: Options) -> Source:
-    """Open an ``.npy`` file: a matrix of spike times or, with a threshold, continuous signals."""
+    """Open an ``.npy`` file: a matrix of spike times, of traces or of counts."""
     values = load_npy(path)
     if "threshold" not in options and (trains := trains_in_matrix(values)):
         return trains_source(trains, "npy", options)
-    return open_traces(values, options)
+    return open_sampled(values, options)
 
 
 def open_npz(path: Path, options: Options) -> Source:

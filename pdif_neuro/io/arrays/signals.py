@@ -8,8 +8,7 @@ import numpy as np
 
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.base.intervals import TOUCHING
-from pdif_neuro.io.options.time_units import hertz
-from pdif_neuro.io.source import Options, Source, loaded_source
+from pdif_neuro.io.source import Options
 from pdif_neuro.recording import Recording, assemble, trains_of
 
 # A step between timestamps this many times the usual one is a pause in the recording.
@@ -46,7 +45,7 @@ def threshold_crossings(
 
     ``details`` go to :func:`pdif_neuro.recording.assemble`.
     """
-    from pdif_neuro.core.binarization import binarize
+    from pdif_neuro.core.binarization import COARSE_PERIOD, binarize_columns
 
     if "threshold" not in options:
         raise PdifValueError(
@@ -59,18 +58,15 @@ def threshold_crossings(
         if len(timestamps) != len(traces) or len(steps) == 0 or not np.all(steps > 0):
             raise PdifValueError("the signal needs one timestamp a sample, in rising order")
         sampling_period, t_start = float(np.median(steps)), 0.0
+        pause = steps > PAUSE * sampling_period
+        if sampling_period > COARSE_PERIOD:
+            timestamps, sampling_period = _without_jitter(timestamps, pause, sampling_period)
     threshold = options.pop("threshold")
-    regular = binarize(
-        traces,
-        sampling_period=sampling_period,
-        threshold=threshold,
-        refractory=options.pop("refractory", 0.0),
-        t_start=t_start,
-        unit_ids=unit_ids,
-    )
+    refractory = options.pop("refractory", 0.0)
+    regular = binarize_columns(traces, sampling_period, threshold, refractory, t_start, unit_ids)
     trains, segments = list(trains_of(regular)), regular.segments
     if timestamps is not None:
-        grid, pause = np.arange(len(timestamps)) * sampling_period, steps > PAUSE * sampling_period
+        grid = np.arange(len(timestamps)) * sampling_period
         # A crossing between the samples on either side of a pause has no known time.
         trains = [t[~pause[np.searchsorted(grid[1:-1], t - TOUCHING)]] for t in trains]
         trains = [np.interp(train, grid, timestamps) for train in trains]
@@ -84,16 +80,18 @@ def threshold_crossings(
     return replace(recording, origin=origin, notes=(f"spikes are upward crossings of {threshold}",))
 
 
-def open_traces(traces: Any, options: Options) -> Source:
-    """Open a plain ``(time, node)`` array, whose first sample is at 0 s."""
-    if not {"threshold", "sampling_rate"} <= set(options):
-        raise PdifValueError(
-            f"an array of shape {traces.shape} is read as continuous signals (time, node), which "
-            "need threshold and sampling_rate (--threshold, --sampling-rate). Give spike times "
-            "as a list of arrays, as an .npz file with times and ids, or as Phy's whole folder"
-        )
-    period = 1 / hertz(options.pop("sampling_rate"))
-    return loaded_source(threshold_crossings(traces, options, sampling_period=period), "traces")
+def _without_jitter(times: np.ndarray, pause: np.ndarray, usual: float) -> tuple[np.ndarray, float]:
+    """Return frame times on one regular grid, with its step; as they are if they follow none."""
+    steps = np.diff(times)
+    n_frames = np.maximum(np.rint(steps / usual), 1)  # 2 where one was dropped
+    period = steps[~pause].sum() / n_frames[~pause].sum()
+    frames, stretch = np.r_[0, np.cumsum(n_frames)], np.r_[0, np.cumsum(pause)]
+    # Each stretch between pauses has a phase of its own, and moves by under half a frame.
+    ahead = (times - times[0]) / period - frames
+    phase = (np.bincount(stretch, ahead) / np.bincount(stretch))[stretch]
+    if np.abs(ahead - phase).max() >= 0.5:
+        return times, usual
+    return times[0] + period * (frames + np.rint(phase)), period
 
 
 def load_npy(path: Path) -> np.ndarray:

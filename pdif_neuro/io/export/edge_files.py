@@ -1,19 +1,13 @@
-"""The table of edges as CSV, as a graph, and inside a copy of an NWB file."""
+"""The table of edges as CSV and as a graph."""
 
 from __future__ import annotations
 
 import re
-import shutil
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
-
-from pdif_neuro.base.errors import PdifValueError, listing
-from pdif_neuro.io.export.hdf5_output import hdf5_stream
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -22,7 +16,6 @@ if TYPE_CHECKING:
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 # XML cannot hold these, not even as references.
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_TABLE_NAME = "pdif_edges"
 
 
 def csv_bytes(table: pd.DataFrame, *, escape: bool = True) -> bytes:
@@ -92,72 +85,3 @@ def _present(record: dict[str, Any]) -> dict[str, Any]:
 def pair_columns(edges: pd.DataFrame) -> pd.DataFrame:
     """Drop the columns that only repeat the unit table."""
     return edges[[name for name in edges if not name.startswith(("source_", "target_"))]]
-
-
-def write_nwb_copy(
-    edges: pd.DataFrame,
-    units: pd.DataFrame,
-    descriptions: Mapping[str, str],
-    original: Path,
-    path: Path,
-) -> None:
-    """Copy an NWB file and add the edges as ``processing/ecephys/pdif_edges``.
-
-    ``descriptions`` holds the text for each column, and under ``""`` that for the table.
-    """
-    import h5py
-    from hdmf.common import DynamicTable
-    from pynwb import NWBHDF5IO
-
-    from pdif_neuro.base.files.paths import reading
-    from pdif_neuro.io.export.nwb_writer import column, free_name, table, unit_rows
-
-    with reading(original):
-        ids = _unit_ids(original, units)
-    shutil.copyfile(original, path)
-    with hdf5_stream(path) as stream, reading(original), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about the original's own age and extensions
-        with (
-            h5py.File(stream, "r+") as hdf5,
-            NWBHDF5IO(file=hdf5, mode="r+", load_namespaces=True) as file,
-        ):
-            nwb = file.read()
-            columns = [
-                unit_rows(end, ids.get_indexer(edges[end]), nwb.units)
-                for end in ("source", "target")
-            ]
-            columns += [
-                column(free_name(name), values, descriptions.get(name, name.replace("_", " ")))
-                for name, values in pair_columns(edges).drop(columns=["source", "target"]).items()
-            ]
-            if "ecephys" not in nwb.processing:
-                nwb.create_processing_module("ecephys", "Processed extracellular data")
-            module, name, number = nwb.processing["ecephys"], _TABLE_NAME, 1
-            while name in module.data_interfaces:
-                name = f"{_TABLE_NAME}_{(number := number + 1)}"
-            module.add(table(DynamicTable, name, descriptions[""], columns))
-            file.write(nwb, cache_spec=False)
-
-
-def _unit_ids(original: Path, units: pd.DataFrame) -> pd.Index:
-    """Return the file's unit ids by row, having checked that the analysed units are its own."""
-    from pdif_neuro.base.files.hdf5 import open_hdf5
-    from pdif_neuro.io.nwb.content import content_of_file
-    from pdif_neuro.io.nwb.units import spike_extents, unit_ids
-
-    with open_hdf5(original) as file:
-        table = content_of_file(file).units
-        if table is None or table.name != "/units":
-            raise PdifValueError(
-                f"{original} has no table /units for the edges to refer to; "
-                "make a file that has one with pn.write_nwb"
-            )
-        counts = pd.Series(np.diff(spike_extents(table)).ravel(), unit_ids(table))
-    stored = counts.reindex(units.index)
-    foreign = ~(stored >= units.get("n_spikes", 0))
-    if foreign.any():
-        raise PdifValueError(
-            f"{original} lacks the units {listing(units.index[foreign])} or some of their spikes; "
-            "give the NWB file that was analysed"
-        )
-    return counts.index

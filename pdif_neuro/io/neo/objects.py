@@ -1,8 +1,7 @@
-"""Neo's trains, signals, segments and blocks, and Elephant's binned trains and trials."""
+"""Neo's trains, signals, segments and blocks, and Elephant's trials."""
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,8 +16,7 @@ from pdif_neuro.io.arrays.signals import threshold_crossings
 from pdif_neuro.io.arrays.trials import Trial, clock_offsets, scalar_columns, trials_source
 from pdif_neuro.io.options.conditions import BOUNDS, group_intervals
 from pdif_neuro.io.options.stimulus_columns import OWN_EVENTS
-from pdif_neuro.io.source import Options, Source, is_instance, loaded_source
-from pdif_neuro.recording import assemble
+from pdif_neuro.io.source import Options, Source, is_instance
 
 # The annotation in which to_neo keeps when a unit was observed.
 OBSERVED = "obs_intervals"
@@ -265,21 +263,3 @@ def _interval_tables(
             stop_time=[trial.stop for trial in trials] + shifts,
         )
     return tables
-
-
-def open_binned(binned: Any, options: Options) -> Source:
-    """Open a ``BinnedSpikeTrain``, with each spike at the middle of its bin."""
-    bin_size, start = seconds(binned.bin_size, "bin_size"), seconds(binned.t_start, "t_start")
-    counts = binned.sparse_matrix.tocsr()
-    rows = map(slice, counts.indptr[:-1], counts.indptr[1:])
-    recording = assemble(
-        (
-            start + bin_size * (np.repeat(counts.indices[row], counts.data[row].astype(int)) + 0.5)
-            for row in rows
-        ),
-        np.arange(counts.shape[0]),
-        t_start=start,
-        t_stop=start + bin_size * counts.shape[1],
-        check_seconds=False,
-    )
-    return loaded_source(replace(recording, origin={"bin_size": bin_size}), "BinnedSpikeTrain")

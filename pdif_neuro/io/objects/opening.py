@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError
-from pdif_neuro.io.arrays import plain, signals
+from pdif_neuro.io.arrays import plain, sampled
 from pdif_neuro.io.source import Options, Source, is_instance, loaded_source
 from pdif_neuro.recording import Recording
 
@@ -35,15 +35,14 @@ def open_object(data: Any, options: Options) -> Source:
         from pdif_neuro.io.sorters.spikeinterface import open_sorting
 
         return open_sorting(data, options)
-    if is_instance(data, "elephant", "BinnedSpikeTrain"):
-        from pdif_neuro.io.neo.objects import open_binned
-
-        return open_binned(data, options)
+    items = data if isinstance(data, list | tuple) else [data]
+    if any(is_instance(item, "elephant", "BinnedSpikeTrain") for item in items):
+        return sampled.open_binned(data)
     if _holds_neo(data) or is_instance(data, "elephant", "Trials"):
         from pdif_neuro.io.neo.objects import open_neo
 
         return open_neo(data, options)
-    if isinstance(data, pd.DataFrame) and "threshold" not in options:
+    if isinstance(data, pd.DataFrame) and not {"threshold", "units_in"} & set(options):
         from pdif_neuro.io.tables.spike_rows import open_spike_frame
 
         return open_spike_frame(data, options)
@@ -53,8 +52,9 @@ def open_object(data: Any, options: Options) -> Source:
         return plain.open_trains(data, options)
     if isinstance(data, np.ndarray | pd.Series) and data.dtype == object and data.ndim == 1:
         return plain.open_trains(dict(pd.Series(data).items()), options)
-    if isinstance(data, np.ndarray | pd.DataFrame) or is_instance(data, "xarray", "DataArray"):
-        return signals.open_traces(data, options)
+    is_matrix = isinstance(data, np.ndarray | pd.DataFrame) or hasattr(data, "tocsr")
+    if is_matrix or is_instance(data, "xarray", "DataArray"):
+        return sampled.open_sampled(data, options)
     raise PdifTypeError(
         f"cannot read a {type(data).__name__}; give a path, a list or dict of spike-time arrays, "
         "or an object of Neo, Elephant, pynwb, allensdk, pynapple or SpikeInterface"
