@@ -13,8 +13,6 @@ from pdif_neuro.core.spike_removal import spaced_events
 from pdif_neuro.recording import Recording, assemble
 
 _CHUNK_VALUES = 2**22
-# Between samples farther apart than the default bin, interpolation would feign a finer clock.
-COARSE_PERIOD = 1.001e-3  # s
 _LONG_PERIOD = 100.0  # s: more likely a sampling rate
 
 
@@ -30,8 +28,7 @@ def binarize(
     """Turn each upward crossing of a threshold into a spike.
 
     A crossing lies between a sample below the threshold and the next one at or above it. Its
-    time is interpolated linearly between the two. Where samples are over 1 ms apart, as in calcium
-    imaging, it is their middle, so that all lags are whole numbers of samples.
+    time is interpolated linearly between the two.
 
     Parameters
     ----------
@@ -80,8 +77,6 @@ def binarize_columns(
     _check_times(traces, period, refractory)
     unit_ids = _unit_ids(unit_ids, traces)
     crossings = _crossings(traces, _levels(threshold, traces), unit_ids)
-    if period > COARSE_PERIOD:
-        crossings = [np.ceil(at) - 0.5 for at in crossings]
     spacing = refractory / period * (1 - 1e-9)  # in samples, allowing for rounding
     return assemble(
         (t_start + period * at[spaced_events(at, spacing)] for at in crossings),

@@ -1,7 +1,10 @@
+import neo
 import numpy as np
 import pandas as pd
 import pynapple as nap
+import pynwb
 import pytest
+import quantities as pq
 import xarray as xr
 from scipy.sparse import csr_matrix
 
@@ -15,10 +18,10 @@ TRACES = COUNTS * RNG.uniform(1, 5, COUNTS.shape) + RNG.uniform(0, 0.3, COUNTS.s
 LEVEL = {"threshold": 0.5, "sampling_rate": 30}
 
 
-def test_traces_in_rows_or_columns_give_events_on_the_frames(tmp_path):
+def test_traces_in_rows_or_columns(tmp_path):
     recording = pn.read(TRACES, **LEVEL)
     rising = np.flatnonzero(np.diff(1 * (COUNTS[1] > 0)) > 0)
-    np.testing.assert_allclose(recording.spike_times(1) * 30, rising + 0.5)
+    np.testing.assert_array_equal(np.floor(recording.spike_times(1) * 30), rising)
     assert clock_step(recording) == pytest.approx(1 / 30, rel=1e-3)
     save_mat(tmp_path / "a.mat", {"F": TRACES, "other": TRACES * 2})
     for other in (
@@ -30,16 +33,14 @@ def test_traces_in_rows_or_columns_give_events_on_the_frames(tmp_path):
         assert fingerprint(other) == fingerprint(recording)
 
 
-def test_timestamps_with_jitter_a_dropped_frame_and_a_pause_keep_the_clock():
-    frames = np.arange(3000.0)
-    frames += (
-        (frames > 700) + 50.4 * (frames > 2000) + np.random.default_rng(0).normal(0, 0.03, 3000)
-    )
-    recording = pn.read(nap.TsdFrame(5 + frames / 30, TRACES.T), threshold=0.5)
-    assert clock_step(recording) == pytest.approx(1 / 30, rel=1e-3)
-    rising = np.flatnonzero(np.diff(1 * (COUNTS[1] > 0)) > 0)
-    expected = 5 + (frames[rising[rising != 2000]] + 0.5) / 30
-    np.testing.assert_allclose(recording.spike_times(1), expected, atol=0.6 / 30)
+def test_every_kind_of_signal_keeps_its_frames(new_nwb, tmp_path):
+    series = pynwb.TimeSeries(name="F", data=TRACES.T, unit="a.u.", rate=30.0)
+    new_nwb().add_acquisition(series)
+    signal = neo.AnalogSignal(TRACES.T, "mV", sampling_rate=30 * pq.Hz)
+    for traces in series, signal, nap.TsdFrame(np.arange(3000) / 30, TRACES.T):
+        recording = pn.read(traces, threshold=0.5)
+        assert clock_step(recording) == pytest.approx(1 / 30)
+    assert clock_step(pn.read(pn.write_nwb(recording, tmp_path / "a.nwb"))) == clock_step(recording)
 
 
 @pytest.mark.parametrize("counts", [COUNTS, COUNTS.T * 1.0, csr_matrix(COUNTS)])

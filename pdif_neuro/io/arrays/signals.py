@@ -45,7 +45,7 @@ def threshold_crossings(
 
     ``details`` go to :func:`pdif_neuro.recording.assemble`.
     """
-    from pdif_neuro.core.binarization import COARSE_PERIOD, binarize_columns
+    from pdif_neuro.core.binarization import binarize_columns
 
     if "threshold" not in options:
         raise PdifValueError(
@@ -59,8 +59,6 @@ def threshold_crossings(
             raise PdifValueError("the signal needs one timestamp a sample, in rising order")
         sampling_period, t_start = float(np.median(steps)), 0.0
         pause = steps > PAUSE * sampling_period
-        if sampling_period > COARSE_PERIOD:
-            timestamps, sampling_period = _without_jitter(timestamps, pause, sampling_period)
     threshold = options.pop("threshold")
     refractory = options.pop("refractory", 0.0)
     regular = binarize_columns(traces, sampling_period, threshold, refractory, t_start, unit_ids)
@@ -78,20 +76,6 @@ def threshold_crossings(
     )
     origin = recording.origin | {"sampling_period": regular.origin["sampling_period"]}
     return replace(recording, origin=origin, notes=(f"spikes are upward crossings of {threshold}",))
-
-
-def _without_jitter(times: np.ndarray, pause: np.ndarray, usual: float) -> tuple[np.ndarray, float]:
-    """Return frame times on one regular grid, with its step; as they are if they follow none."""
-    steps = np.diff(times)
-    n_frames = np.maximum(np.rint(steps / usual), 1)  # 2 where one was dropped
-    period = steps[~pause].sum() / n_frames[~pause].sum()
-    frames, stretch = np.r_[0, np.cumsum(n_frames)], np.r_[0, np.cumsum(pause)]
-    # Each stretch between pauses has a phase of its own, and moves by under half a frame.
-    ahead = (times - times[0]) / period - frames
-    phase = (np.bincount(stretch, ahead) / np.bincount(stretch))[stretch]
-    if np.abs(ahead - phase).max() >= 0.5:
-        return times, usual
-    return times[0] + period * (frames + np.rint(phase)), period
 
 
 def load_npy(path: Path) -> np.ndarray:

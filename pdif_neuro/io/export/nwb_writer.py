@@ -141,6 +141,7 @@ def _segments(recording: Recording) -> TimeIntervals:
     columns = _bounds(segments)
     if offsets is not None and len(offsets) == len(segments):
         columns.append(column("offset", offsets, "seconds added to the segment's own times"))
-    if bin_size := recording.origin.get("bin_size"):
-        columns.append(column("bin_size", [bin_size] * len(segments), "seconds; of binned input"))
+    for key, what in ("bin_size", "binned input"), ("sampling_period", "thresholded traces"):
+        if step := recording.origin.get(key):
+            columns.append(column(key, [step] * len(segments), f"seconds; of {what}"))
     return table(TimeIntervals, "segments", "The stretches that were recorded", columns)

@@ -38,8 +38,9 @@ def open_neo(data: Any, options: Options) -> Source:
     """Open any arrangement of Neo objects. Each segment, or each inner list, is a trial."""
     parts = _parts(data)
     notes: list[str] = []
+    origin = {}
     if "threshold" in options or "series" in options or not any(p.trains for p in parts):
-        parts, notes = _binarized(parts, options)
+        parts, notes, origin["sampling_period"] = _binarized(parts, options)
     parts = [part for part in parts if part.trains]
     ids = _unit_ids(parts, getattr(data, "groups", ()))
     trials = [_trial(part.trains, names, notes) for part, names in zip(parts, ids, strict=True)]
@@ -66,6 +67,7 @@ def open_neo(data: Any, options: Options) -> Source:
         tables=tables,
         extra_tables=events,
         default_events=tuple(onsets[:1]),
+        origin=origin,
         notes=tuple(dict.fromkeys(notes)),
     )
 
@@ -109,8 +111,8 @@ def _loaded(item: Any) -> Any:
     return item.load() if hasattr(item, "load") else item
 
 
-def _binarized(parts: list[_Part], options: Options) -> tuple[list[_Part], list[str]]:
-    """Replace each part's trains by the threshold crossings of its signals."""
+def _binarized(parts: list[_Part], options: Options) -> tuple[list[_Part], list[str], float]:
+    """Replace each part's trains by its signals' crossings. The longest period comes last."""
     names = dict.fromkeys(signal.name for part in parts for signal in part.signals)
     if not names:
         wanted = "continuous signals; drop threshold" if any(p.trains for p in parts) else None
@@ -120,7 +122,7 @@ def _binarized(parts: list[_Part], options: Options) -> tuple[list[_Part], list[
         raise unknown_name("series", series, names)
     crossing: tuple[str, ...] = "threshold", "refractory"
     settings = {name: options.pop(name) for name in crossing if name in options}
-    binarized = []
+    binarized, period = [], 0.0
     notes: list[str] = []
     for part in parts:
         signals = [signal for signal in part.signals if series in (None, signal.name)]
@@ -138,6 +140,7 @@ def _binarized(parts: list[_Part], options: Options) -> tuple[list[_Part], list[
                 t_start=signal.t_start,
             )
             notes += crossings.notes
+            period = max(period, crossings.origin["sampling_period"])
             labels = signal.array_annotations.get("channel_names")
             trains += [
                 neo.SpikeTrain(
@@ -150,7 +153,7 @@ def _binarized(parts: list[_Part], options: Options) -> tuple[list[_Part], list[
                 for node in crossings.unit_ids
             ]
         binarized.append(part._replace(trains=trains))
-    return binarized, notes
+    return binarized, notes, period
 
 
 def _unit_ids(parts: list[_Part], groups: Sequence) -> list[list]:

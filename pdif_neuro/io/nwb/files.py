@@ -158,7 +158,7 @@ def _open_units(content: NwbContent, table: NwbTable) -> Source:
         load,
         rates,
         span=None if segments is None or not len(segments) else (segments.min(), segments.max()),
-        origin={"bin_size": float(own["bin_size"][0])} if "bin_size" in own else {},
+        origin={key: float(own[key][0]) for key in ("bin_size", "sampling_period") if key in own},
     )
 
 
@@ -180,7 +180,9 @@ def _open_series(content: NwbContent, options: Options) -> Source:
         units=units,
         invalid_times=_invalid_times(content),
     )
-    return loaded_source(recording, f"{_FORMAT} time series", origin={"series": name})
+    return loaded_source(
+        recording, f"{_FORMAT} time series", origin=recording.origin | {"series": name}
+    )
 
 
 def choose_series(content: NwbContent, wanted: str | None) -> tuple[str, Series]:
