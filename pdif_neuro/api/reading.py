@@ -22,7 +22,12 @@ from pdif_neuro.base.types import Conditions, FilePath, SpikeData, Time, Times, 
 from pdif_neuro.base.warning_log import logged_warnings
 from pdif_neuro.base.wording import counted
 from pdif_neuro.io.formats import open_input
-from pdif_neuro.io.objects.given_times import given_events, given_exclusions, tabled_conditions
+from pdif_neuro.io.objects.given_times import (
+    given_events,
+    given_exclusions,
+    given_pulses,
+    tabled_conditions,
+)
 from pdif_neuro.io.options.conditions import choose_conditions, group_columns, other_conditions
 from pdif_neuro.io.options.events import Onsets, choose_onsets, describe_onsets, with_onsets
 from pdif_neuro.io.options.exclusion import Exclusion, choose_exclusions, without
@@ -43,6 +48,7 @@ def read(
     presentations: bool = False,
     events: Times | Mapping[str, Times] | FilePath | pd.DataFrame | bool | None = None,
     exclude: ArrayLike | FilePath | pd.DataFrame | Sequence[FilePath] | None = None,
+    sync: Mapping[Any, Times | FilePath] | Sequence[Times | FilePath] | None = None,
     t_start: Time | None = None,
     t_stop: Time | None = None,
     sampling_rate: float | Quantity | None = None,
@@ -90,6 +96,10 @@ def read(
         Time to leave out: ``(start, stop)`` pairs in seconds; a table of intervals; the name of
         one of the input's tables or conditions; ``"artefacts"``, for the instants at which far
         more of the chosen units fire than their rates allow; or a list of paths and names.
+    sync : mapping or sequence, optional
+        For several inputs, the times of the pulses that they all recorded, by name or in their
+        order: seconds on each one's own clock, as an array, a file or a table. Every input is
+        mapped onto the first's clock, on which the other options' times lie.
     t_start, t_stop : float, optional
         Seconds. They cut the span that the input states, or set it where it states none; the
         recording otherwise runs from the first spike that is read to the last.
@@ -134,6 +144,7 @@ def read(
         "presentations": presentations or None,
         "events": events,
         "exclude": exclude,
+        "sync": sync,
         "t_start": t_start,
         "t_stop": t_stop,
         "sampling_rate": sampling_rate,
@@ -215,9 +226,11 @@ def _choices(data: Any, **given: Any) -> Iterator[_Choices]:
     options = {name: value for name, value in given.items() if value is not None}
     is_cut = "t_start" in options or "t_stop" in options
     # An option such as decimal may be meant for one of these tables, and not for the input.
-    left = [dict(options) for _ in range(3)]
+    left = [dict(options) for _ in range(4)]
     tabled = tabled_conditions(conditions, group_by, left[0])
     events, exclude = given_events(events, left[1]), given_exclusions(exclude, left[2])
+    if "sync" in options:
+        options["sync"] = given_pulses(options["sync"], left[3])
     if tabled is not None:
         conditions, group_by = tabled, None
     with open_input(data, options) as source:

@@ -73,6 +73,15 @@ class InputOptions:
             "10s..12s, or artefacts. Join several with commas.",
         ),
     ] = None
+    sync: Annotated[
+        str | None,
+        _flag(
+            "--sync",
+            "FILES",
+            "Each input's file of sync pulse times, in their order (a.txt,b.txt). "
+            "All are put on the first's clock.",
+        ),
+    ] = None
     t_start: Annotated[
         str | None, _flag("--t-start", "TIME", "Start of the recording, like 0s.")
     ] = None
@@ -131,6 +140,8 @@ class InputOptions:
             given["conditions"] = _condition_choice(self.conditions)
         if self.exclude is not None:
             given["exclude"] = _exclusion_choice(self.exclude)
+        if self.sync is not None:
+            given["sync"] = _items(self.sync)
         if self.variables is not None:
             given["variables"] = _items(self.variables) if "," in self.variables else self.variables
         if given.pop("no_events", False):

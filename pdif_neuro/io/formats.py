@@ -14,6 +14,7 @@ from pdif_neuro.base.files.workbooks import is_workbook
 from pdif_neuro.io import recognition as seen
 from pdif_neuro.io.objects.opening import open_object
 from pdif_neuro.io.options.probes import join_sources, several_inputs
+from pdif_neuro.io.options.sync import on_own_clock, pair_inputs, synchronised
 from pdif_neuro.io.recognition import Entry
 from pdif_neuro.io.source import Options, Source, is_instance
 
@@ -105,12 +106,14 @@ _READABLE = (
 def open_input(data: Any, options: Options) -> Iterator[Source]:
     """Open any input, or several as one. The options that none of them uses stay in ``options``."""
     probes = several_inputs(data)
+    pairings = pair_inputs(list(probes or ()), options.pop("sync")) if "sync" in options else {}
     if probes is None:
         with _open_one(data, options) as source:
             yield source
         return
     with ExitStack() as stack:
         unused = {name: dict(options) for name in probes}
+        unused |= {name: on_own_clock(options, p.clock) for name, p in pairings.items()}
         sources = {
             name: stack.enter_context(_open_one(part, unused[name]))
             for name, part in probes.items()
@@ -118,8 +121,12 @@ def open_input(data: Any, options: Options) -> Iterator[Source]:
         for option in [name for name in options if name not in ("t_start", "t_stop")]:
             if any(option not in left for left in unused.values()):
                 del options[option]
+        for name, pairing in pairings.items():
+            sources[name] = synchronised(sources[name], pairing, name, next(iter(probes)))
         alone = len(probes) == 1 and isinstance(data, list | tuple)
-        yield next(iter(sources.values())) if alone else join_sources(sources)
+        yield (
+            next(iter(sources.values())) if alone else join_sources(sources, synced=bool(pairings))
+        )
 
 
 def _open_one(data: Any, options: Options) -> AbstractContextManager[Source]:

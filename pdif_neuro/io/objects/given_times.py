@@ -1,4 +1,4 @@
-"""The values of ``conditions``, ``events`` and ``exclude``, read before the input is opened."""
+"""The values of ``conditions``, ``events``, ``exclude`` and ``sync``, read before the input."""
 
 import os
 from collections.abc import Mapping
@@ -15,6 +15,7 @@ from pdif_neuro.io.objects.interval_tables import stored_array, timed_table
 from pdif_neuro.io.options.conditions import bounds_of, group_intervals
 from pdif_neuro.io.options.events import Onsets, onsets_of_tables
 from pdif_neuro.io.options.exclusion import Exclusion
+from pdif_neuro.io.options.probes import by_probe_name
 from pdif_neuro.io.source import Options, is_instance
 from pdif_neuro.io.tables import cell_values
 from pdif_neuro.io.tables.delimited import is_number
@@ -62,13 +63,7 @@ def given_events(events: Any, options: Options) -> Onsets | str | bool:
     """Read onsets that the user gave. A table's name, and on or off, wait for the input."""
     if events is None or isinstance(events, bool | np.bool_):
         return events is None or bool(events)
-    events = stored_array(events)
-    if is_instance(events, "neo", "Event", "EventProxy"):
-        from pdif_neuro.io.neo.objects import event_table
-
-        events = event_table(events)
-    elif is_instance(events, "pynapple", "Ts", "Tsd"):
-        events = events.t
+    events = _plain_instants(events)
     if table := timed_table(events, "events", options):
         others = table.others.apply(cell_values.typed) if table.text else table.others
         columns = {str(name): column.to_numpy() for name, column in others.items()}
@@ -81,11 +76,45 @@ def given_events(events: Any, options: Options) -> Onsets | str | bool:
     return Onsets(np.concatenate([np.empty(0), *trains]), labels, "events=")
 
 
-def _flat(times: Any) -> np.ndarray:
-    array = seconds_array(times, "events")
+def given_pulses(sync: Any, options: Options) -> dict[str, np.ndarray] | list[np.ndarray]:
+    """Read each input's sync pulses, by its name or in the inputs' order."""
+
+    def pulses(given: Any) -> np.ndarray:
+        given = _plain_instants(Path(given) if isinstance(given, str) else given)
+        own = dict(options)
+        table = timed_table(given, "sync", own)
+        used.update(options.keys() - own)
+        return table.times["start_time"].to_numpy() if table else _flat(given, "sync")
+
+    if not isinstance(sync, Mapping | list | tuple):
+        raise PdifTypeError(
+            "sync must give the pulses of each input, like sync={'a': pulses_a, 'b': pulses_b} "
+            "(--sync a.txt,b.txt)"
+        )
+    used: set[str] = set()
+    found = [pulses(given) for given in (sync.values() if isinstance(sync, Mapping) else sync)]
+    for name in used:
+        del options[name]
+    return (
+        by_probe_name(dict(zip(sync, found, strict=True))) if isinstance(sync, Mapping) else found
+    )
+
+
+def _plain_instants(given: Any) -> Any:
+    """Return an ``.npy`` file, an Event or a ``Ts`` as an array or a table; all else as it is."""
+    given = stored_array(given)
+    if is_instance(given, "neo", "Event", "EventProxy"):
+        from pdif_neuro.io.neo.objects import event_table
+
+        return event_table(given)
+    return given.t if is_instance(given, "pynapple", "Ts", "Tsd") else given
+
+
+def _flat(times: Any, option: str = "events") -> np.ndarray:
+    array = seconds_array(times, option)
     if array.size not in (0, max(array.shape, default=-1)):
         raise PdifTypeError(
-            f"events has the shape {array.shape}; give a flat array with the time of each onset, "
+            f"{option} has the shape {array.shape}; give a flat array with one time for each, "
             "such as intervals[:, 0]"
         )
     return array.ravel()

@@ -32,8 +32,8 @@ _START = _spellings("start", "onset", "begin", "from", "beginn")
 _STOP = _spellings("stop", "end", "offset", "to", "finish", "ende")
 _DURATION = ("duration", "length", "dur")
 _INSTANT = (*_START, "onsets", "time", "times", "timestamp", "timestamps", "t")
-# The one option whose rows need no stop.
-_EVENTS = "events"
+# The options whose rows need no stop.
+_INSTANTS = ("events", "sync")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ def stored_array(given: Any) -> Any:
 
 
 def _has_times(names: Iterable[Any], option: str) -> bool:
-    if option == _EVENTS:
+    if option in _INSTANTS:
         return bool(columns_named(names, _INSTANT) or _onset_like(names))
     return bool(columns_named(names, _START) and columns_named(names, [*_STOP, *_DURATION]))
 
@@ -98,7 +98,7 @@ def _onset_like(names: Iterable[Any]) -> list:
 
 
 def _expected(option: str) -> str:
-    if option == _EVENTS:
+    if option in _INSTANTS:
         return "name the column of times 'onset', like 'onset (s)'"
     label = "'condition', " if option == "conditions" else ""
     return f"name the columns {label}'start' and 'stop' (or 'duration'), like 'start (s)'"
@@ -107,7 +107,7 @@ def _expected(option: str) -> str:
 def _time_columns(table: pd.DataFrame, option: str, name: str) -> list:
     if not _has_times(list(table), option):
         raise PdifValueError(f"{name} has the columns {listing(table)}; {_expected(option)}")
-    if option == _EVENTS:
+    if option in _INSTANTS:
         return _onset_like(table) if (found := one_column(table, _INSTANT)) is None else [found]
     return [one_column(table, _START), one_column(table, [*_STOP, *_DURATION])]
 
@@ -138,7 +138,7 @@ def _from_file(path: Path, option: str, options: Options) -> TimedTable:
 def _with_header(table: TextTable, option: str) -> TextTable:
     """Name the columns of a table that has only its times and at most one column of text."""
     numeric = [is_number(cell) for cell in table.cells.iloc[0]]
-    if sum(numeric) != (1 if option == _EVENTS else 2) or len(numeric) > sum(numeric) + 1:
+    if sum(numeric) != (1 if option in _INSTANTS else 2) or len(numeric) > sum(numeric) + 1:
         raise PdifValueError(f"{table.name} has no header; {_expected(option)}")
     bounds = iter(BOUNDS)
     names = [next(bounds) if is_time else "condition" for is_time in numeric]

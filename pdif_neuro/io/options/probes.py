@@ -35,9 +35,19 @@ def several_inputs(data: Any) -> dict[str, Any] | None:
     ]:
         raise PdifValueError(f"{twice[0].name} is given twice; name each input once")
     if isinstance(data, Mapping):
-        return {str(name): part for name, part in data.items()}
+        return by_probe_name(data)
     names = _path_names(paths) if len(paths) == len(parts) else map(str, range(len(parts)))
     return dict(zip(names, parts, strict=True))
+
+
+def by_probe_name(given: Mapping) -> dict[str, Any]:
+    """Return a mapping with its keys as text, refusing keys like ``1`` and ``"1"``."""
+    named = {str(name): part for name, part in given.items()}
+    if len(named) < len(given):
+        raise PdifValueError(
+            f"two of the probes {listing(map(repr, given))} have the same name as text; rename one"
+        )
+    return named
 
 
 def _is_whole_input(part: Any) -> bool:
@@ -62,7 +72,7 @@ def _path_names(paths: list[Path]) -> Sequence[str]:
     return next(differing, [str(number) for number in range(len(paths))])
 
 
-def join_sources(sources: Mapping[str, Source]) -> Source:
+def join_sources(sources: Mapping[str, Source], *, synced: bool) -> Source:
     """Open the units of all sources as one table. Of tables with one name, the first counts."""
     units, renamed = _joined_units(sources)
     parts = list(sources.values())
@@ -84,6 +94,7 @@ def join_sources(sources: Mapping[str, Source]) -> Source:
         filters, default = {"default": (_KEPT, "each input's own filter")}, "default"
     spans = [source.span for source in parts if source.span is not None]
     ids = f"; ids recur among them, so they are written like {units.index[0]}" if renamed else ""
+    clock = "are aligned by their sync pulses" if synced else "are taken to share one clock"
     return Source(
         " and ".join(dict.fromkeys(source.format for source in parts)),
         units,
@@ -101,7 +112,7 @@ def join_sources(sources: Mapping[str, Source]) -> Source:
         | {"name": " + ".join(sources)}
         | {"identifiers": [each for part in parts for each in identifiers(part.origin)]},
         notes=(
-            f"the probes {listing(sources)} are taken to share one clock{ids}",
+            f"the probes {listing(sources)} {clock}{ids}",
             *(f"{name}: {note}" for name, source in sources.items() for note in source.notes),
         ),
     )
@@ -159,7 +170,7 @@ def _joined_recording(
     observed = {}
     for name, (recording, ids) in loaded.items():
         trains |= dict(zip(ids, trains_of(recording), strict=True))
-        throughout = np.array_equal(iv.merge(recorded[name]), iv.merge(segments))
+        throughout = iv.total_length(iv.subtract(segments, recorded[name])) <= iv.TOUCHING
         for unit, own_id in zip(ids, recording.unit_ids, strict=True):
             if own_id in recording.observed:
                 observed[unit] = iv.intersect(recorded[name], recording.observed[own_id])
@@ -201,7 +212,7 @@ def _check_one_clock(recordings: Mapping[str, Recording]) -> None:
         f"{name} runs from {r.t_start:,.7g} s to {r.t_stop:,.7g} s"
         for name, r in recordings.items()
     )
-    remedy = "They must be probes of one session, in seconds on one clock"
+    remedy = "They must be probes of one session, in seconds on one clock, or come with sync="
     if shared <= 0:
         raise PdifValueError(
             f"the inputs share no time: {spans}. {remedy}; for sessions, use batch"
