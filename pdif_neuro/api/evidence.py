@@ -9,10 +9,9 @@ from pdif_neuro.api.planning import make_plan
 from pdif_neuro.base.errors import PdifValueError, unknown_name
 from pdif_neuro.base.options import options_among
 from pdif_neuro.base.types import Conditions, RandomState, SpikeData, Time, Times, UnitId, Units
-from pdif_neuro.results.edge_table import require_pooled
 from pdif_neuro.results.evidence import CURVES, stored_evidence
-from pdif_neuro.results.layout import as_result, one_condition
-from pdif_neuro.results.schema import EVIDENCE, POOLED, variable
+from pdif_neuro.results.network import Network, check_choice, network, pools_several
+from pdif_neuro.results.schema import EVIDENCE, variable
 
 
 def pair_evidence(
@@ -83,8 +82,7 @@ latency, min_isi, random_state, n_jobs
             f"source and target are both unit {source}; give two different units, "
             "or use pn.correlograms for an autocorrelogram"
         )
-    if pooled and condition is not None:
-        raise PdifValueError("pooled takes all conditions together; leave out condition")
+    check_choice(condition, pooled)
     if not isinstance(data, xr.Dataset):
         return _computed(data, source, target, condition, pooled, given)
     if given:
@@ -92,7 +90,7 @@ latency, min_isi, random_state, n_jobs
             f"a result's evidence was made with its own settings; leave out {', '.join(given)}, "
             "or give the spike data"
         )
-    return _stored(as_result(data), source, target, condition, pooled)
+    return _stored(network(data, condition, bool(pooled)), source, target)
 
 
 def _computed(
@@ -124,33 +122,36 @@ def _computed(
     return evidence.assign_coords(source=source, target=target, condition="" if pooled else name)
 
 
-def _stored(
-    result: xr.Dataset, source: Any, target: Any, condition: Any, pooled: bool
-) -> xr.Dataset:
-    if pooled:
-        require_pooled(result)
-    part = one_condition(result, condition)
-    name = "" if pooled else part["condition"].item()
-    for unit in (source, target):
-        unit_position(part["unit"].values, unit)
-    kept = stored_evidence(result)
-    rows = np.flatnonzero(
-        (kept["condition"].values == name)
-        & (kept["source"].values == source)
-        & (kept["target"].values == target)
-    )
-    if len(rows) == 0:
+def _stored(one: Network, source: Any, target: Any) -> xr.Dataset:
+    result, slot = one.result, evidence_slot(one, source, target)
+    if slot < 0:
+        remedy = "give the spike data in place of the result"
+        if (
+            pools_several(result)
+            and evidence_slot(network(result, pooled=True), source, target) >= 0
+        ):
+            remedy = f"give pooled=True for all conditions together, or {remedy}"
         raise PdifValueError(
-            f"the result keeps no evidence for {source} → {target} {_in(name, pooled)}, only for "
-            "the test's strongest edges and near misses; give the spike data in place of the result"
+            f"the result keeps no evidence for {source} → {target} {_in(one.name, one.is_pooled)}, "
+            f"only for the test's strongest edges and near misses; {remedy}"
         )
     figures = {
-        str(each).removeprefix(POOLED): values.sel(source=source, target=target).variable
-        for each, values in part.data_vars.items()
-        if values.dims == ("source", "target") and str(each).startswith(POOLED) == pooled
+        name: one.matrix(name).sel(source=source, target=target).variable
+        for name in one.values
+        if name != "pdif"  # the curve over the delays has that name here
     }
-    figures.pop("pdif", None)  # the curve over the delays has that name here
-    return kept.isel(edge=rows[0]).assign(figures).assign_attrs(result.attrs)
+    return stored_evidence(result).isel(edge=slot).assign(figures).assign_attrs(result.attrs)
+
+
+def evidence_slot(one: Network, source: Any, target: Any) -> int:
+    """Return a pair's place in the stored evidence of a network, or -1."""
+    result = one.result
+    for unit in (source, target):
+        unit_position(result["unit"].values, unit)
+    if source not in result.indexes["source"] or target not in result.indexes["target"]:
+        return -1
+    cell = result.indexes["source"].get_loc(source), result.indexes["target"].get_loc(target)
+    return int(one.slots_of(np.ravel(np.ravel_multi_index(cell, one.connected.shape)))[0])
 
 
 def _in(name: str, pooled: bool) -> str:

@@ -7,12 +7,14 @@ from numpy.typing import ArrayLike
 
 from pdif_neuro.api.study_results import Results, summarise
 from pdif_neuro.base.errors import PdifValueError, warn
+from pdif_neuro.results.network import networks
 from pdif_neuro.results.summaries import areas, distances, units
 from pdif_neuro.results.summaries.estimates import across_sessions
-from pdif_neuro.results.summaries.networks import networks
 
 
-def area_summary(result: Results, *, by: str = "area") -> xr.Dataset:
+def area_summary(
+    result: Results, *, by: str = "area", condition: str | None = None, pooled: bool = False
+) -> xr.Dataset:
     """Count the connections from each brain area, or other group of units, to each.
 
     Parameters
@@ -23,6 +25,10 @@ def area_summary(result: Results, *, by: str = "area") -> xr.Dataset:
     by : str, optional
         The unit column that groups the units; it may have been added to the result, as in
         ``result["unit_layer"] = ("unit", layers)``. Units without a value are "unknown".
+    condition : str, optional
+        Only this one, without the dimension ``condition``.
+    pooled : bool, optional
+        Only the network of all conditions together, without that dimension or a prefix.
 
     Returns
     -------
@@ -47,14 +53,21 @@ def area_summary(result: Results, *, by: str = "area") -> xr.Dataset:
     >>> summary["density"].dims
     ('condition', 'source_area', 'target_area')
     """
-    table, is_study = summarise(result, lambda one: areas.area_table(one, by))
+    table, is_study = summarise(
+        result, lambda one: areas.area_table(one, by, condition, bool(pooled))
+    )
     if is_study:
         table = across_sessions(table, areas.KEYS)
-    return areas.area_dataset(table, by)
+    summary = areas.area_dataset(table, by)
+    return summary.isel(condition=0) if pooled or condition is not None else summary
 
 
 def distance_summary(
-    result: Results, *, bins: ArrayLike | None = None, condition: str | None = None
+    result: Results,
+    *,
+    bins: ArrayLike | None = None,
+    condition: str | None = None,
+    pooled: bool | None = None,
 ) -> pd.DataFrame:
     """Give the chance of a connection against the distance between two units.
 
@@ -69,7 +82,10 @@ def distance_summary(
         The bins' edges in µm; each bin includes its lower edge. By default 0, 25, 50, 100 and
         so on, doubling, without the empty bins.
     condition : str, optional
-        By default the pooled call, or each condition if the result has none.
+        Only this one.
+    pooled : bool, optional
+        True takes the network of all conditions together, and False each condition's. By default
+        the pooled one, if the result has it and holds several conditions.
 
     Returns
     -------
@@ -94,7 +110,8 @@ def distance_summary(
     edges = _bin_edges(distances.DEFAULT_BINS if bins is None else bins)
 
     def summary(one: xr.Dataset) -> pd.DataFrame:
-        return pd.concat([distances.distance_table(net, edges) for net in networks(one, condition)])
+        found = networks(one, condition, pooled)
+        return pd.concat([distances.distance_table(network, edges) for network in found])
 
     table, is_study = summarise(result, summary)
     table = table.reset_index(drop=True)
@@ -104,7 +121,11 @@ def distance_summary(
 
 
 def unit_summary(
-    result: Results, *, by: str | None = None, condition: str | None = None
+    result: Results,
+    *,
+    by: str | None = None,
+    condition: str | None = None,
+    pooled: bool | None = None,
 ) -> pd.DataFrame:
     """Count each unit's inputs and outputs, and give the sign of its outputs.
 
@@ -115,7 +136,10 @@ def unit_summary(
     by : str, optional
         A unit column, such as ``"cell_type"``, for a row for each of its values.
     condition : str, optional
-        By default the pooled call, or each condition if the result has none.
+        Only this one.
+    pooled : bool, optional
+        True takes the network of all conditions together, and False each condition's. By default
+        the pooled one, if the result has it and holds several conditions.
 
     Returns
     -------
@@ -144,7 +168,7 @@ def unit_summary(
     unsigned = []
 
     def summary(one: xr.Dataset) -> pd.DataFrame:
-        found = networks(one, condition)
+        found = networks(one, condition, pooled)
         unsigned.append("sign" not in one)
         return pd.concat(
             [units.unit_rows(n) if by is None else units.group_rows(n, by) for n in found]

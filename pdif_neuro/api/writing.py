@@ -25,6 +25,7 @@ from pdif_neuro.results.curation import changes
 from pdif_neuro.results.edge_table import edges
 from pdif_neuro.results.evaluation import weights_between
 from pdif_neuro.results.layout import as_result, one_condition, unit_table
+from pdif_neuro.results.network import networks
 
 if TYPE_CHECKING:
     import neo
@@ -254,11 +255,9 @@ def to_networkx(
     >>> pn.to_networkx(pn.reconstruct(data, conditions="all")).number_of_nodes()
     8
     """
-    if pooled and condition is not None:
-        raise PdifValueError("the pooled network is of all conditions; give condition= or pooled=")
-    result = as_result(result if condition is None else one_condition(result, condition))
-    several = result.sizes["condition"] > 1 and not pooled
-    table = edges(result, pooled=pooled)
+    chosen = networks(result, condition, bool(pooled))
+    result, several = chosen[0].result, len(chosen) > 1
+    table = edges(result, condition=condition, pooled=pooled)
     return edge_files.as_graph(table, _units(result), _settings(result), multiple=several)
 
 
@@ -267,6 +266,7 @@ def write_edges(
     path: FilePath | NWBFile,
     *,
     nwb: FilePath | None = None,
+    condition: str | None = None,
     pooled: bool = False,
     overwrite: bool = False,
 ) -> Path | DynamicTable:
@@ -285,6 +285,8 @@ def write_edges(
         table in memory, and is yours to write.
     nwb : path, optional
         The NWB file that was analysed. It is never changed.
+    condition : str, optional
+        By default each of the result's.
     pooled : bool, optional
         Write the edges of the one network of all conditions together, instead of each one's.
     overwrite : bool, optional
@@ -327,7 +329,9 @@ def write_edges(
             "and nwb=, the file that was analysed, or neither"
         )
     original = None if nwb is None else existing_path(nwb)
-    kind, table = _EDGE_KINDS[suffix], edges(result, pooled=pooled)
+    kind, table = _EDGE_KINDS[suffix], edges(result, condition=condition, pooled=pooled)
+    if condition is not None:
+        result = as_result(one_condition(result, condition))
     with atomic_output(path, overwrite=overwrite, kind=kind, inputs=[original]) as partial:
         if original is not None:
             about = _descriptions(result)

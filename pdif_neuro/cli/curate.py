@@ -37,11 +37,11 @@ def curate(
     """Accept and reject edges as decided in the report, and write the curated result."""
     from pdif_neuro.io.export.results import RESULT_FILE, load, save
     from pdif_neuro.results import curation
-    from pdif_neuro.study.outputs import OUTPUT_FILES, write_outputs
+    from pdif_neuro.study.outputs import write_outputs, written_files
 
     result, decisions, out = (path.expanduser() for path in (result, decisions, out))
     result_alone = out.suffix.lower() == ".nc"
-    outputs = [out] if result_alone else [out / name for name in OUTPUT_FILES]
+    outputs = [out] if result_alone else [out / name for name in written_files(out)]
     for given in (result / RESULT_FILE if result.is_dir() else result, decisions):
         if given.resolve() in map(Path.resolve, outputs):
             raise PdifValueError(
@@ -51,4 +51,4 @@ def curate(
     curated = curation.curate(load(result), decisions)
     (save if result_alone else write_outputs)(curated, out, overwrite=overwrite)
     say(curation.changes(curated).describe() or "The file accepts and rejects no pair.")
-    say(f"Wrote {out}" if result_alone else f"Wrote {', '.join(OUTPUT_FILES)} in {out}")
+    say(f"Wrote {out}" if result_alone else f"Wrote {', '.join(written_files(out))} in {out}")

@@ -55,7 +55,7 @@ def analyse_file(
     import pdif_neuro as pn
     from pdif_neuro.cli.summary import print_summary
     from pdif_neuro.core.coverage import PARTLY_PRESENT
-    from pdif_neuro.study.outputs import FINDINGS_FILE, OUTPUT_FILES, check_outputs, write_outputs
+    from pdif_neuro.study.outputs import check_outputs, write_outputs, written_files
 
     check_outputs(out, overwrite=overwrite)
     with warnings.catch_warnings():
@@ -63,8 +63,5 @@ def analyse_file(
         result = pn.reconstruct(pn.read(file, **reading), **analysis)
     write_outputs(result, out, overwrite=overwrite)
     print_summary(result)
-    written = [
-        name for name in (*OUTPUT_FILES, FINDINGS_FILE) if (out / name).expanduser().exists()
-    ]
-    typer.echo(f"\nWrote {', '.join(written)} in {out}")
+    typer.echo(f"\nWrote {', '.join(written_files(out))} in {out}")
     return result

@@ -10,6 +10,7 @@ from pdif_neuro.results.concerns import concerns, explained_away
 from pdif_neuro.results.consistency import measure_consistency
 from pdif_neuro.results.curation import changes
 from pdif_neuro.results.findings import finding_lines, findings
+from pdif_neuro.results.network import VERDICTS, Network, all_networks
 from pdif_neuro.results.paper_figures import (
     beside_chance,
     efficacy_agreement,
@@ -71,44 +72,41 @@ def _print_edges(result: xr.Dataset) -> None:
             "Edges called by the calibrated test (our addition to the paper's method)"
             f"{'' if curated.by_hand else rate}:"
         )
-    columns = {
-        "condition": list(result["condition"].values),
-        "time (s)": [f"{time:,.1f}" for time in result["duration"].values],
-        **_edge_counts(result, ""),
-    }
-    pooled = "pooled_connected" in result and result.sizes["condition"] > 1
-    if pooled:
-        first = {"condition": ["all pooled"], "time (s)": [""], **_edge_counts(result, "pooled_")}
-        columns = {name: first[name] + values for name, values in columns.items()}
-    show_table(columns)
-    for note in (_other_verdicts(result, pooled=pooled), curated.describe()):
+    shown = all_networks(result)
+    times = [f"{time:,.1f}" for time in result["duration"].values]
+    counts = [_edge_counts(network) for network in shown]
+    show_table(
+        {
+            "condition": ["all pooled" if one.is_pooled else one.name for one in shown],
+            "time (s)": [""] * shown[0].is_pooled + times,
+            **{name: [f"{own[name]:,}" for own in counts] for name in counts[0]},
+        }
+    )
+    for note in (_other_verdicts(shown), curated.describe()):
         if note:
             say(note, hanging=2)
 
 
-def _edge_counts(result: xr.Dataset, prefix: str) -> dict[str, list[str]]:
-    called = result[f"{prefix}connected"]
-    if "sign" not in result:
-        return {"pairs": _counts(result["pdif"].notnull()), "edges": _counts(called)}
-    return {
-        "pairs": _counts(result[f"{prefix}p_value"].notnull()),
-        "edges": _counts(called),
-        "excitatory": _counts(called & (result[f"{prefix}sign"] > 0)),
-        "inhibitory": _counts(called & (result[f"{prefix}sign"] < 0)),
-        "artefact?": _counts(called & result[f"{prefix}artefact"]),
-        "indirect?": _counts(called & result[f"{prefix}indirect"]),
-    }
+def _edge_counts(network: Network) -> dict[str, int]:
+    called, values = network.connected, network.values
+    masks = {"pairs": network.tested, "edges": called}
+    if "sign" in values:
+        masks |= {
+            "excitatory": called & (values["sign"] > 0),
+            "inhibitory": called & (values["sign"] < 0),
+            "artefact?": called & values["artefact"],
+            "indirect?": called & values["indirect"],
+        }
+    return {name: int(mask.sum()) for name, mask in masks.items()}
 
 
-def _other_verdicts(result: xr.Dataset, *, pooled: bool) -> str:
+def _other_verdicts(shown: list[Network]) -> str:
     """Say why the pairs that are no edges are not."""
+    result, pooled = shown[0].result, shown[0].is_pooled
     if "verdict" not in result:
         return explained_away(result)
-    verdict = result["pooled_verdict" if pooled else "verdict"]
-    meanings = zip(
-        verdict.attrs["flag_values"], verdict.attrs["flag_meanings"].split(), strict=True
-    )
-    counts = {name: int((verdict.values == code).sum()) for code, name in meanings}
+    verdicts = np.array([one.verdicts for one in (shown[:1] if pooled else shown)])
+    counts = dict(zip(VERDICTS, np.bincount(verdicts.ravel()).tolist(), strict=False))
     listed = [
         f"{count:,} {name.replace('_', ' ')}"
         for name, count in sorted(counts.items(), key=lambda item: -item[1])

@@ -22,6 +22,7 @@ from pdif_neuro.inference.quality.annotation import annotate
 from pdif_neuro.inference.rules import Cluster, Flow, rule_named
 from pdif_neuro.recording import Recording
 from pdif_neuro.results.layout import unit_variables
+from pdif_neuro.results.network import with_pooled_pdif
 from pdif_neuro.results.paper_figures import mixture_cautions
 from pdif_neuro.results.schema import FORMAT_VERSION, variable
 
@@ -71,6 +72,7 @@ def reconstruct_network(
         **plan.rule_attributes(),
         "warnings": "\n".join([*plan.cautions, *cautions]),
     }
+    result = with_pooled_pdif(result)
     return annotate(result, plan.recording, plan.pooled.intervals, calls.sorting_errors)
 
 

@@ -8,6 +8,7 @@ from pdif_neuro.base.errors import listing
 from pdif_neuro.base.wording import counted
 from pdif_neuro.results.consistency import measure_consistency
 from pdif_neuro.results.layout import as_result, named_conditions
+from pdif_neuro.results.network import has_pooled
 from pdif_neuro.results.paper_figures import chance_readings
 
 # Coincidences that a typical pair gives by chance, in each millisecond of lag.
@@ -44,9 +45,7 @@ def _about_length(result: xr.Dataset) -> list[str]:
     short = source * target * 1e-3 / seconds < _FEW_COINCIDENCES
     if not short.any():
         return []
-    remedy = (
-        "Use the pooled network, or" if "pooled_connected" in result else "Pool conditions, or use"
-    )
+    remedy = "Use the pooled network, or" if has_pooled(result) else "Pool conditions, or use"
     return [
         f"the data are too short in {named_conditions(result, short)}: a typical pair gives under "
         f"{_FEW_COINCIDENCES} coincidences per millisecond of lag, so only strong edges can be "

@@ -7,6 +7,7 @@ import xarray as xr
 from pdif_neuro.base.errors import warn
 from pdif_neuro.results.chance import chance_limit
 from pdif_neuro.results.layout import as_result
+from pdif_neuro.results.network import has_pooled, network
 from pdif_neuro.results.overlap import named_pairs, overlapping, shared_time
 
 _MIN_PAIRS = 3
@@ -189,8 +190,8 @@ def _compare_calls(called: np.ndarray, estimated: np.ndarray) -> dict[str, np.nd
 
 def _compare_efficacies(result: xr.Dataset) -> dict[str, np.ndarray]:
     efficacy = error = np.empty((result.sizes["condition"], 0))
-    if {"shared_efficacy", "shared_efficacy_se", "pooled_connected"} <= set(result.data_vars):
-        edges = result["pooled_connected"].values
+    if has_pooled(result) and {"shared_efficacy", "shared_efficacy_se"} <= set(result.data_vars):
+        edges = network(result, pooled=True).connected
         efficacy, error = (
             result[name].values[:, edges].astype(np.float64)
             for name in ("shared_efficacy", "shared_efficacy_se")

@@ -1,13 +1,18 @@
-"""Calls that a person changed: by recorded decisions, or by editing ``connected``."""
+"""Calls that a person changed: by recorded decisions, or by editing ``connected``.
+
+The rules are those of :func:`curate`. The report's page follows them too, and both are tested
+against the cases in ``tests/results/curation_cases.py``.
+"""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.base.errors import PdifValueError, listing
 from pdif_neuro.base.types import FilePath
 from pdif_neuro.base.wording import counted
 from pdif_neuro.results.decisions import (
@@ -19,28 +24,56 @@ from pdif_neuro.results.decisions import (
     read_decisions,
 )
 from pdif_neuro.results.layout import as_result
-from pdif_neuro.results.schema import PAIR_DIMS, POOLED, Verdict, variable
+from pdif_neuro.results.network import (
+    EFFECT,
+    Network,
+    analysed_conditions,
+    conditions,
+    network,
+    pools_several,
+    stored_names,
+    stored_networks,
+    with_values,
+)
 
 _ATTRIBUTE = "decisions"
+# The rule's estimates of the accepted pairs that were given others, for when that is undone.
+_REPLACED = "replaced_estimates"
 _ACCEPTED, _REJECTED = DECISIONS.index(ACCEPT), DECISIONS.index(REJECT)
 
 
-def curate(result: xr.Dataset, decisions: pd.DataFrame | FilePath) -> xr.Dataset:
+def curate(
+    result: xr.Dataset,
+    decisions: pd.DataFrame | FilePath,
+    *,
+    condition: str | None = None,
+    pooled: bool = False,
+) -> xr.Dataset:
     """Accept and reject pairs after inspection, and keep a record of it.
+
+    1. A decision that names a condition holds there. One that names none holds in the pooled
+       network, and in each condition that has no decision of its own.
+    2. The same decision in every condition of the analysis holds in the pooled network too.
+    3. A pair without an estimate is never connected. To accept it is an error, except that a
+       decision for all conditions passes over those without one.
+    4. Later decisions replace earlier ones, and one for all conditions replaces those for single
+       conditions.
 
     Parameters
     ----------
     result : xarray.Dataset
-        From :func:`reconstruct` or :func:`load`. It is not changed. If it is curated already, its
-        decisions stay unless a new row replaces them.
+        From :func:`reconstruct`, :func:`load` or an earlier curation. It is not changed.
     decisions : pandas.DataFrame or path
         A table, or the CSV file that the report saves, with these columns:
 
         - ``source``, ``target``: unit ids.
         - ``decision``: "accept" or "reject". An empty cell leaves the call to the rule.
-        - ``condition``, optional: where the decision holds. If empty, it holds in the pooled
-          network and in every condition that has no decision of its own.
+        - ``condition``, optional: where the decision holds; if empty, everywhere.
         - ``note``, optional: any text.
+    condition : str, optional
+        The decisions are on this condition alone, also in the rows that name none.
+    pooled : bool, optional
+        The decisions are on the pooled network, so that no row may name a condition.
 
     Returns
     -------
@@ -49,6 +82,9 @@ def curate(result: xr.Dataset, decisions: pd.DataFrame | FilePath) -> xr.Dataset
         with them :func:`edges`, the summaries and the exports. ``connected_rule`` keeps the rule's
         own calls and ``decision`` the decisions, both over (condition, source, target) and also
         with the prefix ``pooled_``. Verdicts, p-values and q-values are unchanged.
+
+        Where a condition has no fit of an added edge, or one of the other sign, the edge has the
+        pooled sign and latency there, and its ``shared_efficacy``. With no fit at all, it has NaN.
 
     Examples
     --------
@@ -62,47 +98,109 @@ def curate(result: xr.Dataset, decisions: pd.DataFrame | FilePath) -> xr.Dataset
     True
     """
     result = as_result(result)
-    rows = _merged(stored_decisions(result), read_decisions(decisions, result))
-    by_condition, pooled = _decision_codes(result, rows)
-    curated = result.assign_attrs({_ATTRIBUTE: json.dumps(rows)})
-    for prefix, codes in (("", by_condition), (POOLED, pooled)):
-        if f"{prefix}connected" not in result:
-            continue
-        values = {
-            "connected": _follow(codes, undecided_calls(result, prefix)),
-            "connected_rule": rule_calls(result, prefix),
-            "decision": codes,
+    given = read_decisions(decisions, result)
+    if pooled or condition is not None:
+        given = _for_network(given, network(result, condition, pooled))
+    rows = _merged(stored_decisions(result), given)
+    result = _with_rule_estimates(result)
+    codes = _decision_codes(stored_networks(result), rows, check=True)
+    calls = {
+        one: {
+            "connected": _follow(own, undecided_calls(one)),
+            "connected_rule": one.rule_calls,
+            "decision": own,
         }
-        curated.update({prefix + name: variable(prefix + name, v) for name, v in values.items()})
-    return curated
+        for one, own in codes.items()
+    }
+    return _with_fitted_effects(with_values(result, calls)).assign_attrs(
+        {_ATTRIBUTE: json.dumps(rows)}
+    )
+
+
+def _for_network(rows: list[Decision], meant: Network) -> list[Decision]:
+    name = meant.condition or ""
+    if others := sorted({row.condition for row in rows} - {"", name}):
+        raise PdifValueError(
+            f"the decisions name the condition {listing(map(repr, others))}; remove those rows, "
+            f"or leave out {'pooled' if meant.is_pooled else 'condition'}="
+        )
+    # A row of the condition's own comes last, and so replaces one for all conditions.
+    return [row._replace(condition=name) for row in sorted(rows, key=lambda row: row.condition)]
+
+
+def _with_fitted_effects(result: xr.Dataset) -> xr.Dataset:
+    """Store the effects that the networks give to added edges, and note what they replace."""
+    names = [name for name in EFFECT if name in result]
+    if not names:
+        return result
+    effects = {one: {name: one.values[name] for name in names} for one in stored_networks(result)}
+    mended, replaced = with_values(result, effects), {}
+    for name in stored_names(result, names):
+        before = result[name]
+        cells = np.nonzero((before.values != mended[name].values) & before.notnull().values)
+        if len(cells[0]):
+            places = zip(before.dims, cells, strict=True)
+            labels = [list(map(str, before[dim].values[at])) for dim, at in places]
+            replaced[name] = [*labels, before.values[cells].tolist()]
+    return mended.assign_attrs({_REPLACED: json.dumps(replaced)})
+
+
+def _with_rule_estimates(result: xr.Dataset) -> xr.Dataset:
+    """Undo :func:`_with_fitted_effects`, for the pairs that are still in the result."""
+    for name, (*labels, values) in json.loads(result.attrs.get(_REPLACED, "{}")).items():
+        if name in result:
+            restored = result.variables[name].copy(deep=True)
+            at = np.array([
+                result.indexes[dim].astype(str).get_indexer(own)
+                for dim, own in zip(restored.dims, labels, strict=True)
+            ])  # fmt: skip
+            present = (at >= 0).all(axis=0)
+            restored.values[tuple(at[:, present])] = np.array(values)[present]
+            result = result.assign({name: restored})
+    return result
 
 
 def stored_decisions(result: xr.Dataset) -> list[Decision]:
-    """Return a result's decisions, less those on units or conditions that were selected away."""
+    """Return a result's decisions, less those on units that were selected away.
+
+    Those on conditions that were selected away stay, since they count for the pooled network.
+    """
     rows = [Decision(*row) for row in json.loads(result.attrs.get(_ATTRIBUTE, "[]"))]
-    if not rows:
+    if "decision" not in result:
         return []
-    conditions, sources, targets = (_positions(result, dim) for dim in PAIR_DIMS)
-    return [
-        row
-        for row in rows
-        if row.source in sources
-        and row.target in targets
-        and (not row.condition or row.condition in conditions)
-    ]
+    sources, targets = (_positions(result, end) for end in ("source", "target"))
+    known = {"", *conditions(result), *analysed_conditions(result)}
+    rows = [r for r in rows if r.source in sources and r.target in targets and r.condition in known]
+    return _as_applied(rows, stored_networks(result))
 
 
-def edited_by_hand(result: xr.Dataset, prefix: str = "") -> np.ndarray:
+def _as_applied(rows: list[Decision], stored: list[Network]) -> list[Decision]:
+    """Restate the rows of each pair for which they do not give the variable ``decision``.
+
+    Joining keeps only the first result's rows, and masking a pair takes its decision away.
+    """
+    codes = _decision_codes(stored, rows, check=False)
+    differs = np.any([own != one.values.get("decision", 0) for one, own in codes.items()], axis=0)
+    sources, targets = (list(_positions(stored[0].result, end)) for end in ("source", "target"))
+    cells = {(sources[row], targets[column]): (row, column) for row, column in np.argwhere(differs)}
+    applied = []
+    for pair, cell in cells.items():
+        for one in stored:
+            if code := one.values.get("decision", codes[one])[cell]:
+                applied.append(Decision(*pair, one.condition or "", DECISIONS[code], ""))
+    notes = {row[:3]: row.note for row in rows}
+    kept = [row._replace(decision=UNDECIDED) if row[:2] in cells else row for row in rows]
+    return _merged(kept, [row._replace(note=notes.get(row[:3], "")) for row in applied])
+
+
+def edited_by_hand(network: Network) -> np.ndarray:
     """Mark the calls that neither the rule nor a decision accounts for."""
-    expected = rule_calls(result, prefix)
-    if f"{prefix}decision" in result:
-        expected = _follow(result[f"{prefix}decision"].values, expected)
-    return result[f"{prefix}connected"].values != expected
+    return network.connected != _follow(_codes(network), network.rule_calls)
 
 
-def undecided_calls(result: xr.Dataset, prefix: str) -> np.ndarray:
+def undecided_calls(network: Network) -> np.ndarray:
     """Return the calls that hold where there is no decision: the rule's, or an edit by hand."""
-    return rule_calls(result, prefix) ^ edited_by_hand(result, prefix)
+    return network.rule_calls ^ edited_by_hand(network)
 
 
 @dataclass(frozen=True)
@@ -139,60 +237,46 @@ class Changes:
 
 def changes(result: xr.Dataset) -> Changes:
     """Count what was curated or edited, in any condition or in the pooled network."""
-    found = _changed(result, "")
-    in_conditions = found[1:3].sum() if result.sizes["condition"] > 1 else 0
-    pairs = found.any(axis=1)
-    if f"{POOLED}connected" in result:
-        pairs |= _changed(result, POOLED)
-        if in_conditions:  # confirming a pooled edge fills in conditions, but adds no pair
-            pairs[1] &= ~rule_calls(result, POOLED)
-    decided, added, removed, by_hand = pairs.sum(axis=(1, 2)).tolist()
-    return Changes(decided, added, removed, by_hand, int(in_conditions))
+    stored = stored_networks(result)
+    pairs, in_conditions = np.zeros((4, *stored[0].connected.shape), dtype=bool), 0
+    for one in stored:
+        own, codes = one.rule_calls, _codes(one)
+        added, removed = (codes == _ACCEPTED) & ~own, (codes == _REJECTED) & own
+        pairs |= np.stack([codes > 0, added, removed, edited_by_hand(one)])
+        in_conditions += 0 if one.is_pooled else int(added.sum() + removed.sum())
+    if pools_several(stored[0].result):  # confirming a pooled edge fills in conditions, no more
+        pairs[1] &= ~stored[-1].rule_calls
+    elif stored[0].result.sizes["condition"] == 1:
+        in_conditions = 0
+    decided, n_added, n_removed, by_hand = pairs.sum(axis=(1, 2)).tolist()
+    return Changes(decided, n_added, n_removed, by_hand, in_conditions)
 
 
-def _changed(result: xr.Dataset, prefix: str) -> np.ndarray:
-    """Stack the masks of the calls that were decided, added, removed and edited by hand."""
-    own = rule_calls(result, prefix)
-    codes = np.asarray(result.get(f"{prefix}decision", np.zeros(own.shape, dtype=np.int8)))
-    added, removed = (codes == _ACCEPTED) & ~own, (codes == _REJECTED) & own
-    return np.stack([codes > 0, added, removed, edited_by_hand(result, prefix)])
+def with_curation(table: pd.DataFrame, listed: Mapping[Network, np.ndarray]) -> pd.DataFrame:
+    """Give an edge table its notes, and name in ``rule`` the calls that a person changed.
 
-
-def with_curation(table: pd.DataFrame, result: xr.Dataset, prefix: str = "") -> pd.DataFrame:
-    """Give an edge table its notes, and name in ``rule`` the calls that a person changed."""
-    edited = edited_by_hand(result, prefix)
-    if _ATTRIBUTE not in result.attrs and not edited.any():
-        return table
-    called = result[f"{prefix}connected"]
-    where = tuple(result.indexes[dim].get_indexer(table[dim]) for dim in called.dims)
-    changed = (called.values != rule_calls(result, prefix))[where]
-    rule = table["rule"].mask(changed, "curated").mask(edited[where], "edited by hand")
-    table = table.assign(rule=rule)
-    if _ATTRIBUTE not in result.attrs:
+    ``listed`` has the flat positions of each network's rows.
+    """
+    result = next(iter(listed)).result
+    edited = np.concatenate([edited_by_hand(one).flat[at] for one, at in listed.items()])
+    changed = np.concatenate([(n.connected != n.rule_calls).flat[at] for n, at in listed.items()])
+    table = table.assign(rule=table["rule"].mask(changed, "curated").mask(edited, "edited by hand"))
+    if "decision" not in result:
         return table
     notes = {row[:3]: row.note for row in stored_decisions(result) if row.note}
-    names = result["condition"].values
     # The only condition's notes are those of the pooled network too.
-    conditions = (
-        [names[0] if len(names) == 1 else ""] * len(table) if prefix else table["condition"]
-    )
+    pool = "" if pools_several(result) else conditions(result)[0]
+    places = table.get("condition", [pool] * len(table))
     ends = (table[end].astype(str) for end in ("source", "target"))
     texts = [
-        notes.get((source, target, str(condition))) or notes.get((source, target, ""), "")
-        for source, target, condition in zip(*ends, conditions, strict=True)
+        notes.get((source, target, condition)) or notes.get((source, target, ""), "")
+        for source, target, condition in zip(*ends, places, strict=True)
     ]
     return table.assign(note=np.array(texts, dtype=object))
 
 
-def rule_calls(result: xr.Dataset, prefix: str) -> np.ndarray:
-    """Work out the rule's own calls from what it left in the result."""
-    if f"{prefix}verdict" in result:
-        return result[f"{prefix}verdict"].values == Verdict.EDGE
-    if f"{prefix}q_value" in result and "fdr" in result.attrs:
-        return result[f"{prefix}q_value"].values <= result.attrs["fdr"]
-    if result.attrs.get("rule") == "mixture" and "connected_gmm" in result:
-        return result["connected_gmm"].values.copy()
-    return result.get(f"{prefix}connected_rule", result[f"{prefix}connected"]).values.copy()
+def _codes(network: Network) -> np.ndarray:
+    return network.values.get("decision", np.zeros(network.connected.shape, dtype=np.int8))
 
 
 def _follow(codes: np.ndarray, undecided: np.ndarray) -> np.ndarray:
@@ -211,25 +295,30 @@ def _merged(earlier: list[Decision], later: list[Decision]) -> list[Decision]:
     return [row for row in rows.values() if row.decision != UNDECIDED or row.note]
 
 
-def _decision_codes(result: xr.Dataset, rows: list[Decision]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the decisions over (condition, source, target), and those for the pooled network."""
-    conditions, sources, targets = (_positions(result, dim) for dim in PAIR_DIMS)
-    estimated = result["p_value" if "p_value" in result else "pdif"].notnull().values
-    in_pool = np.asarray(result.get(f"{POOLED}p_value", np.nan))
-    estimated_in_pool = estimated.any(axis=0) | ~np.isnan(in_pool)
-    own = np.zeros(estimated.shape, dtype=np.int8)
-    general = np.zeros(estimated.shape[1:], dtype=np.int8)
+def _decision_codes(
+    stored: list[Network], rows: list[Decision], *, check: bool
+) -> dict[Network, np.ndarray]:
+    """Return the ``(source, target)`` decisions that hold in each network."""
+    result = stored[0].result
+    sources, targets = (_positions(result, end) for end in ("source", "target"))
+    tested = {one.condition: one.tested for one in stored if not one.is_pooled}
+    tested[""] = np.any([one.tested for one in stored], axis=0)
+    shape = tested[""].shape
+    given = {name: np.zeros(shape, np.int8) for name in (*tested, *analysed_conditions(result))}
     for row in rows:
-        pair = (sources[row.source], targets[row.target])
-        cell = (conditions[row.condition], *pair) if row.condition else pair
-        codes, known = (own, estimated) if row.condition else (general, estimated_in_pool)
-        if row.decision == ACCEPT and not known[cell]:
+        cell = sources[row.source], targets[row.target]
+        if check and row.decision == ACCEPT and not tested.get(row.condition, tested[""])[cell]:
             where = f" in condition '{row.condition}'" if row.condition else ""
             raise PdifValueError(
                 f"cannot accept {row.source} → {row.target}{where}: the pair has no estimate, "
                 "because a unit is silent or the pair was not tested; remove that row"
             )
-        codes[cell] = DECISIONS.index(row.decision)
-    inherited = np.where((general == _ACCEPTED) & ~estimated, np.int8(0), general)
-    unanimous = (own == own[0]).all(axis=0) & (own[0] > 0)
-    return np.where(own > 0, own, inherited), np.where(unanimous, own[0], general)
+        given[row.condition][cell] = DECISIONS.index(row.decision)
+    own = np.array([given[name] for name in analysed_conditions(result)])
+    unanimous = np.where((own == own[0]).all(axis=0), own[0], np.int8(0))
+    codes = {}
+    for one in stored:
+        first = unanimous if one.is_pooled else given[one.name]
+        codes[one] = np.where(first > 0, first, given[""])
+        codes[one][(codes[one] == _ACCEPTED) & ~one.tested] = 0
+    return codes

@@ -23,6 +23,7 @@ from pdif_neuro.base.errors import (
     listing,
 )
 from pdif_neuro.base.types import FilePath
+from pdif_neuro.results.network import analysed_conditions, conditions
 from pdif_neuro.results.schema import SCHEMA
 
 UNDECIDED, ACCEPT, REJECT = DECISIONS = SCHEMA["decision"].flags
@@ -33,6 +34,7 @@ _IDENTIFYING_SETTINGS = (
     "rule", "fdr", "bin_size", "target_history", "source_history", "delay", "min_isi", "latency",
     "within", "n_events",
 )  # fmt: skip
+_INTERVALS = ("condition", "start", "stop")
 # The apostrophe that keeps a spreadsheet from running a cell; the report writes it.
 _FORMULA_GUARD = re.compile(r"^'(?='*(?:[\t\r]|\s*[=+\-@]))")
 
@@ -48,7 +50,18 @@ class Decision(NamedTuple):
 
 
 def result_id(result: xr.Dataset) -> str:
-    """Name a result by its spikes and its settings. Saving, selecting and curating keep it."""
+    """Name a result by its spikes, its settings, and its conditions with their intervals.
+
+    Saving, selecting and curating keep the name.
+    """
+    columns = (np.ravel(result.get(f"interval_{name}", [])).tolist() for name in _INTERVALS)
+    intervals = sorted({(str(name), *bounds) for name, *bounds in zip(*columns, strict=True)})
+    digest = hashlib.sha256(json.dumps(intervals).encode()).hexdigest()
+    return f"{_id_without_conditions(result)}-{digest[:6]}"
+
+
+def _id_without_conditions(result: xr.Dataset) -> str:
+    """Return the name in the files of earlier releases."""
     settings = [np.ravel(result.attrs.get(name, [])).tolist() for name in _IDENTIFYING_SETTINGS]
     digest = hashlib.sha256(json.dumps(settings, default=str).encode()).hexdigest()
     return f"pdif-{result.attrs.get('input_sha256', '')[:10]}-{digest[:6]}"
@@ -64,7 +77,7 @@ def read_decisions(decisions: pd.DataFrame | FilePath, result: xr.Dataset) -> li
             f"{', '.join(_NEEDED)}, not this {type(decisions).__name__}"
         )
     columns = _text_columns(decisions)
-    _check_origin(set(columns["result"]) - {""}, result_id(result))
+    _check_origin(set(columns["result"]) - {"", _id_without_conditions(result)}, result_id(result))
     columns["decision"] = [word.strip().lower() or UNDECIDED for word in columns["decision"]]
     if unknown := sorted(set(columns["decision"]) - set(DECISIONS)):
         raise PdifValueError(
@@ -129,8 +142,11 @@ def _text(value: object) -> str:
 
 def _check_origin(origins: set[str], own: str) -> None:
     for origin in sorted(origins - {own}):
-        same_spikes = origin.rpartition("-")[0] == own.rpartition("-")[0]
-        cause = "the same spikes with other settings" if same_spikes else "other spikes"
+        theirs, ours = origin.split("-"), own.split("-")
+        cause = "other spikes"
+        if theirs[:2] == ours[:2]:
+            other = "conditions" if theirs[:3] == ours[:3] else "settings"
+            cause = f"the same spikes with other {other}"
         raise PdifValueError(
             f"the decisions were made for another result, of {cause} ({origin}; this one is "
             f"{own}). Give the result whose report they came from, or, if they hold for this one "
@@ -141,6 +157,8 @@ def _check_origin(origins: set[str], own: str) -> None:
 def _known_labels(given: list[str], result: xr.Dataset, dim: str) -> list[str]:
     """Return the labels as the result spells them: pandas turns 3 into 3.0 beside a gap."""
     labels = list(map(str, result[dim].values))
+    if dim == "condition":  # those that were selected away still count for the pooled network
+        labels = list(dict.fromkeys([*conditions(result), *analysed_conditions(result)]))
     known = {*labels, ""} if dim == "condition" else set(labels)
     spelled: Mapping[str, str] = {
         text: text if text in known else text.strip().removesuffix(".0") for text in given

@@ -8,7 +8,8 @@ from scipy.special import ndtr
 from pdif_neuro.base.checks import real_number
 from pdif_neuro.base.errors import PdifValueError, warn
 from pdif_neuro.base.false_discovery import q_values
-from pdif_neuro.results.layout import as_result, one_condition
+from pdif_neuro.results.layout import as_result
+from pdif_neuro.results.network import has_pooled, network
 from pdif_neuro.results.overlap import overlapping, shared_time
 
 
@@ -39,7 +40,8 @@ def compare_conditions(
         conditions' own calls ``connected_a`` and ``connected_b``, ``efficacy_a``, ``efficacy_b``,
         ``difference`` (b less a, in target spikes per source spike), ``difference_se``, the
         two-sided ``p_value``, ``q_value`` and ``differs``. An edge that one condition could not
-        measure has NaN for a p-value.
+        measure has NaN for a p-value. ``artefact`` marks an edge that may be a sorting error: a
+        cell split in two seems to change whenever its bursts do.
 
     Examples
     --------
@@ -50,15 +52,17 @@ def compare_conditions(
     True
     """
     result = as_result(result)
-    parts = one_condition(result, a), one_condition(result, b)
+    parts = network(result, str(a)), network(result, str(b))
     fdr = real_number(result.attrs.get("fdr", 0.05) if fdr is None else fdr, "fdr")
-    _check(result, [part["condition"].item() for part in parts], fdr)
+    _check(result, [part.name for part in parts], fdr)
 
     def both(name: str) -> np.ndarray:
-        return np.array([part[name].values for part in parts])
+        return np.array([part.values[name] for part in parts])
 
-    if {"shared_efficacy", "shared_efficacy_se", "pooled_connected"} <= set(result.data_vars):
-        listed = result["pooled_connected"].values
+    doubtful = np.logical_or(*both("artefact"))
+    if has_pooled(result) and {"shared_efficacy", "shared_efficacy_se"} <= set(result.data_vars):
+        pool = network(result, pooled=True)
+        listed, doubtful = pool.connected, doubtful | pool.values["artefact"]
         efficacy = both("shared_efficacy")[:, listed].astype(np.float64)
         error = np.hypot(*both("shared_efficacy_se")[:, listed].astype(np.float64))
     else:
@@ -88,6 +92,7 @@ def compare_conditions(
             "p_value": p_value,
             "q_value": q_value,
             "differs": q_value <= fdr,
+            "artefact": doubtful[listed],
         }
     )
     return table.sort_values(["q_value", "p_value"], kind="stable", ignore_index=True)

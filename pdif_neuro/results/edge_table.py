@@ -4,16 +4,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.results.curation import with_curation
 from pdif_neuro.results.geometry import geometry
-from pdif_neuro.results.layout import as_result, different_units, unit_table
-from pdif_neuro.results.schema import PAIR_DIMS, POOLED, SCHEMA, in_words
+from pdif_neuro.results.layout import different_units
+from pdif_neuro.results.network import Network, networks
+from pdif_neuro.results.schema import SCHEMA, in_words
 
 _LEADING = ("connected", "connected_gmm", "sign", "latency", "efficacy", "q_value", "p_value")
 
 
-def edges(result: xr.Dataset, *, all_pairs: bool = False, pooled: bool = False) -> pd.DataFrame:
+def edges(
+    result: xr.Dataset,
+    *,
+    all_pairs: bool = False,
+    condition: str | None = None,
+    pooled: bool = False,
+) -> pd.DataFrame:
     """List the connected pairs, the strongest of each condition first.
 
     Parameters
@@ -22,9 +28,11 @@ def edges(result: xr.Dataset, *, all_pairs: bool = False, pooled: bool = False) 
         From :func:`reconstruct`.
     all_pairs : bool, optional
         Also list the pairs that were not called. Their ``verdict`` says why.
+    condition : str, optional
+        By default each of the result's.
     pooled : bool, optional
-        List the one network of all conditions together, from the ``pooled_*`` variables. The
-        columns drop that prefix, and there is no ``condition``.
+        List the one network of all conditions together, without the column ``condition``. Its
+        ``pdif`` is the mean of the conditions', weighted by their time.
 
     Returns
     -------
@@ -41,46 +49,33 @@ def edges(result: xr.Dataset, *, all_pairs: bool = False, pooled: bool = False) 
     >>> set(pn.edges(result, pooled=True)["verdict"])
     {'edge'}
     """
-    result = as_result(result)
-    if pooled:
-        require_pooled(result)
-    prefix, dims = (POOLED, PAIR_DIMS[1:]) if pooled else ("", PAIR_DIMS)
-    matrices = {
-        str(name).removeprefix(prefix): values.values
-        for name, values in result.data_vars.items()
-        if values.dims == dims
-    }
-    where = np.nonzero((matrices["connected"] | all_pairs) & different_units(result))
-    strength = matrices["score" if "score" in matrices else "pdif"][where]
-    order = np.lexsort((-strength, *where[:-2]))
-    where = tuple(index[order] for index in where)
+    chosen = networks(result, condition, bool(pooled))
+    result, different = chosen[0].result, different_units(chosen[0].result)
+    listed = {one: one.ranked((one.connected | all_pairs) & different) for one in chosen}
+    table = with_curation(pd.DataFrame(_columns(listed)), listed)
+    if "unit" not in result.coords:
+        return table
+    sources, targets = (chosen[0].units.loc[table[end]] for end in ("source", "target"))
+    columns = geometry(sources, targets)
+    for column in sources.columns:
+        columns[f"source_{column}"] = sources[column].to_numpy()
+        columns[f"target_{column}"] = targets[column].to_numpy()
+    notes = {"note": table.pop("note")} if "note" in table else {}
+    return pd.DataFrame(dict(table.items()) | columns | notes)
 
-    columns = {dim: result[dim].values[index] for dim, index in zip(dims, where, strict=True)}
-    columns["rule"] = np.full(len(order), result.attrs.get("rule", ""), dtype=object)
-    for name in dict.fromkeys([*(name for name in _LEADING if name in matrices), *matrices]):
-        values = matrices[name][where]
+
+def _columns(listed: dict[Network, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return the ends and the variables of each network's pairs, given by flat position."""
+    first = next(iter(listed))
+    result, columns = first.result, {}
+    if not first.is_pooled:
+        names = np.array([one.name for one in listed], dtype=object)
+        columns["condition"] = np.repeat(names, list(map(len, listed.values())))
+    cells = np.unravel_index(np.concatenate(list(listed.values())), first.connected.shape)
+    for end, at in zip(("source", "target"), cells, strict=True):
+        columns[end] = result[end].values[at]
+    columns["rule"] = np.full(len(cells[0]), result.attrs.get("rule", ""), dtype=object)
+    for name in dict.fromkeys([*(n for n in _LEADING if n in first.values), *first.values]):
+        values = np.concatenate([one.values[name].flat[at] for one, at in listed.items()])
         columns[name] = in_words(name, values) if name in SCHEMA and SCHEMA[name].flags else values
-    if "unit" in result.coords:
-        units = unit_table(result)
-        sources, targets = units.loc[columns["source"]], units.loc[columns["target"]]
-        columns |= geometry(sources, targets)
-        for column in units.columns:
-            columns[f"source_{column}"] = sources[column].to_numpy()
-            columns[f"target_{column}"] = targets[column].to_numpy()
-    return with_curation(pd.DataFrame(columns), result, prefix)
-
-
-def require_pooled(result: xr.Dataset) -> None:
-    """Refuse a result that has no pooled network, and say how to get one."""
-    if f"{POOLED}connected" not in result:
-        if "verdict" in result:
-            raise PdifValueError(
-                "the result has no pooled network, as its conditions were analysed apart and then "
-                "joined; analyse them in one call"
-            )
-        mixture = result.attrs.get("rule") == "mixture"
-        cause = "rule='mixture'" if mixture else "an earlier release (format 1)"
-        raise PdifValueError(
-            f"the result has no pooled network, as it was made with {cause}; "
-            "run the analysis again with rule='test'"
-        )
+    return columns

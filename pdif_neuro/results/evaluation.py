@@ -10,10 +10,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing
-from pdif_neuro.results.layout import as_result, different_units
+from pdif_neuro.results.layout import different_units
+from pdif_neuro.results.network import networks
 
 
-def evaluate(result: xr.Dataset, weights: ArrayLike) -> xr.Dataset:
+def evaluate(
+    result: xr.Dataset, weights: ArrayLike, *, condition: str | None = None, pooled: bool = False
+) -> xr.Dataset:
     """Score a result against the true wiring, for each condition.
 
     A unit's pair with itself is left out. A pair that could not be estimated counts as not
@@ -26,11 +29,15 @@ def evaluate(result: xr.Dataset, weights: ArrayLike) -> xr.Dataset:
     weights : array_like, DataFrame or DataArray
         ``(source, target)``; any value but 0 is an edge. A plain array covers the recording's
         units in their order, or just the result's pairs. Labelled weights are matched by id.
+    condition : str, optional
+        Score only this one.
+    pooled : bool, optional
+        Score the one network of all conditions together.
 
     Returns
     -------
     xarray.Dataset
-        Over ``condition``:
+        Over ``condition``, or single numbers with ``condition`` or ``pooled``:
 
         - ``auc``, ``average_precision``, ``best_accuracy`` (at the best threshold): of
           ``score``, or of ``pdif`` if the test was not run. With ``pdif_`` in front, of ``pdif``.
@@ -47,32 +54,34 @@ def evaluate(result: xr.Dataset, weights: ArrayLike) -> xr.Dataset:
     >>> scores["auc"].item() > 0.5
     True
     """
-    result = as_result(result)
+    chosen = networks(result, condition, bool(pooled))
+    result = chosen[0].result
     pairs = different_units(result)
     true_weights = aligned_weights(result, weights)[pairs]
     truth = true_weights != 0
     rows = []
-    for condition in range(result.sizes["condition"]):
+    for one in chosen:
         found = {
-            name: result[name].values[condition][pairs]
+            name: one.values[name][pairs]
             for name in ("pdif", "score", "connected", "connected_gmm", "sign")
-            if name in result
+            if name in one.values
         }
         by_pdif = ranking_scores(found["pdif"], truth)
         row = ranking_scores(found["score"], truth) if "score" in found else dict(by_pdif)
         row |= call_scores(found["connected"], truth)
         if "sign" in found:
-            hits = found["connected"] & truth
+            hits = found["connected"] & truth & ~np.isnan(found["sign"])
             right = found["sign"][hits] == np.sign(true_weights[hits])
             row["sign_accuracy"] = _ratio(right.sum(), hits.sum())
         row |= {f"pdif_{name}": value for name, value in by_pdif.items()}
         if "connected_gmm" in found:
             row |= {f"gmm_{k}": v for k, v in call_scores(found["connected_gmm"], truth).items()}
         rows.append(row)
-    return xr.Dataset(
+    scores = xr.Dataset(
         {name: ("condition", [row[name] for row in rows]) for name in rows[0]},
-        coords={"condition": result["condition"].values},
+        coords={"condition": np.array([one.name for one in chosen], dtype=object)},
     )
+    return scores.isel(condition=0) if pooled or condition is not None else scores
 
 
 def ranking_scores(score: np.ndarray, truth: np.ndarray) -> dict[str, float]:

@@ -120,11 +120,13 @@ def _with_flat_intervals(result: xr.Dataset) -> xr.Dataset:
 
 
 def _joins_several_pools(result: xr.Dataset) -> bool:
-    """Tell whether the conditions come from analyses with different pooled networks."""
-    pooled = result.variables.get("pooled_p_value")
-    if pooled is None or "condition" not in pooled.dims:
-        return False
-    return bool((pooled.max("condition") > pooled.min("condition")).any())
+    """Tell whether the conditions come from results with different pooled networks."""
+    pooled = [result.variables.get(POOLED + name) for name in ("p_value", "connected", "decision")]
+    return any(
+        "condition" in _collapsed(variable, ["condition"]).dims
+        for variable in pooled
+        if variable is not None and "condition" in variable.dims
+    )
 
 
 def _collapsed(variable: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:

@@ -71,6 +71,7 @@ _CALLS = {
 _POOLED_ONLY = {
     "window_start": _pair(np.float32, "s", "first lag of an edge's effect"),
     "window_stop": _pair(np.float32, "s", "last lag of an edge's effect"),
+    "pdif": _pair(np.float64, _PDIF, "the conditions' PDIF, weighted by their time"),
 }
 _EVIDENCE = {
     "condition": Entry(("edge",), object, "", "the pair's condition; empty for all together"),

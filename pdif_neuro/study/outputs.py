@@ -4,23 +4,39 @@ import itertools
 from collections.abc import Iterable
 from pathlib import Path
 
+import pandas as pd
 import xarray as xr
 
 from pdif_neuro.base.atomic import atomic_output, check_output
 from pdif_neuro.base.file_kinds import Kind
 from pdif_neuro.io.export.edge_files import csv_bytes
 from pdif_neuro.io.export.results import RESULT_FILE, save
+from pdif_neuro.results.edge_table import edges
 from pdif_neuro.results.findings import findings, for_csv
+from pdif_neuro.results.layout import as_result
+from pdif_neuro.results.network import pools_several
 
 EDGES_FILE, REPORT_FILE, FINDINGS_FILE = "edges.csv", "report.html", "findings.csv"
+POOLED_EDGES_FILE = "edges_pooled.csv"
 _KINDS = {
     RESULT_FILE: Kind.RESULT,
     EDGES_FILE: Kind.EDGE_TABLE,
+    POOLED_EDGES_FILE: Kind.EDGE_TABLE,
     REPORT_FILE: Kind.REPORT,
     FINDINGS_FILE: Kind.FINDINGS,
 }
 OUTPUT_FILES = (RESULT_FILE, EDGES_FILE, REPORT_FILE)  # those that every analysis writes
 EARLIER_FOLDER = "earlier"
+
+
+def written_files(folder: Path) -> list[str]:
+    """Name the outputs that a folder holds."""
+    return [name for name in _KINDS if (folder / name).expanduser().exists()]
+
+
+def guarded_files(folder: Path) -> list[str]:
+    """Name the outputs that a study watches for edits. Older studies have no pooled table."""
+    return [*OUTPUT_FILES, *[POOLED_EDGES_FILE] * (folder / POOLED_EDGES_FILE).exists()]
 
 
 def check_outputs(folder: Path, *, overwrite: bool) -> None:
@@ -40,7 +56,7 @@ def set_aside_outputs(folder: Path, names: Iterable[str] = tuple(_KINDS)) -> Non
 
 
 def write_outputs(result: xr.Dataset, folder: Path, *, overwrite: bool) -> None:
-    """Write the result, the edge table, the report and any findings about the recording.
+    """Write the result, the edge tables, the report and any findings about the recording.
 
     All are finished before any takes its place, and the result comes last: a run that
     fails leaves an earlier run's files as they were, and a result marks a complete folder.
@@ -57,13 +73,15 @@ def write_outputs(result: xr.Dataset, folder: Path, *, overwrite: bool) -> None:
         save(result, result_file)
         write_edges(result, edges_file)
         write_report(result, report_file)
-        _write_findings(result, folder / FINDINGS_FILE)
+        pooled = edges(result, pooled=True) if pools_several(as_result(result)) else None
+        found = findings(result)
+        _write_table(pooled, folder / POOLED_EDGES_FILE)
+        _write_table(None if found.empty else for_csv(found), folder / FINDINGS_FILE)
 
 
-def _write_findings(result: xr.Dataset, path: Path) -> None:
-    table = findings(result)
-    if table.empty:
+def _write_table(table: pd.DataFrame | None, path: Path) -> None:
+    if table is None:
         path.unlink(missing_ok=True)  # an earlier run's
         return
-    with atomic_output(path, overwrite=True, kind=Kind.FINDINGS) as partial:
-        partial.write_bytes(csv_bytes(for_csv(table)))
+    with atomic_output(path, overwrite=True, kind=_KINDS[path.name]) as partial:
+        partial.write_bytes(csv_bytes(table))

@@ -17,7 +17,7 @@ from pdif_neuro.inference.plan import Plan
 from pdif_neuro.recording import fingerprint
 from pdif_neuro.results.schema import FORMAT_VERSION
 from pdif_neuro.study.options import StudyOptions
-from pdif_neuro.study.outputs import OUTPUT_FILES
+from pdif_neuro.study.outputs import guarded_files
 from pdif_neuro.study.table import SUBJECT_COLUMNS, are_session_rows
 
 RECORD_FILE = "session.json"
@@ -92,13 +92,13 @@ def input_digest(plan: Plan) -> str:
 
 def output_stamp(folder: Path) -> str:
     """Identify a folder's outputs without reading them; empty if one is missing."""
-    return _stamp(folder / name for name in OUTPUT_FILES)
+    return _stamp(folder / name for name in guarded_files(folder))
 
 
 def output_digest(folder: Path) -> str:
     """Identify a folder's outputs by their content; empty if one is missing."""
     digests = []
-    for name in OUTPUT_FILES:
+    for name in guarded_files(folder):
         try:
             with (folder / name).open("rb") as file:
                 digests.append(hashlib.file_digest(file, "sha256").hexdigest())

@@ -23,7 +23,7 @@ from pdif_neuro.inference.reconstruct import reconstruct_network
 from pdif_neuro.study import records
 from pdif_neuro.study.folders import Session
 from pdif_neuro.study.options import StudyOptions
-from pdif_neuro.study.outputs import OUTPUT_FILES, check_outputs, set_aside_outputs, write_outputs
+from pdif_neuro.study.outputs import check_outputs, guarded_files, set_aside_outputs, write_outputs
 from pdif_neuro.study.records import Record
 from pdif_neuro.study.table import result_rows
 
@@ -100,7 +100,7 @@ def _update_folder(
         )
     earlier = records.read_record(folder)
     if (folder / records.RECORD_FILE).exists():  # a batch's folder, even if the record is damaged
-        for name in OUTPUT_FILES:
+        for name in guarded_files(folder):
             check_output(folder / name, overwrite=True, inputs=[session.path, *job.options.files])
     else:
         check_outputs(folder, overwrite=job.overwrite)

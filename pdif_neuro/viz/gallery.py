@@ -12,11 +12,12 @@ from pdif_neuro.base.checks import whole_number
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name
 from pdif_neuro.base.types import Time, UnitId
 from pdif_neuro.results.evidence import stored_evidence
-from pdif_neuro.results.layout import as_result, one_condition, unit_table
+from pdif_neuro.results.layout import unit_table
+from pdif_neuro.results.network import VERDICTS, Network, networks
 from pdif_neuro.viz import style
 from pdif_neuro.viz.fit import checked_lag, draw_fit
-from pdif_neuro.viz.networks import LISTS, VERDICTS, Network, networks
-from pdif_neuro.viz.selection import condition_name, unit_labels
+from pdif_neuro.viz.lists import LISTS, listed
+from pdif_neuro.viz.selection import network_name, unit_labels
 from pdif_neuro.viz.stored_curves import finest_curves, fitting_lag
 
 _PANEL_SIZE = (1.9, 1.5)  # inches
@@ -27,6 +28,7 @@ def plot_gallery(
     pairs: str | Sequence[tuple[UnitId, UnitId]] | pd.DataFrame = "edges",
     *,
     condition: str | None = None,
+    pooled: bool | None = None,
     max_pairs: int = 24,
     max_lag: Time | None = None,
     n_columns: int = 6,
@@ -45,6 +47,8 @@ def plot_gallery(
     condition : str, optional
         By default all conditions pooled, or the first if the result has no pooled network. Of
         several conditions, a result keeps the curves of pairs that are no edges only pooled.
+    pooled : bool, optional
+        True insists on the pooled network, and False takes the first condition.
     max_pairs : int, optional
         Draw only this many. The title says if some are left out.
     max_lag : float, optional
@@ -70,12 +74,12 @@ def plot_gallery(
         whole_number(max_pairs, "max_pairs"),
         whole_number(n_columns, "n_columns"),
     )
-    part = as_result(result if condition is None else one_condition(result, condition))
+    network = networks(result, condition, pooled)[0]
+    part = network.result
     if "p_value" not in part:
         raise PdifValueError(
             "the mixture rule keeps no correlograms; analyse the recording with rule='test'"
         )
-    network = networks(part)[0]
     lag_edges, arrays = finest_curves(stored_evidence(part))
     reach = fitting_lag(network, lag_edges) if max_lag is None else max_lag
     reach = checked_lag(reach, lag_edges)
@@ -94,14 +98,14 @@ def plot_gallery(
     units = unit_table(part)
     for ax, index in zip(panels, drawn, strict=True):
         figures = {name: values.flat[wanted[index]] for name, values in network.values.items()}
+        figures["verdict"] = network.verdicts.flat[wanted[index]]
         curves = {name: values[slots[index]] for name, values in arrays.items()}
         draw_fit(ax, lag_edges, curves, reach)
         arrow = " → ".join(unit_labels(units, ids[index]))
         ax.set_title(f"{style.literal(arrow)}\n{_caption(figures)}", fontsize="x-small", pad=3)
     kind = pairs.replace("_", " ") if isinstance(pairs, str) else "pairs"
     number = f"{len(drawn)} of {len(wanted):,}" if len(drawn) < len(wanted) else len(drawn) or "no"
-    where = "pooled" if network.condition is None else condition_name(part.isel(condition=0))
-    title = ", ".join(filter(None, [f"{number} {kind}", where]))
+    title = ", ".join(filter(None, [f"{number} {kind}", network_name(network)]))
     figure.suptitle(style.literal(title), fontsize="medium")
     return figure
 
@@ -113,7 +117,7 @@ def _listed(network: Network, name: str) -> np.ndarray:
     connected = network.values["connected"]
     if name == "edges":
         return network.ranked(connected)
-    positions = network.listed(name)
+    positions = listed(network, name)
     return positions[~connected.ravel()[positions]]
 
 
@@ -159,6 +163,8 @@ def _grid(figure: Figure | None, n_panels: int, n_columns: int) -> tuple[Figure,
 
 def _caption(figures: dict[str, np.generic]) -> str:
     """Give an edge's latency and efficacy; for another pair, why it is none."""
+    if figures["connected"] and np.isnan(figures["sign"]):
+        return "accepted, with no fitted effect"
     if figures["connected"]:
         doubt = ", artefact?" if figures["artefact"] else ""
         return f"{1e3 * float(figures['latency']):.1f} ms, {float(figures['efficacy']):.2%}{doubt}"

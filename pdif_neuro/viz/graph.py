@@ -8,14 +8,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from pdif_neuro.base.checks import whole_number
-from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.results.edge_table import edges
-from pdif_neuro.results.layout import one_condition
+from pdif_neuro.results.network import network
 from pdif_neuro.viz import style
 from pdif_neuro.viz.selection import (
     AREA,
     UnitOrder,
-    condition_name,
+    network_name,
     order_units,
     unit_labels,
     units_of,
@@ -68,10 +67,9 @@ def plot_graph(
     >>> result = pn.reconstruct(pn.sim.point_process(n_units=8, random_state=0).recording)
     >>> ax = pn.viz.plot_graph(result, pooled=True)
     """
-    part = one_condition(result, condition)
-    if pooled and condition is not None:
-        raise PdifValueError("the pooled network is of all conditions; leave out condition")
-    called = edges(result, pooled=True) if pooled else edges(part)
+    one = network(result, condition, bool(pooled))
+    part = one.result
+    called = edges(part, condition=one.condition, pooled=one.is_pooled)
     drawn = called.head(whole_number(max_edges, "max_edges"))
     ids = pd.unique(np.concatenate([part["source"].values, part["target"].values]))
     order = order_units(units_of(part), ids, order_by)
@@ -81,7 +79,7 @@ def plot_graph(
     # The groups' names stand outside the units' labels.
     radius = 1.21 + _LETTER_WIDTH * max([2, *map(len, labels)])
     places = _draw_units(ax, ids, order, labels, radius)
-    signs = drawn["sign"].to_numpy(dtype=int) if "sign" in drawn else np.zeros(len(drawn), int)
+    signs = np.nan_to_num(drawn.get("sign", np.zeros(len(drawn)))).astype(int)
     for source, target, sign in zip(drawn["source"], drawn["target"], signs, strict=True):
         _draw_edge(ax, places[source], places[target], sign, crowded=len(drawn) > 100)
     handles = [
@@ -104,7 +102,7 @@ def plot_graph(
         style.say_empty(ax, "no edge")
     limits = (-radius - 0.07, radius + 0.07)
     ax.set(xlim=limits, ylim=limits, aspect="equal")
-    ax.set_title("pooled" if pooled else style.literal(condition_name(part)))
+    ax.set_title(style.literal(network_name(one)))
     ax.set_axis_off()
     return ax
 

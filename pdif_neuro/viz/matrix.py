@@ -10,6 +10,7 @@ from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.image import AxesImage
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from pdif_neuro.results.network import EFFECT, named_matrix
 from pdif_neuro.viz import style
 from pdif_neuro.viz.selection import (
     AREA,
@@ -38,13 +39,15 @@ def plot_matrix(
     *,
     variable: str = "pdif",
     condition: str | None = None,
+    pooled: bool = False,
     order_by: str | None = AREA,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a matrix with the sources in rows and the targets in columns.
 
     PDIF gets a logarithmic scale, signed values a diverging one, and calls are black. Pairs
-    without a value are grey.
+    without a value are grey. A result's signs, latencies and efficacies are drawn for its edges
+    only, since those of other pairs are noise; for all, give ``result["efficacy"]``.
 
     Parameters
     ----------
@@ -52,9 +55,11 @@ def plot_matrix(
         A result, or any ``(source, target)`` matrix, such as true weights.
     variable : str, optional
         Which of a result's per-pair variables to draw, such as ``efficacy``, ``verdict`` or
-        ``pooled_connected``.
+        ``connected``.
     condition : str, optional
         The first by default.
+    pooled : bool, optional
+        Draw the network of all conditions together.
     order_by : str or None, optional
         A result's unit column that sorts and groups the units; ``area`` if there is one.
     ax : matplotlib.axes.Axes, optional
@@ -69,9 +74,15 @@ def plot_matrix(
     >>> result = pn.reconstruct(pn.sim.point_process(n_units=8, random_state=0).recording)
     >>> ax = pn.viz.plot_matrix(result, variable="efficacy", condition="movie")
     """
-    matrix, units = pair_matrix(scores, variable, condition), units_of(scores)
+    matrix, units = pair_matrix(scores, variable, condition, pooled), units_of(scores)
+    blank = xr.zeros_like(matrix, dtype=bool)
+    if isinstance(scores, xr.Dataset) and matrix.name in EFFECT:
+        network = named_matrix(scores, variable, condition, bool(pooled))[0]
+        blank.values, matrix = network.tested & ~network.connected, matrix.where(network.connected)
     rows, columns = (order_units(units, matrix[dim].values, order_by) for dim in matrix.dims)
-    matrix = matrix.isel(source=rows.positions, target=columns.positions)
+    matrix, blank = (
+        each.isel(source=rows.positions, target=columns.positions) for each in (matrix, blank)
+    )
     ax = style.axes(ax, (5.0, 4.2))
     values = matrix.values.astype(np.float64)
     colours, norm = _colour_scale(matrix)
@@ -83,6 +94,10 @@ def plot_matrix(
         norm=norm,
         aspect="equal" if 0.5 <= len(values) / values.shape[1] <= 2 else "auto",
     )
+    if blank.any():  # under the image, so that it shows where that has no value
+        image.set_cmap(colours.with_extremes(bad=(0, 0, 0, 0)))
+        ground = ListedColormap([style.PALE, "white"])
+        ax.imshow(blank, cmap=ground, vmin=0, vmax=1, aspect=ax.get_aspect(), zorder=-1)
     if words := matrix.attrs.get("flag_meanings", "").split():
         bar = ax.figure.colorbar(image, ax=ax, shrink=0.8)
         bar.set_ticks(range(len(words)), labels=[word.replace("_", " ") for word in words])
@@ -141,7 +156,12 @@ def _scale_label(matrix: xr.DataArray) -> str:
 
 
 def plot_areas(
-    result: xr.Dataset, *, by: str = AREA, condition: str | None = None, ax: Axes | None = None
+    result: xr.Dataset,
+    *,
+    by: str = AREA,
+    condition: str | None = None,
+    pooled: bool = False,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the share of connected pairs from each area to each, from :func:`area_summary`.
 
@@ -153,6 +173,8 @@ def plot_areas(
         The unit column that names the groups.
     condition : str, optional
         The first by default.
+    pooled : bool, optional
+        Draw the network of all conditions together.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -167,7 +189,7 @@ def plot_areas(
     """
     from pdif_neuro.api.summaries import area_summary
 
-    summary = at_condition(area_summary(result, by=by), condition)
+    summary = at_condition(area_summary(result, by=by, condition=condition, pooled=pooled), None)
     density = summary["density"]
     percent = 100 * density.values
     top = np.nanmax(percent, initial=0) or 1.0

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.results.evaluation import aligned_weights, ranking_scores
-from pdif_neuro.results.layout import different_units, one_condition
+from pdif_neuro.results.layout import different_units
 from pdif_neuro.viz import style
 from pdif_neuro.viz.selection import Scores, pair_matrix
 
@@ -21,6 +21,7 @@ def plot_roc(
     *,
     variable: str | None = None,
     condition: str | None = None,
+    pooled: bool = False,
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -37,6 +38,8 @@ def plot_roc(
         What ranks a result's pairs: ``score``, or ``pdif`` if the test was not run.
     condition : str, optional
         The first by default.
+    pooled : bool, optional
+        Rank by all conditions together.
     label : str, optional
         The curve's name in the legend, which also gives its AUC.
     ax : matplotlib.axes.Axes, optional
@@ -55,7 +58,7 @@ def plot_roc(
     """
     from sklearn.metrics import roc_curve
 
-    name, ranks, truth = _ranked_pairs(scores, weights, variable, condition)
+    name, ranks, truth = _ranked_pairs(scores, weights, variable, condition, pooled)
     false_rate, true_rate, _ = roc_curve(truth, ranks)
     ax = style.axes(ax, (4.0, 3.8))
     ax.plot([0, 1], [0, 1], ":", color=style.GREY, linewidth=1)
@@ -72,6 +75,7 @@ def plot_precision_recall(
     *,
     variable: str | None = None,
     condition: str | None = None,
+    pooled: bool = False,
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -79,7 +83,7 @@ def plot_precision_recall(
 
     Parameters
     ----------
-    scores, weights, variable, condition, label, ax
+    scores, weights, variable, condition, pooled, label, ax
         As for :func:`plot_roc`. The legend gives the average precision (AP).
 
     Returns
@@ -94,7 +98,7 @@ def plot_precision_recall(
     """
     from sklearn.metrics import precision_recall_curve
 
-    name, ranks, truth = _ranked_pairs(scores, weights, variable, condition)
+    name, ranks, truth = _ranked_pairs(scores, weights, variable, condition, pooled)
     precision, recall, _ = precision_recall_curve(truth, ranks)
     ax = style.axes(ax, (4.0, 3.8))
     ax.axhline(truth.mean(), linestyle=":", color=style.GREY, linewidth=1)
@@ -106,13 +110,13 @@ def plot_precision_recall(
 
 
 def _ranked_pairs(
-    scores: Scores, weights: ArrayLike, variable: str | None, condition: str | None
+    scores: Scores, weights: ArrayLike, variable: str | None, condition: str | None, pooled: bool
 ) -> tuple[str, np.ndarray, np.ndarray]:
     """Return the ranking's name, and each pair's rank and truth, as :func:`evaluate` sees them."""
     default = "score" if isinstance(scores, xr.Dataset) and "score" in scores else "pdif"
-    matrix = pair_matrix(scores, variable or default, condition)
+    matrix = pair_matrix(scores, variable or default, condition, pooled)
     pairs = different_units(matrix)
-    labelled = one_condition(scores, condition) if isinstance(scores, xr.Dataset) else matrix
+    labelled = scores if isinstance(scores, xr.Dataset) else matrix
     truth = aligned_weights(labelled, weights)[pairs] != 0
     if truth.all() or not truth.any():
         raise PdifValueError(

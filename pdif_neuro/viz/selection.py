@@ -13,8 +13,8 @@ from pdif_neuro.base.errors import PdifTypeError, PdifValueError, unknown_name
 from pdif_neuro.base.types import UnitId
 from pdif_neuro.recording import WHOLE_RECORDING
 from pdif_neuro.results.findings import unit_label
-from pdif_neuro.results.layout import one_condition, unit_table
-from pdif_neuro.results.schema import POOLED
+from pdif_neuro.results.layout import unit_table
+from pdif_neuro.results.network import Network, named_matrix
 
 AREA, NAME = "area", "unit_name"
 Scores: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame | ArrayLike
@@ -71,15 +71,13 @@ def units_of(scores: object) -> pd.DataFrame:
     return pd.DataFrame()
 
 
-def pair_matrix(scores: Scores, variable: str, condition: str | None) -> xr.DataArray:
+def pair_matrix(scores: Scores, variable: str, condition: str | None, pooled: bool) -> xr.DataArray:
     """Return a labelled ``(source, target)`` matrix from a result or from any matrix."""
     if isinstance(scores, xr.Dataset):
-        part = one_condition(scores, condition)
-        known = [name for name, values in part.data_vars.items() if values.dims == _PAIR]
-        if variable not in known:
-            raise unknown_name("variable", variable, known)
-        pooled = variable.startswith(POOLED)
-        return part[variable].drop_vars("condition") if pooled else part[variable]
+        network, matrix = named_matrix(scores, variable, condition, bool(pooled))
+        return matrix.assign_coords(condition=network.name)
+    if pooled:
+        raise PdifValueError("pooled= chooses among a result's networks; give the whole result")
     if isinstance(scores, pd.DataFrame):
         scores = xr.DataArray(scores.to_numpy(), dims=_PAIR).assign_coords(
             source=scores.index.to_numpy(), target=scores.columns.to_numpy()
@@ -115,6 +113,11 @@ def condition_name(values: xr.DataArray | xr.Dataset) -> str:
     """Return the name of the one condition that was selected; none for a whole recording."""
     name = str(values["condition"].item()) if "condition" in values.coords else ""
     return "" if name == WHOLE_RECORDING else name
+
+
+def network_name(network: Network) -> str:
+    """Return the name of a network for a title; none for a whole recording."""
+    return "" if network.name == WHOLE_RECORDING else network.name
 
 
 def log_range(values: np.ndarray) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from pdif_neuro.viz.networks import Network
+from pdif_neuro.results.network import Network
 
 _ZOOMS = (10e-3, 25e-3, 50e-3)  # s; among those of the report
 _FEWEST_BARS = 20  # on each side of lag 0

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, unknown_name
 from pdif_neuro.recording import WHOLE_RECORDING
+from pdif_neuro.results.network import POOLED_NAME, check_choice
+from pdif_neuro.results.schema import POOLED
 from pdif_neuro.viz import style
 
 # For each variable of an area summary: the factor to its plotted unit, and its label.
@@ -28,6 +30,7 @@ def plot_area_summary(
     *,
     variable: str = "density",
     condition: str | None = None,
+    pooled: bool | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw an estimate and its 95% interval for each pair of areas or other groups.
@@ -43,6 +46,8 @@ def plot_area_summary(
         The excess is drawn once for two areas, in the direction that has more edges.
     condition : str, optional
         By default the pooled call, or the first condition if there is none.
+    pooled : bool, optional
+        True insists on the pooled call, and False takes the first condition.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -62,7 +67,7 @@ def plot_area_summary(
         raise unknown_name("variable", variable, _AREA_VARIABLES)
     if variable not in summary:
         raise PdifValueError("the mixture rule gives no latencies; analyse with rule='test'")
-    rows, title = _area_rows(summary, condition)
+    rows, title = _area_rows(summary, condition, pooled)
     rows = rows.dropna(subset=variable)
     if variable == "excess":
         forward = rows["source_area"] < rows["target_area"]
@@ -76,16 +81,23 @@ def plot_area_summary(
     return ax
 
 
-def _area_rows(summary: xr.Dataset, condition: str | None) -> tuple[pd.DataFrame, str]:
+def _area_rows(
+    summary: xr.Dataset, condition: str | None, pooled: bool | None
+) -> tuple[pd.DataFrame, str]:
+    check_choice(condition, pooled)
     names = [str(name) for name in np.atleast_1d(summary["condition"].values)]
     if condition is not None and str(condition) not in names:
         raise unknown_name("condition", condition, names)
     name = names[0] if condition is None else str(condition)
     part = summary.isel(condition=names.index(name), missing_dims="ignore")
     rows = part.to_dataframe(dim_order=["source_area", "target_area"]).reset_index()
-    if condition is None and len(names) > 1 and "pooled_density" in rows:
-        pooled = rows.filter(regex="^pooled_").rename(columns=lambda n: n.removeprefix("pooled_"))
-        return rows.assign(**pooled), "pooled"
+    of_all = rows.filter(regex=f"^{POOLED}").rename(columns=lambda n: n.removeprefix(POOLED))
+    if pooled is None:
+        pooled = condition is None and len(names) > 1 and not of_all.empty
+    if pooled and of_all.empty and names != [POOLED_NAME]:
+        raise PdifValueError("the summary has no pooled call; use area_summary(pooled=True)")
+    if pooled:
+        return rows.assign(**of_all), POOLED_NAME
     return rows, name
 
 

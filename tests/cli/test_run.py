@@ -23,15 +23,18 @@ def test_help_and_version_load_no_numerical_library():
         assert expected in done.stdout and "typer" in done.stderr and "numpy" not in done.stderr
 
 
-def test_run_writes_three_files_and_says_what_they_hold(pdif, session, tmp_path):
+def test_run_writes_its_files_and_says_what_they_hold(pdif, session, tmp_path):
     done = pdif("run", session, "--out", tmp_path)
     assert done.code == 0
-    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(outputs.OUTPUT_FILES)
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(
+        [*outputs.OUTPUT_FILES, outputs.POOLED_EDGES_FILE]
+    )
     result = pn.load(tmp_path)
     np.testing.assert_array_equal(
         result["pdif"], pn.pdif(session, conditions=result["condition"].values)
     )
     assert len(pd.read_csv(tmp_path / "edges.csv")) == result["connected"].sum() > 0
+    assert len(pd.read_csv(tmp_path / "edges_pooled.csv")) == result["pooled_connected"].sum()
     found = pn.consistency(result)
     assert (
         f"Consistency {found['minimum']:.2f} (by chance {found['minimum_chance']:.2f})" in done.out

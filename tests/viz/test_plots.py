@@ -128,7 +128,8 @@ def test_consistency_stands_beside_chance(result, mixture_result):
     found = pn.consistency(result)
     widths = [bar.get_width() for bar in viz.plot_consistency(result).patches]
     assert widths == pytest.approx([float(found["minimum"]), float(found["minimum_chance"])])
-    assert "chance: not computed" in legend(viz.plot_consistency(mixture_result))
+    without = mixture_result.drop_dims("chance_pair")
+    assert "chance: not computed" in legend(viz.plot_consistency(without))
 
 
 def test_pair_plots_show_the_pair_that_was_asked_for(simulation, result):

@@ -4,37 +4,32 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdif_neuro.results.layout import as_result
+from pdif_neuro.results.network import Network, network, networks, pools_several, stored_networks
+from pdif_neuro.results.schema import POOLED
 from pdif_neuro.results.summaries.estimates import (
     Columns,
     connection_counts,
     medians,
     with_interval,
 )
-from pdif_neuro.results.summaries.networks import (
-    Network,
-    condition_network,
-    group_labels,
-    pooled_network,
-)
+from pdif_neuro.results.summaries.groups import group_labels
 
 # The first tells the pooled network from a condition of any name.
 KEYS = ("pooled", "condition", "source_area", "target_area")
 
 
-def area_table(result: xr.Dataset, by: str) -> pd.DataFrame:
-    """Return a row for each pair of groups, in each condition and in the pooled network."""
-    result = as_result(result)
-    parts = [result.isel(condition=i) for i in range(result.sizes["condition"])]
-    ends = result["source"].values, result["target"].values
-    tables = [_summarise(condition_network(part), by, ends).assign(pooled=False) for part in parts]
-    if "pooled_connected" in result:
-        whole = pooled_network(result) if len(parts) > 1 else condition_network(parts[0])
-        tables.append(_summarise(whole, by, ends).assign(pooled=True, condition=""))
+def area_table(result: xr.Dataset, by: str, condition: str | None, pooled: bool) -> pd.DataFrame:
+    """Return a row for each pair of groups in one network; by default in each, and pooled."""
+    chosen = networks(result, condition, pooled)
+    tables = [_summarise(one, by).assign(pooled=False) for one in chosen]
+    if condition is None and not pooled and stored_networks(result)[-1].is_pooled:
+        # An only condition is its own pool, with any edits by hand.
+        whole = network(result, pooled=pools_several(chosen[0].result))
+        tables.append(_summarise(whole, by).assign(pooled=True, condition=""))
     return pd.concat(tables, ignore_index=True)
 
 
-def _summarise(network: Network, by: str, ends: tuple[np.ndarray, np.ndarray]) -> pd.DataFrame:
+def _summarise(network: Network, by: str) -> pd.DataFrame:
     labels, pairs = group_labels(network.units, by), network.pairs
     codes, names = pd.factorize(labels, sort=True)
     group = codes[pairs["source"]] * len(names) + codes[pairs["target"]]
@@ -51,7 +46,7 @@ def _summarise(network: Network, by: str, ends: tuple[np.ndarray, np.ndarray]) -
         )
     table = pd.DataFrame(columns, pd.MultiIndex.from_product([names, names], names=KEYS[2:]))
     table = table.reset_index().assign(condition=network.name)
-    sources, targets = (labels.loc[ids] for ids in ends)
+    sources, targets = (labels.loc[network.result[end].values] for end in ("source", "target"))
     return table[table["source_area"].isin(sources) & table["target_area"].isin(targets)]
 
 
@@ -74,7 +69,7 @@ def area_dataset(table: pd.DataFrame, by: str) -> xr.Dataset:
     variables = _matrices(own, coords, "")
     if len(pooled):
         areas = {dim: coords[dim] for dim in KEYS[2:]}
-        variables |= _matrices(pooled.drop(columns="median_pdif"), areas, "pooled_")
+        variables |= _matrices(pooled, areas, POOLED)
     return xr.Dataset(variables, coords, {"by": by})
 
 

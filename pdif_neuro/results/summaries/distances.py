@@ -5,8 +5,8 @@ import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.results.geometry import COLUMNS, geometry
+from pdif_neuro.results.network import Network
 from pdif_neuro.results.summaries.estimates import connection_counts
-from pdif_neuro.results.summaries.networks import Network
 
 KEYS = ("condition", "distance_from", "distance_to")
 DEFAULT_BINS = (0.0, 25.0, 50.0, 100.0, 200.0, 400.0, 800.0, 1600.0, 3200.0, np.inf)  # µm

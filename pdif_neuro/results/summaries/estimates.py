@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import bdtrik, ndtri, stdtrit
 
 from pdif_neuro.recording import WHOLE_RECORDING
-from pdif_neuro.results.summaries.networks import POOLED
+from pdif_neuro.results.network import POOLED_NAME
 
 _TAIL = 0.025
 _Z = -ndtri(_TAIL)
@@ -92,8 +92,8 @@ def means(
 def across_sessions(table: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     """Sum the sessions' counts, and average their estimates with the session as the sample."""
     table = table.reset_index(drop=True)
-    if (table["condition"] == POOLED).any():  # a session without conditions is its own pool
-        table["condition"] = table["condition"].replace(WHOLE_RECORDING, POOLED)
+    if (table["condition"] == POOLED_NAME).any():  # a session without conditions is its own pool
+        table["condition"] = table["condition"].replace(WHOLE_RECORDING, POOLED_NAME)
     groups = table.groupby(list(keys), sort=False)
     rest = [name for name in table if name not in (*keys, "session")]
     counts = [name for name in rest if name.startswith("n_")]

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from pdif_neuro.results.network import Network
 from pdif_neuro.results.summaries.estimates import means, wilson
-from pdif_neuro.results.summaries.networks import Network, group_labels
+from pdif_neuro.results.summaries.groups import group_labels
 
 KEYS = ("condition", "group")
 

@@ -10,7 +10,7 @@ from pdif_neuro.base.wording import counted
 from pdif_neuro.recording import WHOLE_RECORDING
 from pdif_neuro.results.concerns import concerns, zero_lag_pairs
 from pdif_neuro.results.findings import finding_lines, findings
-from pdif_neuro.viz.networks import analysed_conditions
+from pdif_neuro.results.network import analysed_conditions
 
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _NAMES = re.compile(rf"(?P<names>{_QUOTED}(?:, {_QUOTED})*)(?: and (?P<n_more>\d+) more)?")

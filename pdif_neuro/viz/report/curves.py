@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from pdif_neuro.results.evidence import stored_evidence
-from pdif_neuro.viz.networks import Network
+from pdif_neuro.results.network import Network
 from pdif_neuro.viz.report import limits
 from pdif_neuro.viz.report.limits import rounded, share_among_networks
 from pdif_neuro.viz.report.rows import Rows, unit_rows

@@ -13,10 +13,10 @@ from pdif_neuro.base.wording import counted, figure
 from pdif_neuro.recording import WHOLE_RECORDING
 from pdif_neuro.results.consistency import measure_consistency
 from pdif_neuro.results.curation import Changes
+from pdif_neuro.results.network import Network
 from pdif_neuro.results.overlap import overlapping
 from pdif_neuro.results.paper_figures import beside_chance, paper_figures, remarks
 from pdif_neuro.results.schema import Verdict
-from pdif_neuro.viz.networks import Network
 from pdif_neuro.viz.report.cautions import in_plain_words, sentence
 
 _PAIR = ("source", "target")
@@ -133,7 +133,7 @@ def _findings(result: xr.Dataset, networks: list[Network], changed: Changes) -> 
         lines.append(f"{np.sum(signs > 0):,} excitatory and {np.sum(signs < 0):,} inhibitory.")
         if not np.isnan(latencies).all():
             lines.append(f"The median latency is {1e3 * np.nanmedian(latencies):.1f} ms.")
-    too_few = leading[0].values["verdict"] == Verdict.TOO_FEW_SPIKES
+    too_few = leading[0].verdicts == Verdict.TOO_FEW_SPIKES
     if too_few.any():
         lines.append(f"Too few spikes to test: {counted(int(too_few.sum()), 'more pair')}.")
     if len(called) > 1 and called.any():

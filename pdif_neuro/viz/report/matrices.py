@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdif_neuro.viz.networks import Network
+from pdif_neuro.results.network import Network
 from pdif_neuro.viz.selection import UnitOrder, log_range
 
 # A cell's low seven bits are its PDIF level, 0 for none. The top bit marks a tested pair.

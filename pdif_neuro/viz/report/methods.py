@@ -10,7 +10,7 @@ from pdif_neuro.base.times import format_time
 from pdif_neuro.base.wording import counted
 from pdif_neuro.io.options.exclusion import ARTEFACTS
 from pdif_neuro.results.curation import Changes
-from pdif_neuro.viz.networks import analysed_conditions
+from pdif_neuro.results.network import analysed_conditions, pools_several
 from pdif_neuro.viz.report.findings import describe_block, is_synthetic
 
 _PAPER = (
@@ -154,7 +154,7 @@ def _calling(result: xr.Dataset, changed: Changes) -> list[str]:
     where = ""
     if result.sizes["condition"] > 1:
         pooled = f" and in the pooled data of all {len(analysed_conditions(result))}"
-        where = ", in each condition" + pooled * ("pooled_connected" in result)
+        where = ", in each condition" + pooled * pools_several(result)
     return [
         f"Edges were called by {rule} at a nominal false discovery rate of "
         f"{100 * result.attrs['fdr']:g}%{where}."

@@ -10,8 +10,9 @@ from pdif_neuro.base.errors import PdifValueError, listing
 from pdif_neuro.base.file_kinds import Kind
 from pdif_neuro.base.types import FilePath
 from pdif_neuro.results.curation import changes
-from pdif_neuro.results.layout import as_result
-from pdif_neuro.viz.networks import NEAR_MISS_P_VALUE, networks
+from pdif_neuro.results.layout import as_result, one_condition
+from pdif_neuro.results.network import all_networks, check_choice
+from pdif_neuro.viz.lists import NEAR_MISS_P_VALUE
 from pdif_neuro.viz.report.cautions import describe_cautions
 from pdif_neuro.viz.report.findings import describe_findings
 from pdif_neuro.viz.report.methods import describe_methods
@@ -28,7 +29,14 @@ _NEEDED_ATTRIBUTES = ("rule", "bin_size", "input_name")
 _NEEDED_VARIABLES = ("connected_gmm", "gmm_threshold", "duration", "unit_n_spikes")
 
 
-def write_report(result: xr.Dataset, path: FilePath, *, overwrite: bool = False) -> None:
+def write_report(
+    result: xr.Dataset,
+    path: FilePath,
+    *,
+    condition: str | None = None,
+    pooled: bool | None = None,
+    overwrite: bool = False,
+) -> None:
     """Write a result as one HTML file that works offline.
 
     It says what was found and how far to trust it, and shows the evidence for the edges, the near
@@ -41,6 +49,11 @@ def write_report(result: xr.Dataset, path: FilePath, *, overwrite: bool = False)
         From :func:`reconstruct`, :func:`load` or :func:`curate`, or a selection of one.
     path : path-like
         The file to write, such as ``report.html``. Missing folders are made.
+    condition : str, optional
+        Report on this one alone. By default the page has each condition.
+    pooled : bool, optional
+        Whether the page also has the network of all conditions together, and opens with it. By
+        default it does if the result has one and holds several conditions.
     overwrite : bool, optional
         Replace an existing report, which is otherwise an error.
 
@@ -51,7 +64,9 @@ def write_report(result: xr.Dataset, path: FilePath, *, overwrite: bool = False)
     >>> pn.viz.write_report(result, "report.html", overwrite=True)
     """
     check_output(path, overwrite=overwrite, kind=Kind.REPORT)
-    page = _render(_whole_result(result))
+    check_choice(condition, pooled)
+    result = _whole_result(result if condition is None else one_condition(result, condition))
+    page = _render(result, pooled)
     with atomic_output(path, overwrite=overwrite, kind=Kind.REPORT) as partial:
         # A file's name may hold bytes that are no text.
         partial.write_text(page, encoding="utf-8", errors="replace")
@@ -73,12 +88,12 @@ def _whole_result(result: xr.Dataset) -> xr.Dataset:
     return result
 
 
-def _render(result: xr.Dataset) -> str:
+def _render(result: xr.Dataset, pooled: bool | None) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    shown, changed = networks(result), changes(result)
+    shown, changed = all_networks(result, pooled), changes(result)
     return environment.from_string(_asset("page.html.jinja")).render(
         style=_asset("page.css"),
         script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),

@@ -11,8 +11,9 @@ import xarray as xr
 from pdif_neuro.results.curation import stored_decisions
 from pdif_neuro.results.decisions import result_id
 from pdif_neuro.results.layout import unit_table
+from pdif_neuro.results.network import VERDICTS, Network, analysed_conditions
 from pdif_neuro.viz.histogram import log_histogram
-from pdif_neuro.viz.networks import LISTS, VERDICTS, Network, analysed_conditions
+from pdif_neuro.viz.lists import LISTS
 from pdif_neuro.viz.report import limits
 from pdif_neuro.viz.report.cautions import findings_shown, sentence
 from pdif_neuro.viz.report.curves import curve_data

@@ -8,16 +8,16 @@ import xarray as xr
 from pdif_neuro.results.curation import undecided_calls
 from pdif_neuro.results.geometry import COLUMNS, geometry
 from pdif_neuro.results.layout import unit_table
-from pdif_neuro.results.schema import POOLED
-from pdif_neuro.viz.networks import LISTS, Network
+from pdif_neuro.results.network import Z_95, Network
+from pdif_neuro.viz import lists as pair_lists
+from pdif_neuro.viz.lists import LISTS
 from pdif_neuro.viz.report import limits
 from pdif_neuro.viz.report.limits import rounded, share, share_among_networks
 
 _FIGURES = (
-    "verdict", "sign", "latency", "efficacy", "efficacy_low", "efficacy_high", "q_value",
+    "sign", "latency", "efficacy", "efficacy_low", "efficacy_high", "q_value",
     "artefact", "indirect", "pdif", "connected_gmm",
 )  # fmt: skip
-_Z_95 = 1.96
 _MAX_UNCALLED = 2000  # in each list but that of the edges
 
 
@@ -31,7 +31,7 @@ class Rows(NamedTuple):
 
 def choose_rows(networks: list[Network]) -> list[Rows]:
     """Choose the strongest pairs of each list, and all that a person has decided on or edited."""
-    found = [[network.listed(name) for name in LISTS] for network in networks]
+    found = [[pair_lists.listed(network, name) for name in LISTS] for network in networks]
     # Edges come first, and the other lists share what they leave.
     n_edges = share_among_networks(limits.MAX_ROWS * 4 // 5, [len(lists[0]) for lists in found])
     wanted = [[min(len(pairs), _MAX_UNCALLED) for pairs in lists[1:]] for lists in found]
@@ -66,14 +66,15 @@ def pair_columns(
     places = units.filter(COLUMNS)
     shared |= geometry(places.iloc[sources], places.iloc[targets])
     n_calling = result["connected"].values.sum(axis=0)
-    undecided = list(undecided_calls(result, ""))
-    if networks[0].condition is None:
-        undecided.insert(0, undecided_calls(result, POOLED))
-    names = _FIGURES if result.attrs["rule"] == "test" else ("verdict", "pdif", "best_delay")
+    names = _FIGURES if result.attrs["rule"] == "test" else ("pdif", "best_delay")
     tables, start = [], 0
-    for network, listed, called in zip(networks, rows, undecided, strict=True):
+    for network, listed in zip(networks, rows, strict=True):
         matrices = {name: network.values[name] for name in names if name in network.values}
-        matrices |= {"called": called, "n_conditions": n_calling}
+        matrices |= {
+            "verdict": network.verdicts,
+            "called": undecided_calls(network),
+            "n_conditions": n_calling,
+        }
         columns = {name: matrix.ravel()[listed.positions] for name, matrix in matrices.items()}
         stop = start + len(listed.positions)
         columns |= {name: values[start:stop] for name, values in shared.items()}
@@ -99,7 +100,7 @@ def efficacies(result: xr.Dataset, rows: list[Rows]) -> dict[str, dict[str, Any]
         return result[name].values.reshape(n_conditions, -1)[:, chosen].T
 
     fixed = np.isfinite(of_chosen("shared_efficacy")).any(axis=1)
-    shared, reach = of_chosen("shared_efficacy"), _Z_95 * of_chosen("shared_efficacy_se")
+    shared, reach = of_chosen("shared_efficacy"), Z_95 * of_chosen("shared_efficacy_se")
     estimates = {
         name: np.where(fixed[:, None], with_fixed_shape, of_chosen(name))
         for name, with_fixed_shape in (

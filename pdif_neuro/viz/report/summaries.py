@@ -8,8 +8,7 @@ import xarray as xr
 from pdif_neuro.api.summaries import area_summary, distance_summary
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.results.layout import unit_table
-from pdif_neuro.results.schema import POOLED
-from pdif_neuro.viz.networks import Network
+from pdif_neuro.results.network import Network, conditions
 from pdif_neuro.viz.report import limits
 from pdif_neuro.viz.report.limits import rounded
 from pdif_neuro.viz.selection import AREA, unit_labels
@@ -22,17 +21,16 @@ _BY_DISTANCE = (
 
 def summary_data(result: xr.Dataset, networks: list[Network]) -> list[dict[str, Any] | None]:
     """Return the summaries of the pooled network and the first conditions, then ``None``."""
-    first = result.isel(condition=slice(limits.MAX_SUMMARISED))
     units = unit_table(result)
     labels = np.array(unit_labels(units, result["source"].values), dtype=object)
     n_areas = units[AREA].nunique() if AREA in units else 0
-    areas = area_summary(first) if 1 < n_areas <= limits.MAX_AREAS else None
-    summarised = {None, *map(str, first["condition"].values)}
+    by_area = 1 < n_areas <= limits.MAX_AREAS
+    summarised = {None, *conditions(result)[: limits.MAX_SUMMARISED]}
     return [
         {
             "signs": _by_sign(network, labels),
             "distances": _by_distance(result, network),
-            "areas": None if areas is None else _by_area(areas, network),
+            "areas": _by_area(network) if by_area else None,
         }
         if network.condition in summarised
         else None
@@ -64,22 +62,18 @@ def _by_sign(network: Network, labels: np.ndarray) -> dict[str, Any] | None:
 
 def _by_distance(result: xr.Dataset, network: Network) -> list[dict[str, Any]] | None:
     try:
-        table = distance_summary(result, condition=network.condition)
+        table = distance_summary(result, condition=network.condition, pooled=network.is_pooled)
     except PdifValueError:  # the units have no positions
         return None
     rows = table[list(_BY_DISTANCE)].to_numpy(dtype=float)
     return [dict(zip(_BY_DISTANCE, rounded(row, 9), strict=True)) for row in rows] or None
 
 
-def _by_area(areas: xr.Dataset, network: Network) -> dict[str, list]:
-    prefix = POOLED if network.condition is None else ""
-    names = list(map(str, areas["condition"].values))
-    own = (
-        areas if network.condition is None else areas.isel(condition=names.index(network.condition))
-    )
+def _by_area(network: Network) -> dict[str, list]:
+    own = area_summary(network.result, condition=network.condition, pooled=network.is_pooled)
     return {
         "sources": list(map(str, own["source_area"].values)),
         "targets": list(map(str, own["target_area"].values)),
-        "n_connected": own[f"{prefix}n_connected"].values.tolist(),
-        "n_pairs": own[f"{prefix}n_pairs"].values.tolist(),
+        "n_connected": own["n_connected"].values.tolist(),
+        "n_pairs": own["n_pairs"].values.tolist(),
     }
