@@ -6,6 +6,7 @@ from .api.analysis import reconstruct as reconstruct
 from .api.behaviour import intervals_where as intervals_where
 from .api.checking import check as check
 from .api.correlograms import correlograms as correlograms
+from .api.curation import curate as curate
 from .api.efficacy import efficacy as efficacy
 from .api.evidence import pair_evidence as pair_evidence
 from .api.reading import read as read
@@ -39,7 +40,6 @@ from .io.export.results import save as save
 from .io.export.synthetic_allen import write_synthetic_session as write_synthetic_session
 from .recording import Recording as Recording
 from .results.consistency import consistency as consistency
-from .results.curation import curate as curate
 from .results.differences import compare_conditions as compare_conditions
 from .results.edge_table import edges as edges
 from .results.evaluation import evaluate as evaluate

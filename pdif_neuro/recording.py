@@ -377,7 +377,7 @@ def _unmasked_spikes(times: Any, ids: Any) -> tuple[np.ndarray, np.ndarray]:
     masks = [np.ma.getmaskarray(part) for part in (times, ids) if np.ma.isMaskedArray(part)]
     if not hasattr(times, "dimensionality"):
         times = np.asarray(times) if hasattr(times, "dtype") else seconds_array(times, "times")
-    ids = np.asarray(ids)
+    ids = _as_ids(ids, "ids") if isinstance(ids, list | tuple) else np.asarray(ids)
     if ids.ndim == 1 and times.shape != ids.shape:
         raise PdifValueError(
             f"times has the shape {times.shape} and ids {ids.shape}; "
@@ -421,6 +421,8 @@ def _as_ids(values: Any, name: str) -> np.ndarray:
             f"{name} has fractions, such as {ids[ids != np.round(ids)][0]}; unit ids are whole "
             "numbers or text. Are times and ids swapped?"
         )
+    if ids.dtype.kind in "uf" and ids.max(initial=0) >= 2.0**63:  # as int64 they turn negative
+        return np.array([str(int(unit)) for unit in values], dtype=object)
     if ids.dtype.kind in "iufb":
         return ids.astype(np.int64, copy=False)
     if ids.dtype.kind == "S":

@@ -35,8 +35,9 @@ def curate(
     overwrite: Overwrite = False,
 ) -> None:
     """Accept and reject edges as decided in the report, and write the curated result."""
+    from pdif_neuro.api import curation
     from pdif_neuro.io.export.results import RESULT_FILE, load, save
-    from pdif_neuro.results import curation
+    from pdif_neuro.results.curation import changes
     from pdif_neuro.study.outputs import write_outputs, written_files
 
     result, decisions, out = (path.expanduser() for path in (result, decisions, out))
@@ -50,5 +51,5 @@ def curate(
 
     curated = curation.curate(load(result), decisions)
     (save if result_alone else write_outputs)(curated, out, overwrite=overwrite)
-    say(curation.changes(curated).describe() or "The file accepts and rejects no pair.")
+    say(changes(curated).describe() or "The file accepts and rejects no pair.")
     say(f"Wrote {out}" if result_alone else f"Wrote {', '.join(written_files(out))} in {out}")

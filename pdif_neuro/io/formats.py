@@ -88,11 +88,11 @@ FORMATS = (
     Format("NEST", seen.is_nest, "tables.nest.open_nest"),
     Format(".npy", lambda e: e.head.startswith(b"\x93NUMPY"), "arrays.plain.open_npy"),
     Format(".npz", seen.is_npz, "arrays.plain.open_npz"),
-    Format("workbooks", lambda e: e.head and is_workbook(e.path), "tables.spikes.open_workbook"),
-    Format("CSV", seen.is_table_by_name, "tables.spikes.open_spike_file"),
+    Format("workbooks", lambda e: e.head and is_workbook(e.path), "arrays.sampled.open_table"),
+    Format("CSV", seen.is_table_by_name, "arrays.sampled.open_table"),
     Format("Neo", _is_vendor_format, "neo.files.open_neo_file"),
     Format("HDF5", lambda e: e.is_hdf5, "nwb.hdf5_files.open_datasets"),
-    Format("text", seen.is_table_by_content, "tables.spikes.open_spike_file"),
+    Format("text", seen.is_table_by_content, "arrays.sampled.open_table"),
     Format("a file for each unit", seen.is_unit_folder, "sorters.unit_files.open_unit_files"),
 )
 _READABLE = (

@@ -1,14 +1,11 @@
 """A person's decisions about pairs: reading them, and checking that they fit a result."""
 
-import csv
 import difflib
 import hashlib
-import io
 import json
-import os
 import re
 from collections.abc import Iterable, Mapping
-from pathlib import Path
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +13,9 @@ import pandas as pd
 import xarray as xr
 
 from pdif_neuro.base.errors import (
-    PdifFileError,
-    PdifFileNotFoundError,
-    PdifTypeError,
     PdifValueError,
     listing,
 )
-from pdif_neuro.base.types import FilePath
 from pdif_neuro.results.network import analysed_conditions, conditions
 from pdif_neuro.results.schema import SCHEMA
 
@@ -35,8 +28,6 @@ _IDENTIFYING_SETTINGS = (
     "within", "n_events",
 )  # fmt: skip
 _INTERVALS = ("condition", "start", "stop")
-# The apostrophe that keeps a spreadsheet from running a cell; the report writes it.
-_FORMULA_GUARD = re.compile(r"^'(?='*(?:[\t\r]|\s*[=+\-@]))")
 
 
 class Decision(NamedTuple):
@@ -67,15 +58,8 @@ def _id_without_conditions(result: xr.Dataset) -> str:
     return f"pdif-{result.attrs.get('input_sha256', '')[:10]}-{digest[:6]}"
 
 
-def read_decisions(decisions: pd.DataFrame | FilePath, result: xr.Dataset) -> list[Decision]:
-    """Return the rows of a table or a CSV file, having checked each against the result."""
-    if isinstance(decisions, str | os.PathLike):
-        decisions = _read_csv(Path(decisions).expanduser())
-    elif not isinstance(decisions, pd.DataFrame):
-        raise PdifTypeError(
-            "decisions must be a DataFrame or the path of a CSV file, with the columns "
-            f"{', '.join(_NEEDED)}, not this {type(decisions).__name__}"
-        )
+def read_decisions(decisions: pd.DataFrame, result: xr.Dataset) -> list[Decision]:
+    """Return the rows of a table, having checked each against the result."""
     columns = _text_columns(decisions)
     _check_origin(set(columns["result"]) - {"", _id_without_conditions(result)}, result_id(result))
     columns["decision"] = [word.strip().lower() or UNDECIDED for word in columns["decision"]]
@@ -88,29 +72,6 @@ def read_decisions(decisions: pd.DataFrame | FilePath, result: xr.Dataset) -> li
         columns[name] = _known_labels(columns[name], result, name)
     rows = [Decision(*row) for row in zip(*map(columns.get, Decision._fields), strict=True)]
     return _without_repeats(rows)
-
-
-def _read_csv(path: Path) -> pd.DataFrame:
-    if not path.exists():
-        raise PdifFileNotFoundError(f"{path} does not exist; give the CSV file of the decisions")
-    try:
-        text = path.read_bytes().decode("utf-8-sig")
-        # Spreadsheets in many countries save with semicolons.
-        delimiter = max(",;\t", key=text.partition("\n")[0].count)
-        lines = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True)
-        header, *rows = [row for row in lines if any(row)] or [[]]
-    except (OSError, UnicodeDecodeError, csv.Error) as error:
-        raise PdifFileError(
-            f"cannot read {path} as a table ({error}); save the decisions as CSV in UTF-8"
-        ) from error
-    if long := next((row for row in rows if any(row[len(header) :])), None):
-        raise PdifValueError(
-            f"the row {delimiter.join(long)!r} of {path} has more cells than the header; "
-            f"put a note that holds '{delimiter}' in double quotes"
-        )
-    padded = ((row + [""] * len(header))[: len(header)] for row in rows)
-    cells = [[_FORMULA_GUARD.sub("", cell) for cell in row] for row in padded]
-    return pd.DataFrame(cells, columns=header, dtype=object)
 
 
 def _text_columns(table: pd.DataFrame) -> dict[str, list[str]]:
@@ -161,7 +122,7 @@ def _known_labels(given: list[str], result: xr.Dataset, dim: str) -> list[str]:
         labels = list(dict.fromkeys([*conditions(result), *analysed_conditions(result)]))
     known = {*labels, ""} if dim == "condition" else set(labels)
     spelled: Mapping[str, str] = {
-        text: text if text in known else text.strip().removesuffix(".0") for text in given
+        text: text if text in known else _whole(text.strip()) for text in given
     }
     if unknown := [repr(text) for text, label in spelled.items() if label not in known]:
         kind = dim if dim == "condition" else f"{dim} unit"
@@ -170,6 +131,11 @@ def _known_labels(given: list[str], result: xr.Dataset, dim: str) -> list[str]:
             f"check that they belong to this result. It has {listing(labels)}"
         )
     return [spelled[text] for text in given]
+
+
+def _whole(text: str) -> str:
+    is_float = re.fullmatch(r"-?\d+\.0|-?\d(\.\d+)?E\+\d\d", text) and float(text).is_integer()
+    return str(int(Decimal(text))) if is_float else text
 
 
 def _without_repeats(rows: Iterable[Decision]) -> list[Decision]:

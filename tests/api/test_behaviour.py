@@ -76,3 +76,24 @@ def test_refusals(signal, options, message):
 def test_no_interval_gets_a_warning():
     with pytest.warns(pn.PdifWarning, match="runs from 0 to 9"):
         assert pn.intervals_where(SPEED, times=TIMES, above=50).shape == (0, 2)
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        np.r_[np.full(5000, 1e-3), np.full(1990, 0.1)],
+        np.random.default_rng(0).exponential(0.05, 4000),
+        np.tile([0.001, 0.099], 2000),
+    ],
+)
+def test_uneven_sampling_is_no_pause_but_a_pause_still_is(steps):
+    times = np.cumsum(steps)
+    times = np.r_[times, times + times[-1] + 60]
+    found = pn.intervals_where(np.ones(len(times)), times=times, above=0, min_duration=2.0)
+    np.testing.assert_allclose(found.ravel(), times[[0, len(steps) - 1, len(steps), -1]], atol=0.3)
+
+
+def test_a_signal_that_is_mostly_pauses_is_warned_of():
+    times = np.cumsum(np.tile([0.001] * 20 + [1.0], 50))
+    with pytest.warns(pn.PdifWarning, match="98% of the signal's time"):
+        pn.intervals_where(np.ones(len(times)), times=times, above=0)

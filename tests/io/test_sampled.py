@@ -66,6 +66,19 @@ def test_other_numbers_are_no_counts(matrix):
         pn.read(matrix, sampling_rate=30)
 
 
+def test_traces_in_a_text_file(tmp_path):
+    path, expected = tmp_path / "a.csv", pn.read(TRACES, **LEVEL).spike_times(2)
+    np.savetxt(path, TRACES, delimiter=",")
+    np.testing.assert_allclose(pn.read(path, **LEVEL).spike_times(2), expected)
+    frame = pd.DataFrame(TRACES.T, columns=[*"abc"])
+    frame.insert(0, "Time (ms)", 5000 + np.arange(3000) / 0.03)
+    frame.to_csv(path, sep=";", decimal=",")
+    for table in path, frame:
+        np.testing.assert_allclose(pn.read(table, **LEVEL).spike_times(2), 5 + expected)
+    with pytest.raises(pn.PdifError, match="does not step at 10 Hz"):
+        pn.read(frame, threshold=0.5, sampling_rate=10)
+
+
 def test_command_line(tmp_path, pdif):
     np.save(tmp_path / "counts.npy", COUNTS)
     assert "3 units" in pdif("info", tmp_path / "counts.npy", "--sampling-rate", "30").out

@@ -133,7 +133,7 @@ def test_a_pair_without_an_estimate_is_never_connected(result):
         ("source,target,decision,note\n0,1,accept,small, early", "more cells"),
         ('source,target,decision\n0,1,"accept', "cannot read"),
         ("source,target\n0,1", "lack the column decision"),
-        ("", "lack the column"),
+        ("", "is empty"),
         ("source,target,decision,result\n0,1,accept,pdif-0123456789-abcdef", "of other spikes"),
     ],
 )

@@ -1,32 +1,46 @@
 """The text of a file, however it is encoded or packed."""
 
-import codecs
+import math
 import re
 import unicodedata
 from pathlib import Path
+from typing import Any
 
-from pdif_neuro.base.errors import PdifValueError, listing
+from charset_normalizer import from_bytes
+
+from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.base.files.unpacking import unpacked_bytes
-from pdif_neuro.base.files.workbooks import is_workbook, read_sheets
 
+# A table has too few words to tell code pages apart, or to outvote valid UTF-8. So no text is
+# scored: the byte order mark counts, or else the first of these that fits every byte.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
+_UNSCORED: Any = {"steps": 1, "chunk_size": 1, "threshold": math.inf, "preemptive_behaviour": False}
 # Characters that look like others, or like nothing: odd blanks, and full-width letters and digits.
 _LOOKALIKES = re.compile("[\u00a0\u2000-\u200a\u202f\u3000０-９Ａ-Ｚａ-ｚ．－]")
-_CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL = re.compile("[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_ZEROED = "\0" * 4  # fewer are padding
+
+
+def _decoded(raw: bytes) -> tuple[str, bool]:
+    match = from_bytes(raw, cp_isolation=_ENCODINGS, **_UNSCORED).best()
+    assert match is not None  # Latin-1 fits any bytes
+    return str(match), match.encoding.startswith("utf")
+
+
+def stored_text(path: Path) -> tuple[str, bool]:
+    """Return a text file's characters, and whether it is Unicode, which leaves no doubt of them."""
+    text, is_unicode = _decoded(unpacked_bytes(path))
+    if "\0" in text and (_ZEROED in text or _CONTROL.search(text)):
+        raise PdifValueError(
+            f"{path} is not text, or is damaged; save a table as CSV in UTF-8, and unpack any "
+            "other file"
+        )
+    return text.replace("\0", "").rstrip("\x1a"), is_unicode  # DOS's end of file
 
 
 def read_text(path: Path) -> str:
-    """Return a text file's content, or that of a workbook's only sheet, with plain line ends."""
-    if is_workbook(path):
-        sheets = read_sheets(path)
-        if len(sheets) > 1:
-            raise PdifValueError(f"{path} has the sheets {listing(sheets)}; save one on its own")
-        return plain_text(*sheets.values())
-    text = _decoded(unpacked_bytes(path)).rstrip("\x1a")  # DOS's end of file
-    if "\0" in text:
-        raise PdifValueError(
-            f"{path} is not text, or is damaged; save a table as CSV, and unpack any other file"
-        )
-    return plain_text(text)
+    """Return a text file's content, with plain characters and line ends."""
+    return plain_text(stored_text(path)[0])
 
 
 def plain_text(text: str) -> str:
@@ -39,22 +53,8 @@ def plain_text(text: str) -> str:
 
 def opening_text(head: bytes) -> str:
     """Return a file's first bytes as text, or nothing if they are binary."""
-    text = _decoded(head)
-    is_text = not _CONTROL.search(text) and 2 * len(text.encode("ascii", "ignore")) > len(text)
-    return plain_text(text) if is_text else ""
-
-
-def _decoded(raw: bytes) -> str:
-    """Decode any of the encodings that spreadsheets write."""
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
-    try:
-        return raw.decode(encoding)
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+    text = _decoded(head)[0]
+    if _ZEROED in text or _CONTROL.search(text):
+        return ""
+    text = text.replace("\0", "")
+    return plain_text(text) if 2 * len(text.encode("ascii", "ignore")) > len(text) else ""

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from pdif_neuro.base.errors import PdifValueError
+from pdif_neuro.base.errors import PdifValueError, warn
 from pdif_neuro.base.intervals import TOUCHING
-from pdif_neuro.io.arrays.signals import PAUSE
+from pdif_neuro.io.arrays.signals import pauses
 
 _RUNNING_SPEED = 1.0  # cm/s
 _SMOOTHING, _MIN_BOUT = 0.5, 1.0  # s
+_FEW_PAUSES, _MOSTLY = 10, 0.8
 
 
 def stretches(times: np.ndarray, holds: np.ndarray, min_duration: float) -> np.ndarray:
@@ -18,8 +19,13 @@ def stretches(times: np.ndarray, holds: np.ndarray, min_duration: float) -> np.n
     steps = np.diff(times)
     if len(steps) == 0 or not np.all(steps >= 0) or np.median(steps) == 0:
         raise PdifValueError("the signal needs two or more finite times, in rising order")
-    period = np.median(steps)
-    paused = np.r_[steps > PAUSE * period, True]
+    paused, period = pauses(steps)
+    if paused.sum() > _FEW_PAUSES and (share := steps[paused].sum() / steps.sum()) > _MOSTLY:
+        warn(
+            f"{share:.0%} of the signal's time lies in {paused.sum():,} pauses of its sampling, "
+            "which belong to no interval; if its values hold across them, resample it evenly"
+        )
+    paused, period = np.r_[paused, True], np.r_[period, period[-1]]
     ends = np.where(paused, times + period, np.r_[times[1:], np.nan])
     goes_on = holds & ~paused & np.r_[holds[1:], False]
     found = np.column_stack([times[holds & ~np.r_[False, goes_on[:-1]]], ends[holds & ~goes_on]])

@@ -3,19 +3,25 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, warn
-from pdif_neuro.base.times import format_time, seconds
+from pdif_neuro.base.times import UNITS_PER_SECOND, format_time, seconds, seconds_array
 from pdif_neuro.io.arrays.signals import threshold_crossings
 from pdif_neuro.io.arrays.trials import Trial, clock_offsets, trials_source
-from pdif_neuro.io.options.time_units import hertz
+from pdif_neuro.io.options.time_units import SAMPLES, hertz
 from pdif_neuro.io.source import Options, Source, is_instance, loaded_source
+from pdif_neuro.io.tables.cell_values import take_decimal
+from pdif_neuro.io.tables.headers import one_column, stated_unit
+from pdif_neuro.io.tables.spikes import chosen_sheet, open_spike_file
+from pdif_neuro.io.tables.unit_lines import matrix_of
 from pdif_neuro.recording import assemble
 
+_TIME = ("time", "timestamp", "timestamps", "times", "frame")
 _AXES = ("rows", "columns")
 # The longer axis is surely time if it is this many times the other, and that one is short.
 _PLAINLY_LONGER, _MANY_UNITS = 4, 1000
@@ -49,6 +55,44 @@ def open_sampled(matrix: Any, options: Options) -> Source:
         return replace(source, notes=(note + "trace", *source.notes))
     source = _open_counts(matrix.T if axis else matrix, 0.0, period, "counts")
     return replace(source, notes=(note + f"spike counts in bins of {format_time(period)}",))
+
+
+def open_table(path: Path, options: Options) -> Source:
+    """Open a text file or a workbook: of spikes or, if the options say so, of samples."""
+    if not wants_samples(options):
+        return open_spike_file(path, options)
+    table, mark = chosen_sheet(path, options)[0].table(), take_decimal(options)
+    cells = table.cells
+    values = matrix_of(table.origin, cells.to_numpy().tolist(), cells.index, mark)
+    if not table.has_header:
+        return open_sampled(values, options)
+    options.setdefault("units_in", "columns")
+    return open_frame(pd.DataFrame(values, columns=cells.columns), options)
+
+
+def wants_samples(options: Options) -> bool:
+    """Tell whether the options ask for traces or counts, of an input that may hold spikes."""
+    return "threshold" in options or "units_in" in options
+
+
+def open_frame(frame: pd.DataFrame, options: Options) -> Source:
+    """Open a table of traces or counts. A column of times is no unit, but the traces' clock."""
+    time = one_column(frame, _TIME)
+    if time is None:
+        return open_sampled(frame, options)
+    if "threshold" not in options or (unit := stated_unit(time) or "s") == SAMPLES:
+        raise PdifValueError(f"the column '{time}' would be read as a unit; leave it out")
+    times = seconds_array(frame[time], time) / UNITS_PER_SECOND[unit]
+    options.pop("units_in", None)
+    if "sampling_rate" in options:
+        rate = hertz(options.pop("sampling_rate"))
+        if not np.isclose(rate * np.median(np.diff(times)), 1, rtol=0.05):
+            raise PdifValueError(
+                f"the column '{time}', read in {unit}, does not step at {rate:g} Hz; name it with "
+                "its unit, like 'time (ms)', or leave it out"
+            )
+    recording = threshold_crossings(frame.drop(columns=time), options, timestamps=times)
+    return loaded_source(recording, "traces")
 
 
 def _are_counts(matrix: Any, period: float) -> bool:

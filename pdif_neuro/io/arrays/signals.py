@@ -11,8 +11,8 @@ from pdif_neuro.base.intervals import TOUCHING
 from pdif_neuro.io.source import Options
 from pdif_neuro.recording import Recording, assemble, trains_of
 
-# A step between timestamps this many times the usual one is a pause in the recording.
-PAUSE = 2.5
+# A step between timestamps this many times the usual one there is a pause in the recording.
+_PAUSE, _NEIGHBOURS, _MAX_UNEVEN = 2.5, 15, 10.0
 
 
 class ScaledTraces:
@@ -29,6 +29,24 @@ class ScaledTraces:
     def __getitem__(self, samples: slice) -> np.ndarray:
         stored = np.asarray(self.data[samples], dtype=np.float64)
         return stored.reshape(len(stored), -1) * self.gain + self.offset
+
+
+def pauses(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return which steps between timestamps are pauses, and the usual step at each.
+
+    The rate may change along a signal, so the usual step is the longer of those just before and
+    just after. Where steps vary at random, a pause must be longer still.
+    """
+    from scipy.ndimage import median_filter
+
+    usual = np.full(len(steps), np.median(steps))
+    if len(steps) > 2 * _NEIGHBOURS:
+        padded = np.pad(steps, _NEIGHBOURS, constant_values=usual[0])
+        local, side = median_filter(padded, _NEIGHBOURS), _NEIGHBOURS // 2
+        usual = np.max([usual, local[side:][: len(steps)], local[-side - len(steps) : -side]], 0)
+    changes = np.abs(np.diff(np.log(steps[steps > 0])))
+    uneven = np.exp(2 * np.median(changes)) if len(changes) >= _NEIGHBOURS else 1.0
+    return steps > _PAUSE * min(uneven, _MAX_UNEVEN) * usual, usual
 
 
 def threshold_crossings(
@@ -58,7 +76,7 @@ def threshold_crossings(
         if len(timestamps) != len(traces) or len(steps) == 0 or not np.all(steps > 0):
             raise PdifValueError("the signal needs one timestamp a sample, in rising order")
         sampling_period, t_start = float(np.median(steps)), 0.0
-        pause = steps > PAUSE * sampling_period
+        pause = pauses(steps)[0]
     threshold = options.pop("threshold")
     refractory = options.pop("refractory", 0.0)
     regular = binarize_columns(traces, sampling_period, threshold, refractory, t_start, unit_ids)

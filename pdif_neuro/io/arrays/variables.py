@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing, unknown_name
-from pdif_neuro.io.arrays.sampled import open_sampled
+from pdif_neuro.io.arrays.sampled import open_sampled, wants_samples
 from pdif_neuro.io.source import Options, Source
 from pdif_neuro.io.tables import spike_rows
 from pdif_neuro.io.tables.headers import bare_name, columns_named, unit_in_name
@@ -61,7 +61,7 @@ def open_variables(
         names = []
     elif structs := [name for name in names if name not in variables]:
         raise PdifValueError(f"{listing(structs)} in {path} is a struct; name fields of it")
-    if len(names) == 1 and {"threshold", "units_in"} & set(options):
+    if len(names) == 1 and wants_samples(options):
         return open_sampled(variables[names[0]], options)
     names = names or _only_candidate(variables, path)
     values = [variables[name] for name in names]

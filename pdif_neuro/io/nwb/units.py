@@ -36,6 +36,8 @@ def unit_ids(table: NwbTable) -> pd.Index:
     ids = pd.Index(table[TEXT_ID if TEXT_ID in table else "id"])
     if ids.has_duplicates:
         ids = pd.Index(np.arange(table.n_rows))
+    if ids.dtype.kind == "u" and ids.max() >= 2**63:  # as int64 they turn negative
+        ids = ids.astype(str)
     return ids.astype(np.int64 if ids.dtype.kind in "iuf" else object).rename("unit_id")
 
 

@@ -16,10 +16,11 @@ from pdif_neuro.io.options.conditions import bounds_of, group_intervals
 from pdif_neuro.io.options.events import Onsets, onsets_of_tables
 from pdif_neuro.io.options.exclusion import Exclusion
 from pdif_neuro.io.options.probes import by_probe_name
+from pdif_neuro.io.options.stimulus_columns import is_stimulus_column
 from pdif_neuro.io.source import Options, is_instance
 from pdif_neuro.io.tables import cell_values
-from pdif_neuro.io.tables.delimited import is_number
 from pdif_neuro.io.tables.headers import one_column
+from pdif_neuro.io.tables.table import is_number
 
 _LABEL = (
     *("condition", "conditionname", "conditions", "label", "labels", "trialtype", "name"),
@@ -32,12 +33,11 @@ def tabled_conditions(conditions: Any, group_by: Any, options: Options) -> dict[
     table = timed_table(conditions, "conditions", options)
     if table is None:
         return None
-    label = _label_column(table.others, group_by)
+    origin, cells = table.others.origin, table.others.cells
+    label = _label_column(cells, group_by)
     if label is None:
-        return {Path(conditions).stem if table.text else "intervals": bounds_of(table.times)}
-    names = table.others[label]
-    if table.text:
-        names = cell_values.labels(table.text, names, "condition")
+        return {"intervals" if origin.is_frame else Path(conditions).stem: bounds_of(table.times)}
+    names = cell_values.labels(origin, cells[label], "condition")
     return group_intervals(table.times.assign(**{str(label): list(names)}), str(label))
 
 
@@ -65,9 +65,14 @@ def given_events(events: Any, options: Options) -> Onsets | str | bool:
         return events is None or bool(events)
     events = _plain_instants(events)
     if table := timed_table(events, "events", options):
-        others = table.others.apply(cell_values.typed) if table.text else table.others
-        columns = {str(name): column.to_numpy() for name, column in others.items()}
-        place = Path(table.text.name).name if table.text else "events="
+        origin, cells = table.others.origin, table.others.cells
+        columns = {
+            str(name): cell_values.typed(origin, column, table.mark).to_numpy()
+            for name, column in cells.items()
+        }
+        for name in [] if origin.is_frame else filter(is_stimulus_column, columns):
+            cell_values.warn_of_typos(origin, columns[name], "label")
+        place = "events=" if origin.is_frame else Path(events).name
         return onsets_of_tables({place: columns | dict(table.times)})
     if isinstance(events, str):
         return events

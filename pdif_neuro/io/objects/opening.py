@@ -42,8 +42,10 @@ def open_object(data: Any, options: Options) -> Source:
         from pdif_neuro.io.neo.objects import open_neo
 
         return open_neo(data, options)
-    if isinstance(data, pd.DataFrame) and not {"threshold", "units_in"} & set(options):
-        from pdif_neuro.io.tables.spike_rows import open_spike_frame
+    if isinstance(data, pd.DataFrame):
+        if sampled.wants_samples(options):
+            return sampled.open_frame(data, options)
+        from pdif_neuro.io.tables.spikes import open_spike_frame
 
         return open_spike_frame(data, options)
     if is_instance(data, "xarray", "Dataset"):
@@ -52,7 +54,7 @@ def open_object(data: Any, options: Options) -> Source:
         return plain.open_trains(data, options)
     if isinstance(data, np.ndarray | pd.Series) and data.dtype == object and data.ndim == 1:
         return plain.open_trains(dict(pd.Series(data).items()), options)
-    is_matrix = isinstance(data, np.ndarray | pd.DataFrame) or hasattr(data, "tocsr")
+    is_matrix = isinstance(data, np.ndarray) or hasattr(data, "tocsr")
     if is_matrix or is_instance(data, "xarray", "DataArray"):
         return sampled.open_sampled(data, options)
     raise PdifTypeError(

@@ -15,7 +15,20 @@ from pdif_neuro.io.source import IntervalTable, Source
 from pdif_neuro.recording import WHOLE_RECORDING
 
 BOUNDS = ("start_time", "stop_time")
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".gz", ".bz2", ".xz", ".zip")
+_TEXT_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".xlsx",
+    ".xlsm",
+    ".xlsb",
+    ".xls",
+    ".ods",
+    ".gz",
+    ".bz2",
+    ".xz",
+    ".zip",
+)
 # The Allen files write "null" for a stimulus property that does not apply.
 _NO_VALUE = ("", "null")
 

@@ -26,6 +26,11 @@ def is_time_column(name: str) -> bool:
     return _TIME.search(name) is not None or name.lower().endswith(("stim_on", "stimon"))
 
 
+def is_stimulus_column(name: str) -> bool:
+    """Tell by its name a column that says which stimulus it was."""
+    return _STIMULUS.search(name) is not None
+
+
 def onset_column(table: IntervalTable) -> str:
     """Return a column like ``stimOn_times`` if its times lie in the trials, or else their start."""
     starts = np.asarray(table["start_time"], dtype=np.float64)
@@ -50,7 +55,7 @@ def stimulus_labels(table: IntervalTable, column: str | None) -> tuple[np.ndarra
         labels, used = pd.factorize(np.array([str(cell) for cell in table[column]]))[0], [column]
     else:
         names = [name for name in table if name != "id" and not is_time_column(name)]
-        labels, used = _split(table, list(filter(_STIMULUS.search, names)), _REPEATS_BY_STIMULUS)
+        labels, used = _split(table, list(filter(is_stimulus_column, names)), _REPEATS_BY_STIMULUS)
         if not used:
             labels, used = _split(table, names, _REPEATS_BY_OTHER)
     # Stimuli that were shown once have no repeat, but share the response to any onset.

@@ -15,9 +15,10 @@ from pdif_neuro.io.recognition import folder_of
 from pdif_neuro.io.sorters.phy_places import cluster_places
 from pdif_neuro.io.source import Options, Source, take_span
 from pdif_neuro.io.tables import cell_values
-from pdif_neuro.io.tables.delimited import read_table
 from pdif_neuro.io.tables.headers import columns_named
 from pdif_neuro.io.tables.layouts import is_whole
+from pdif_neuro.io.tables.reader import read_table
+from pdif_neuro.io.tables.table import Origin
 from pdif_neuro.recording import Recording
 
 _SAMPLE_RATE = re.compile(r"^[ \t]*sample_rate[ \t]*=([^#;\n]*)", re.M | re.I)
@@ -93,7 +94,10 @@ def _cluster_columns(folder: Path, ids: pd.Index) -> pd.DataFrame:
             table["group"] = table.iloc[:, 0]  # Kilosort's own copy, headed KSLabel
         for name, cells in table.items():
             columns.setdefault(_RENAMED.get(name, name), cells.reindex(ids, fill_value=""))
-    typed = {n: cell_values.typed(c) for n, c in columns.items() if n not in ("n_spikes", "rate")}
+    origin = Origin(str(folder))
+    typed = {
+        n: cell_values.typed(origin, c) for n, c in columns.items() if n not in ("n_spikes", "rate")
+    }
     if "group" in columns:
         typed["group"] = columns["group"].str.lower().replace("", "unsorted")
     return pd.DataFrame(typed, index=ids)
@@ -109,11 +113,13 @@ def _cluster_table(path: Path) -> pd.DataFrame:
     keys = columns_named(table.cells, _CLUSTER_ID)
     if not keys:
         raise PdifValueError(f"{path} has no column cluster_id; save it from Phy again")
-    ids = cell_values.labels(table, table.cells[keys[0]], "cluster id")
+    ids = cell_values.labels(table.origin, table.cells[keys[0]], "cluster id")
     if ids.dtype == object:
         ids = pd.to_numeric(ids, errors="coerce")
         if (bad := ids != np.round(ids)).any():
-            raise table.fault(table.cells.index[bad.argmax()], "cluster_id is no whole number")
+            raise table.origin.fault(
+                table.cells.index[bad.argmax()], "cluster_id is no whole number"
+            )
     cells = table.cells.set_axis(ids.astype(np.int64))
     cells = cells[~cells.assign(**{keys[0]: cells.index}).duplicated().to_numpy()]
     if cells.index.has_duplicates:

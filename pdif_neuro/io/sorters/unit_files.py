@@ -3,20 +3,19 @@
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing
-from pdif_neuro.base.files.text import read_text
 from pdif_neuro.io.arrays.signals import load_npy
 from pdif_neuro.io.arrays.variables import is_about_events
 from pdif_neuro.io.recognition import unit_files
 from pdif_neuro.io.source import Options, Source
 from pdif_neuro.io.tables import cell_values
-from pdif_neuro.io.tables.delimited import TextTable, data_lines, find_table, parse_table
 from pdif_neuro.io.tables.headers import columns_named, one_column, unit_in_cell
 from pdif_neuro.io.tables.layouts import Trains, trains_source
+from pdif_neuro.io.tables.reader import only_sheet
 from pdif_neuro.io.tables.spike_rows import TIME, is_header, time_and_unit
-from pdif_neuro.io.tables.unnamed import matrix_of
+from pdif_neuro.io.tables.table import Table
+from pdif_neuro.io.tables.unit_lines import matrix_of
 
 _NO_UNITS = ("readme", "license", "licence", "notes", "info")
 
@@ -57,32 +56,27 @@ def _train(file: Path, mark: str | None) -> tuple[np.ndarray, str | None] | None
         from pdif_neuro.io.matlab.files import only_train
 
         return only_train(file), None
-    text = read_text(file)
-    start = find_table(text, _names_times, single_column=True)
-    if start is None:
-        return None if len(text.strip().splitlines()) > 1 else (np.empty(0), None)
-    if not start.header:
-        lines = data_lines(text, start)
-        table = TextTable(str(file), pd.DataFrame(), start.delimiter)
-        matrix = matrix_of(table, list(lines.values()), list(lines), mark)
+    sheet = only_sheet(file, _names_times, single_column=True)
+    if not sheet.rows:
+        return None if len(sheet.above) > 1 and not sheet.header else (np.empty(0), None)
+    if not sheet.header:
+        matrix = matrix_of(sheet.origin, sheet.rows, sheet.lines, mark)
         times = _flat(matrix[:, ~np.isnan(matrix).all(axis=0)], file)
-        above = text.split("\n", start.line)[: start.line]
-        return times[~np.isnan(times)], unit_in_cell(above[-1]) if above else None
-    if not data_lines(text, start):
-        return np.empty(0), None
-    table = parse_table(text, str(file), _names_times, start)
+        unit = unit_in_cell("".join(sheet.above[-1])) if sheet.above else None
+        return times[~np.isnan(times)], unit
+    table = sheet.table()
     time = one_column(table.cells, TIME)
     if time is None or _has_several_units(table):
         raise _not_one_train(file)
     table, units = cell_values.with_units_row(table, [time])
-    return cell_values.time_values(table, table.cells[time], mark, units[time])
+    return cell_values.time_values(table.origin, table.cells[time], mark, units[time])
 
 
 def _names_times(names: list[str]) -> bool:
     return bool(columns_named(names, TIME))
 
 
-def _has_several_units(table: TextTable) -> bool:
+def _has_several_units(table: Table) -> bool:
     return is_header(list(table.cells)) and table.cells[time_and_unit(table.cells)[1]].nunique() > 1
 
 

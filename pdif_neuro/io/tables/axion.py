@@ -1,34 +1,30 @@
 """Axion's spike lists: settings beside the spikes, a table of wells below, wells in the names."""
 
 import re
+from dataclasses import replace
 
 import pandas as pd
 
-from pdif_neuro.io.tables.delimited import TextTable
+from pdif_neuro.io.tables.table import SCANNED_ROWS, Sheet, Table
 
 # Row and column of the well, then column and row of the electrode in it.
 _ELECTRODE = re.compile(r"([A-P]\d{1,2})_\d\d")
-_HEADER = re.compile(r"^.*\bTime \(s\).*\bElectrode\b.*\bAmplitude", re.M | re.I)
-_WELL_TABLE = re.compile(r"^\W*Well Information\b", re.M | re.I)
-_HEAD_CHARACTERS = 10_000
+_HEADER = re.compile(r"\bTime ?\(s\).*\bElectrode\b.*\bAmplitude", re.I)
 
 
-def is_spike_list(text: str) -> bool:
+def is_spike_list(sheet: Sheet) -> bool:
     """Tell Axion's export by its header and its electrodes' names."""
-    head = text[:_HEAD_CHARACTERS]
-    return bool(_HEADER.search(head) and _ELECTRODE.search(head))
+    cells = (str(cell) for row in sheet.rows[:SCANNED_ROWS] for cell in row)
+    return bool(_HEADER.search(" ".join(sheet.header))) and any(map(_ELECTRODE.match, cells))
 
 
-def without_well_table(text: str) -> str:
-    """Cut off the plate's layout, which newer versions append."""
-    return _WELL_TABLE.split(text, maxsplit=1)[0]
-
-
-def without_settings(table: TextTable, time: str, electrode: str) -> TextTable:
-    """Drop the columns of settings, and their rows where they outnumber the spikes."""
+def spike_table(sheet: Sheet, time: str, electrode: str) -> Table:
+    """Drop the plate's layout below the spikes, and the settings beside them."""
+    firsts = (str(row[0]).lower() for row in sheet.rows)
+    end = next((n for n, cell in enumerate(firsts) if cell.startswith("well information")), None)
+    table = replace(sheet, lines=sheet.lines[:end], rows=sheet.rows[:end]).table()
     cells = table.cells.loc[:, time:]
-    is_spike = (cells[time] != "") | (cells[electrode] != "")
-    return TextTable(table.name, cells[is_spike], table.delimiter)
+    return table.with_cells(cells[(cells[time] != "") | (cells[electrode] != "")])
 
 
 def with_wells(units: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]:

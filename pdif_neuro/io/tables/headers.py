@@ -16,6 +16,12 @@ _SPELLINGS = {
     SAMPLES: "sample samples frame frames tick ticks",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+_EVENTS = {
+    *("event", "events", "evt", "sweep", "start", "stop", "onset", "onsets", "offset", "trial"),
+    *("trials", "stim", "stimulus", "trigger", "ttl", "strobe", "strobed", "marker", "sync"),
+    *("reward", "lick", "licks", "cue", "laser", "keyboard", "kbd", "rstart", "rstop", "file"),
+}
+_SPIKES = {"spike", "spikes", "spk", "sig", "unit", "cell", "neuron", "cluster", "ch", "channel"}
 
 
 def _words(name: Any) -> list[str]:
@@ -70,3 +76,11 @@ def one_column(names: Iterable[Any], wanted: Sequence[str]) -> Any:
     if len(found) > 1:
         raise PdifValueError(f"the columns {listing(found)} say the same; keep one of them")
     return found[0] if found else None
+
+
+def event_names(names: Iterable[Any]) -> list[str]:
+    """Return the trains' names that are like ``Sweep_Start`` or ``Event003``, unless all are."""
+    names = list(names)
+    words = {n: set(_words(re.sub(r"\d+", " ", n))) for n in names if isinstance(n, str)}
+    found = [name for name, own in words.items() if own & _EVENTS and not own & _SPIKES]
+    return found if len(found) < len(names) else []

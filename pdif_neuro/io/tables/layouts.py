@@ -1,12 +1,13 @@
 """Spike times in a matrix of numbers that has no names to say how they are laid out."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pdif_neuro.base.errors import listing
 from pdif_neuro.io.options.time_units import assumed_ticks, in_seconds
 from pdif_neuro.io.source import Options, Source, loaded_source, take_span
 from pdif_neuro.recording import assemble
@@ -25,6 +26,7 @@ class Trains:
     ids: Sequence
     times: Sequence[np.ndarray]
     layout: str
+    events: Sequence[str] = ()  # the ids whose times are no spikes
 
 
 def trains_source(
@@ -38,10 +40,25 @@ def trains_source(
 ) -> Source:
     """Open trains. ``stated`` and ``usual`` are their unit of time, as in ``assumed_ticks``."""
     ticks, notes = assumed_ticks(options, stated, usual)
-    seconds = (in_seconds(times, ticks) for times in trains.times)
+    pairs = list(zip(trains.ids, trains.times, strict=True))
+    ids = [unit for unit in trains.ids if unit not in trains.events]
+    seconds = (in_seconds(times, ticks) for unit, times in pairs if unit not in trains.events)
     table = None if columns is None else columns.set_axis(pd.Index(trains.ids, name="unit_id"))
-    recording = assemble(seconds, trains.ids, units=table, **take_span(options))
-    return loaded_source(recording, format, notes=(trains.layout, *notes))
+    recording = assemble(seconds, ids, units=table, **take_span(options))
+    source = loaded_source(recording, format, notes=(trains.layout, *notes))
+    return with_events(source, {unit: t / ticks for unit, t in pairs if unit in trains.events})
+
+
+def with_events(source: Source, events: Mapping[str, np.ndarray]) -> Source:
+    """Offer the trains that are named like events to ``events=``, with a note."""
+    if not events:
+        return source
+    note = (
+        f"not read as units, since they are named like events: {listing(events)}. events= "
+        "(--events) can name one; if it is a neuron, put 'unit' in its name"
+    )
+    tables = {name: {"start_time": np.asarray(times, float)} for name, times in events.items()}
+    return replace(source, extra_tables=tables, notes=(*source.notes, note))
 
 
 def split_by_id(times: np.ndarray, ids: np.ndarray) -> dict[Any, np.ndarray]:

@@ -13,9 +13,10 @@ from pdif_neuro.io.options.time_units import SAMPLES, hertz
 from pdif_neuro.io.recognition import NEST_NAME, nest_files
 from pdif_neuro.io.source import Options, Source
 from pdif_neuro.io.tables import cell_values
-from pdif_neuro.io.tables.delimited import TextTable, find_table, is_number, parse_table
+from pdif_neuro.io.tables.delimited import text_sheet
 from pdif_neuro.io.tables.layouts import is_whole
 from pdif_neuro.io.tables.spike_rows import open_spike_rows
+from pdif_neuro.io.tables.table import Origin, Table, is_number
 
 _SPIKE_COLUMNS = ("sender", "time_ms", "time_step", "time_offset")
 _DECIMALS = re.compile(r"\.(\d*)$")
@@ -45,7 +46,7 @@ def open_nest(path: Path, options: Options) -> Source:
     return replace(source, format="NEST", notes=joined + source.notes)
 
 
-def _is_meter(table: TextTable) -> bool:
+def _is_meter(table: Table) -> bool:
     measured = [name for name in table.cells if name not in _SPIKE_COLUMNS]
     return table.has_header and any(is_number(table.cells[name].iloc[-1]) for name in measured)
 
@@ -67,18 +68,18 @@ def _is_header(names: list[str]) -> bool:
     return len(names) > 1 and names[0].lower() in ("sender", "senders")
 
 
-def _table(file: Path) -> TextTable | None:
+def _table(file: Path) -> Table | None:
     text = read_text(file)
-    start = find_table(text, _is_header)
-    if start is None or (start.header and not text.split("\n", start.line + 1)[-1].strip()):
+    sheet = text_sheet(text, Origin(str(file)), _is_header)
+    if not sheet.rows:
         return None  # a thread whose neurons never fired
-    table = parse_table(text, str(file), _is_header)
+    table = sheet.table()
     if table.has_header:
         table = replace(table, cells=table.cells.rename(columns=_column_name))
     # NEST writes a fixed number of decimals.
     decimals = [len(m[1]) if (m := _DECIMALS.search(c)) else 0 for c in table.cells.iloc[-20:, -1]]
     if not text[-1].isspace() and len(set(decimals[:-1])) == 1 and decimals[-1] < decimals[0]:
-        raise table.fault(table.cells.index[-1], "the file is cut short here; copy it again")
+        raise table.origin.fault(table.cells.index[-1], "the file is cut short here; copy it again")
     return table
 
 
@@ -87,14 +88,12 @@ def _column_name(name: str) -> str:
     return {"senders": "sender", "times": "time_ms", "time": "time_ms"}.get(name, name)
 
 
-def _spikes(
-    table: TextTable, mark: str | None, options: Options
-) -> tuple[pd.DataFrame, str | None]:
+def _spikes(table: Table, mark: str | None, options: Options) -> tuple[pd.DataFrame, str | None]:
     """Return senders and times, and the unit of time if the file states it."""
     cells = table.cells
 
     def numbers(column: str | int) -> np.ndarray:
-        return cell_values.time_values(table, cells[column], mark, None)[0]
+        return cell_values.time_values(table.origin, cells[column], mark, None)[0]
 
     stated = None
     if "time_step" in cells:
@@ -104,15 +103,15 @@ def _spikes(
     elif table.has_header:
         table, _ = cell_values.with_units_row(table, ["time_ms"])
         cells, sender = table.cells, "sender"
-        times, stated = cell_values.time_values(table, cells["time_ms"], mark, "ms")
+        times, stated = cell_values.time_values(table.origin, cells["time_ms"], mark, "ms")
     elif cells.shape[1] == 2:
         sender, time = cells.columns
         if not is_whole(numbers(sender)):  # NEURON writes the time first
             sender, time = time, sender
-        times, stated = cell_values.time_values(table, cells[time], mark, None)
+        times, stated = cell_values.time_values(table.origin, cells[time], mark, None)
     else:
         raise PdifValueError(
-            f"{table.name} is not two columns, the neuron and the time, as NEST's spike files are"
+            f"{table.origin.name} is not two columns, neuron and time, as NEST's spike files are"
         )
-    senders = cell_values.labels(table, cells[sender], "neuron")
+    senders = cell_values.labels(table.origin, cells[sender], "neuron")
     return pd.DataFrame({"sender": senders, "time": times}), stated

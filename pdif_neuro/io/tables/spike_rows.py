@@ -1,5 +1,6 @@
 """A table with a row for each spike: its columns' roles, the units' ids and their columns."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +10,14 @@ import pandas as pd
 from pdif_neuro.base.errors import PdifValueError, listing, warn
 from pdif_neuro.io.options.time_units import assumed_ticks, in_seconds
 from pdif_neuro.io.source import Options, Source, loaded_source, take_span
-from pdif_neuro.io.tables import cell_values
 from pdif_neuro.io.tables.axion import with_wells
-from pdif_neuro.io.tables.headers import bare_name, columns_named, one_column, stated_unit
+from pdif_neuro.io.tables.headers import (
+    bare_name,
+    columns_named,
+    event_names,
+    one_column,
+)
+from pdif_neuro.io.tables.layouts import with_events
 from pdif_neuro.recording import Recording
 
 
@@ -68,18 +74,6 @@ def time_and_unit(names: Any) -> tuple[Any, Any]:
     return one_column(names, TIME) or _sample_columns(names)[0], one_column(names, _UNIT_OR_PLACE)
 
 
-def open_spike_frame(spikes: pd.DataFrame, options: Options) -> Source:
-    """Open a DataFrame with a row for each spike."""
-    if not is_header(list(spikes)):
-        raise PdifValueError(
-            f"the table has the columns {listing(spikes)}; for spikes, {EXPECTED}. "
-            "Continuous signals need threshold and sampling_rate"
-        )
-    time, unit = time_and_unit(spikes)
-    stated = stated_unit(time) or ("s" if spikes[time].dtype.kind == "m" else None)
-    return open_spike_rows(spikes, time, unit, options, stated=stated)
-
-
 def open_spike_rows(
     spikes: pd.DataFrame,
     time: Any,
@@ -88,13 +82,19 @@ def open_spike_rows(
     *,
     stated: str | None = None,
     usual: str | float | None = None,
-    as_text: bool = False,
+    typed: Callable[[pd.Series], pd.Series] | None = None,
 ) -> Source:
-    """Open a table whose other columns, where constant within each unit, describe the units."""
+    """Open a table whose other columns, where constant within each unit, describe the units.
+
+    ``typed`` turns such a column's cells into its values.
+    """
+    ticks, assumed = assumed_ticks(options, stated, usual)
+    names = event_names(spikes[unit].unique())
+    events = {name: spikes[time][spikes[unit] == name].to_numpy() / ticks for name in names}
+    spikes = spikes[~spikes[unit].isin(names)] if names else spikes
     times = spikes[time].to_numpy()
     _refuse_restarting_clocks(spikes, times)
     ids, notes = _distinct_ids(spikes, unit)
-    ticks, assumed = assumed_ticks(options, stated, usual)
     recording = Recording.from_arrays(in_seconds(times, ticks), ids, **take_span(options))
     if len(recording.units) == len(spikes) > _FEW_ROWS:
         raise PdifValueError(f"'{unit}' differs in every row, so it is no unit id; {EXPECTED}")
@@ -102,12 +102,13 @@ def open_spike_rows(
     described = spikes.drop(columns=[time] if notes else [time, unit])
     by_unit = described.groupby(ids)
     constant = [name for name in described if (by_unit[name].nunique(dropna=False) == 1).all()]
-    columns = by_unit[constant].first().set_axis(recording.units.index) if constant else {}
+    firsts = described.iloc[np.unique(by_unit.ngroup().to_numpy(), return_index=True)[1]]
     if varying := [name for name in columns_named(spikes, AREA) if name not in constant]:
         warn(f"the column {listing(varying)} differs within a unit, and is left out")
     units = recording.units.copy()
     for name in constant:
-        values = cell_values.typed(columns[name]) if as_text and name != unit else columns[name]
+        values = typed(firsts[name]) if typed and name != unit else firsts[name]
+        values = values.set_axis(units.index)
         standard, own = standard_name(name), _identifier(name)
         free = next(n for n in (standard, own, f"table_{own}") if n not in [*units, "unit_id"])
         units[free] = values
@@ -116,7 +117,28 @@ def open_spike_rows(
     units, wells = with_wells(units)
     if bare_name(unit) in SITES:
         notes += (f"there is no column of units, so each '{unit}' is read as one",)
-    return loaded_source(replace(recording, units=units), "table", notes=notes + assumed + wells)
+    if (bare_name(time), bare_name(unit)) == ("timestamp", "unit"):
+        units, unsorted = _with_unsorted(units, unit, is_joined=bool(notes))
+        notes += unsorted
+    source = loaded_source(replace(recording, units=units), "table", notes=notes + assumed + wells)
+    return with_events(source, events)
+
+
+def _with_unsorted(
+    units: pd.DataFrame, unit: Any, *, is_joined: bool
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Mark unit 0 in Plexon Offline Sorter's export, which numbers the units on each channel."""
+    if "channel" not in units or "group" in units:
+        return units, ()
+    codes = units.get(_identifier(unit), units.index)
+    unsorted = np.asarray(codes.astype(str) == "0")
+    if not unsorted.any() or not (is_joined or units["channel"].nunique() == 1):
+        return units, ()
+    note = (
+        f"unit 0 is unsorted spikes in Offline Sorter's exports, as in {unsorted.sum()} of these "
+        f"{len(units)} trains; units=\"group == 'sorted'\" (--units) leaves them out"
+    )
+    return units.assign(group=np.where(unsorted, "unsorted", "sorted")), (note,)
 
 
 def standard_name(name: Any) -> str:
@@ -171,6 +193,6 @@ def _distinct_ids(spikes: pd.DataFrame, unit: Any) -> tuple[np.ndarray, tuple[st
 
 def _place_names(column: pd.Series) -> pd.Series:
     """Return a column as text in which 1 and 1.0 are the same, and an empty cell is missing."""
-    codes, values = pd.factorize(column)
+    codes, values = pd.factorize(column.to_numpy())
     names = [str(value).removesuffix(".0") or None for value in values]
     return pd.Series(np.array([*names, None], dtype=object)[codes], column.index, dtype=object)

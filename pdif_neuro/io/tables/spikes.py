@@ -1,18 +1,22 @@
-"""Text files and workbooks of spikes: a row for each spike, or a line or column for each unit."""
+"""Tables of spikes: a row for each spike, or a line or a column for each unit."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing, unknown_name
-from pdif_neuro.base.files.text import plain_text, read_text
-from pdif_neuro.base.files.workbooks import read_sheets
 from pdif_neuro.io.source import Options, Source, take_variables
 from pdif_neuro.io.tables import axion, cell_values, spike_rows
-from pdif_neuro.io.tables.delimited import TextTable, find_table, is_number, parse_table, unwrapped
-from pdif_neuro.io.tables.headers import bare_name, columns_named, stated_unit, unit_in_cell
+from pdif_neuro.io.tables.headers import (
+    bare_name,
+    columns_named,
+    event_names,
+    stated_unit,
+    unit_in_cell,
+)
 from pdif_neuro.io.tables.layouts import (
     Trains,
     rises,
@@ -21,23 +25,25 @@ from pdif_neuro.io.tables.layouts import (
     trains_source,
     without_padding,
 )
+from pdif_neuro.io.tables.reader import likely_sheets, read_table, sheets_of
 from pdif_neuro.io.tables.spike_rows import EXPECTED, is_header
-from pdif_neuro.io.tables.unnamed import matrix_of, trains_in_lines
+from pdif_neuro.io.tables.table import Sheet, Table, is_number
+from pdif_neuro.io.tables.unit_lines import matrix_of, trains_in_lines
 
 
 def open_spike_file(path: Path, options: Options) -> Source:
-    """Open a text file of spikes, which may be compressed."""
-    return _open_text(read_text(path), str(path), options)
+    """Open a text file, which may be compressed, or a workbook."""
+    sheet, notes = chosen_sheet(path, options)
+    source = _open_sheet(sheet, cell_values.take_decimal(options), options)
+    return replace(source, notes=notes + source.notes)
 
 
-def open_workbook(path: Path, options: Options) -> Source:
-    """Open the sheet that ``variables`` names, or else the only one with spikes."""
-    sheets = {name: plain_text(text) for name, text in read_sheets(path).items()}
-    names = take_variables(options)
-    if not names:
-        starts = {name: find_table(text, is_header) for name, text in sheets.items()}
-        names = [name for name, start in starts.items() if start and is_header(start.header)]
-        names = names or [name for name, start in starts.items() if start]
+def chosen_sheet(path: Path, options: Options) -> tuple[Sheet, tuple[str, ...]]:
+    """Return a text file, or the sheet that ``variables`` names or that has spikes, with a note."""
+    sheets = sheets_of(path, is_header)
+    if "" in sheets:
+        return sheets[""], ()
+    names = take_variables(options) or likely_sheets(sheets, is_header)
     if len(names) != 1:
         raise PdifValueError(
             f"{path} has the sheets {listing(sheets)}; name the one with the spikes, like "
@@ -45,21 +51,28 @@ def open_workbook(path: Path, options: Options) -> Source:
         )
     if names[0] not in sheets:
         raise unknown_name("sheet", names[0], sheets)
-    source = _open_text(sheets[names[0]], f"{path}, sheet '{names[0]}'", options)
-    chosen = (f"read the sheet '{names[0]}' of {len(sheets)}",) * (len(sheets) > 1)
-    return replace(source, notes=chosen + source.notes)
+    sheet = sheets.pop(names[0])
+    return sheet, (f"read the sheet '{names[0]}', and not {listing(sheets)}",) * bool(sheets)
 
 
-def _open_text(text: str, name: str, options: Options) -> Source:
-    text, mark = unwrapped(text), cell_values.take_decimal(options)
-    if axion.is_spike_list(text):
-        table = parse_table(axion.without_well_table(text), name, is_header)
-        table = axion.without_settings(table, *spike_rows.time_and_unit(table.cells))
+def open_spike_frame(spikes: pd.DataFrame, options: Options) -> Source:
+    """Open a DataFrame with a row for each spike."""
+    if not is_header(list(spikes)):
+        raise PdifValueError(
+            f"the table has the columns {listing(spikes)}; for spikes, {EXPECTED}. "
+            "Continuous signals need threshold and sampling_rate"
+        )
+    return _open_named(read_table(spikes, is_header), cell_values.take_decimal(options), options)
+
+
+def _open_sheet(sheet: Sheet, mark: str | None, options: Options) -> Source:
+    name = sheet.origin.name
+    if axion.is_spike_list(sheet):
+        table = axion.spike_table(sheet, *spike_rows.time_and_unit(sheet.header))
         return replace(_open_named(table, mark, options), format="Axion spike list")
-    start = find_table(text, is_header)
-    if start and not start.header and start.width > 2:
-        return _unnamed_source(trains_in_lines(text, name, start, mark), name, options)
-    table = parse_table(text, name, is_header)
+    if not sheet.header and sheet.width > 2:
+        return _unnamed_source(trains_in_lines(sheet, mark), name, options)
+    table = sheet.table()
     if table.cells.shape[1] == 1:
         raise PdifValueError(
             f"{name} has a single column, so it holds one unit at most. Give the folder with a "
@@ -72,41 +85,49 @@ def _open_text(text: str, name: str, options: Options) -> Source:
     return _open_column_per_unit(table, mark, options)
 
 
-def _open_named(table: TextTable, mark: str | None, options: Options) -> Source:
+def _open_named(table: Table, mark: str | None, options: Options) -> Source:
     time, unit = spike_rows.time_and_unit(table.cells)
     table, units = cell_values.with_units_row(table, [time])
-    times, stated = cell_values.time_values(table, table.cells[time], mark, units[time])
-    spikes = table.cells.assign(
-        **{time: times, unit: cell_values.labels(table, table.cells[unit], "unit id")}
-    )
+    origin, cells = table.origin, table.cells
+    times, stated = cell_values.time_values(origin, cells[time], mark, units[time])
+    spikes = cells.copy(deep=False)
+    spikes[time], spikes[unit] = times, cell_values.labels(origin, cells[unit], "unit id")
     is_sonata = bare_name(time) == "timestamps" and bare_name(unit).startswith("node")
     source = spike_rows.open_spike_rows(
-        spikes, time, unit, options, stated=stated, usual="ms" if is_sonata else None, as_text=True
+        spikes,
+        time,
+        unit,
+        options,
+        stated=stated,
+        usual="ms" if is_sonata and not origin.is_frame else None,
+        typed=partial(
+            cell_values.typed, origin, mark=mark or cell_values.sure_mark(cells[time][:1000])
+        ),
     )
-    return replace(source, format="SONATA") if is_sonata else source
+    return replace(source, format="SONATA") if is_sonata and not origin.is_frame else source
 
 
-def _open_two_columns(table: TextTable, mark: str | None, options: Options) -> Source:
+def _open_two_columns(table: Table, mark: str | None, options: Options) -> Source:
     cells = table.cells
     if cells.shape[1] != 2:
-        return _unnamed_source(None, table.name, options)
+        return _unnamed_source(None, table.origin.name, options)
     fractional = [_has_fractions(cells[name]) for name in cells]
     if sum(fractional) == 1:
         time: int | None = fractional.index(True)
     else:
-        matrix = matrix_of(table, cells.to_numpy().tolist(), cells.index, mark)
+        matrix = matrix_of(table.origin, cells.to_numpy().tolist(), cells.index, mark)
         time = time_column(matrix)
         if time is None:
-            return _unnamed_source(trains_in_matrix(matrix, row="line"), table.name, options)
+            return _unnamed_source(trains_in_matrix(matrix, row="line"), table.origin.name, options)
     assert time is not None
     named = cells.iloc[:, [time, 1 - time]].set_axis(["time", "unit"], axis=1)
-    source = _open_named(TextTable(table.name, named, table.delimiter), mark, options)
+    source = _open_named(table.with_cells(named), mark, options)
     layout = f"there is no header; column {time + 1} is read as times, {2 - time} as units"
     return replace(source, notes=(layout, *source.notes))
 
 
 def _has_fractions(cells: pd.Series) -> bool:
-    numbers = (float(cell.replace(",", ".")) for cell in cells if is_number(cell))
+    numbers = (float(str(cell).replace(",", ".")) for cell in cells if is_number(cell))
     return not all(number.is_integer() for number in numbers)
 
 
@@ -116,35 +137,39 @@ def _unnamed_source(trains: Trains | None, name: str, options: Options) -> Sourc
             f"{name} has no header that tells times from units, and neither its lines nor its "
             f"columns are rising spike times; {EXPECTED}"
         )
-    return trains_source(trains, "table", options)
+    return trains_source(replace(trains, events=event_names(trains.ids)), "table", options)
 
 
-def _open_column_per_unit(table: TextTable, mark: str | None, options: Options) -> Source:
+def _open_column_per_unit(table: Table, mark: str | None, options: Options) -> Source:
     cells = table.cells
-    expected = f"{table.name} has the columns {listing(cells)}; {EXPECTED}"
-    if columns_named(cells, [*spike_rows.TIME, *spike_rows.UNIT, "start", "starttime", "onset"]):
+    expected = f"{table.origin.name} has the columns {listing(cells)}; {EXPECTED}"
+    # A start in every row makes a table of intervals; a recording's one start is an event.
+    starts = columns_named(cells, ["start", "starttime", "onset"])
+    has_intervals = any(not cell_values.is_missing(cells[name].iloc[-1]) for name in starts)
+    if has_intervals or columns_named(cells, [*spike_rows.TIME, *spike_rows.UNIT]):
         raise PdifValueError(expected)
     units = {stated_unit(name) if name[-1] in ")]" else None for name in cells}
-    written = {unit_in_cell(cell) for cell in cells.iloc[0] if cell.strip("-")}
+    written = {unit_in_cell(cell) for cell in cells.iloc[0] if str(cell).strip("-")}
     if None not in written and len(cells) > 1:  # a row of units, or of dashes in their place
         cells, units = cells.iloc[1:], written or units
     prose = [name for name, column in cells.items() if _is_prose(column)]
     cells = cells.drop(columns=prose)
     if len(units) > 1 or cells.shape[1] < 2:
         raise PdifValueError(expected)
-    matrix = matrix_of(table, cells.to_numpy().tolist(), cells.index, mark)
+    matrix = matrix_of(table.origin, cells.to_numpy().tolist(), cells.index, mark)
     times = [without_padding(column) for column in matrix.T]
+    events = event_names(cells)
     for name, train in zip(cells, times, strict=True):
-        if not rises(train):
+        if name not in events and not rises(train):
             raise PdifValueError(
                 f"{expected}. Or give each unit a column of rising times without empty cells, "
                 f"which '{name}' is not"
             )
-    ids = cell_values.labels(table, pd.Series(cells.columns, dtype=object), "unit id")
+    ids = cell_values.labels(table.origin, pd.Series(cells.columns, dtype=object), "unit id")
     order = np.argsort(ids)
     layout = "each column is read as one unit's spike times"
     layout += f", except {listing(prose)}" if prose else ""
-    trains = Trains(list(ids[order]), [times[column] for column in order], layout)
+    trains = Trains(list(ids[order]), [times[column] for column in order], layout, events)
     return trains_source(trains, "table", options, stated=units.pop())
 
 

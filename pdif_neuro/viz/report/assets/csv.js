@@ -1,4 +1,4 @@
-// CSV files of text, as results/decisions.py reads them.
+// CSV files of text, as io/tables/decisions.py reads them.
 
 // A spreadsheet would run such a cell as a formula, so it is written after an apostrophe.
 const FORMULA = /^'*(?:[\t\r]|\s*[=+\-@])/;

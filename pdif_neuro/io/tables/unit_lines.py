@@ -6,32 +6,28 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.io.tables import cell_values
-from pdif_neuro.io.tables.delimited import TableStart, TextTable, data_lines, is_number
 from pdif_neuro.io.tables.layouts import Trains, rises, trains_in_matrix, without_padding
+from pdif_neuro.io.tables.table import Origin, Row, Sheet, is_number
 
 
-def trains_in_lines(text: str, name: str, start: TableStart, mark: str | None) -> Trains | None:
+def trains_in_lines(sheet: Sheet, mark: str | None) -> Trains | None:
     """Find a train in each line, which may begin with the unit's name, or in each column."""
-    lines = data_lines(text, start)
-    rows = list(lines.values())
-    table = TextTable(name, pd.DataFrame(), start.delimiter)
-    names = [row[0].rstrip(":") for row in rows]
-    is_named = not any(is_number(row[0]) or cell_values.is_missing(row[0]) for row in rows)
-    if not is_named:
-        if not any(row[0] for row in rows):  # a margin
-            margin = min(next(n for n, cell in enumerate(row) if cell) for row in rows)
-            rows = [row[margin:] for row in rows]
-        return trains_in_matrix(matrix_of(table, rows, list(lines), mark), row="line")
-    matrix = matrix_of(table, [row[1:] for row in rows], list(lines), mark)
+    rows, lines, origin = sheet.rows, sheet.lines, sheet.origin
+    if any(is_number(row[0]) or cell_values.is_missing(row[0]) for row in rows):
+        margin = min(next(n for n, cell in enumerate(row) if cell != "") for row in rows)
+        rows = [row[margin:] for row in rows]
+        return trains_in_matrix(matrix_of(origin, rows, lines, mark), row="line")
+    names = [str(row[0]).rstrip(":") for row in rows]
+    matrix = matrix_of(origin, [row[1:] for row in rows], lines, mark)
     times = [without_padding(row) for row in matrix]
     if len(set(names)) < len(names) or not all(map(rises, times)):
         return None
-    ids = cell_values.labels(table, pd.Series(names, list(lines), dtype=object), "unit id")
+    ids = cell_values.labels(origin, pd.Series(names, lines, dtype=object), "unit id")
     return Trains(list(ids), times, "each line is read as one unit's spike times, after its name")
 
 
 def matrix_of(
-    table: TextTable, rows: Sequence[Sequence[str]], lines: Sequence[int], mark: str | None
+    origin: Origin, rows: Sequence[Row], lines: np.ndarray | pd.Index, mark: str | None
 ) -> np.ndarray:
     """Return rows of cells as numbers, with NaN for what is empty or missing."""
     lengths = np.array([len(row) for row in rows])
@@ -41,9 +37,9 @@ def matrix_of(
     filled = ~np.fromiter(map(cell_values.is_missing, cells.to_numpy()), bool, len(cells))
     values = np.full(len(cells), np.nan)
     if filled.any():
-        values[filled], unit = cell_values.time_values(table, cells[filled], mark, None)
+        values[filled], unit = cell_values.time_values(origin, cells[filled], mark, None)
         if unit:
-            raise table.fault(lines[0], "write these times as plain numbers, and give time_unit")
+            raise origin.fault(lines[0], "write these times as plain numbers, and give time_unit")
     matrix = np.full((len(rows), lengths.max()), np.nan)
     matrix[np.arange(lengths.max()) < lengths[:, None]] = values
     return matrix
