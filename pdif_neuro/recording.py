@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.cell_types import with_cell_types
 from pdif_neuro.base.clock import COARSE, clock_tick
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name, warn
 from pdif_neuro.base.selection import has_row_numbers, select_rows
@@ -73,6 +74,9 @@ class Recording:
     events: np.ndarray | None = None
     event_labels: np.ndarray | None = None
     warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "units", with_cell_types(self.units))
 
     @classmethod
     def from_arrays(

@@ -113,7 +113,7 @@ def read(
         The decimal mark of text tables, needed only where their numbers leave it open.
     variables : str or sequence of str, optional
         What holds the spikes, where that is unclear: variables of a MATLAB, ``.npz`` or HDF5
-        file, or a workbook's sheet.
+        file, a workbook's sheet, or an NWB file's tables of units.
     threshold : float or array_like, optional
         Read a continuous signal: each upward crossing of this level, in the signal's physical
         unit, is a spike. See :func:`binarize`.

@@ -105,7 +105,8 @@ class InputOptions:
         _flag(
             "--variables",
             "NAMES",
-            "The spikes' variables in a .mat, .npz or HDF5 file (times,ids), or a sheet.",
+            "The spikes' variables in a .mat, .npz or HDF5 file (times,ids), a sheet, or NWB "
+            "tables of units.",
         ),
     ] = None
     threshold: Annotated[

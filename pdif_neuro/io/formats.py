@@ -1,6 +1,7 @@
 """The table of file formats: how each is recognised, and who opens it."""
 
 import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
@@ -16,7 +17,7 @@ from pdif_neuro.io.objects.opening import open_object
 from pdif_neuro.io.options.probes import join_sources, several_inputs
 from pdif_neuro.io.options.sync import on_own_clock, pair_inputs, synchronised
 from pdif_neuro.io.recognition import Entry
-from pdif_neuro.io.source import Options, Source, is_instance
+from pdif_neuro.io.source import Options, Source, is_instance, not_read
 
 
 class Format(NamedTuple):
@@ -54,20 +55,14 @@ FORMATS = (
     Format("NWB", seen.is_nwb, "nwb.hdf5_files.open_nwb_path"),
     Format("NWB-Zarr", _is_nwb_zarr, "nwb.zarr_store.open_nwb_zarr"),
     Format("Phy", seen.is_phy, "sorters.phy.open_phy"),
-    Format("ALF", lambda e: e.has(seen.ALF_SPIKES), "sorters.alf.open_alf"),
+    Format("ALF", seen.is_alf, "sorters.alf.open_alf"),
     Format("SpikeInterface", seen.is_saved_sorting, "sorters.saved_sortings.open_saved_sorting"),
     Format("Klusta", lambda e: e.has(r".+\.kwik"), "sorters.klusta.open_kwik"),
     Format("Neuroscope", seen.is_neuroscope, "sorters.neuroscope.open_neuroscope"),
     Format("MClust", seen.is_mclust, "sorters.mclust.open_mclust"),
     Format("wave_clus", seen.is_wave_clus_folder, "matlab.wave_clus.open_wave_clus"),
-    Format(
-        "MountainSort", lambda e: e.has(r"firings.*\.mda"), "sorters.extractors.open_mountainsort"
-    ),
-    Format(
-        "SpyKING CIRCUS",
-        lambda e: e.has(r".*result(-merged)?\.hdf5"),
-        "sorters.extractors.open_spyking_circus",
-    ),
+    Format("MountainSort", lambda e: e.has(seen.MDA_NAME), "sorters.extractors.open_mountainsort"),
+    Format("SpyKING CIRCUS", seen.is_spyking_circus, "sorters.extractors.open_spyking_circus"),
     Format(
         "HerdingSpikes",
         lambda e: e.holds("cluster_id", "times", "centres"),
@@ -95,6 +90,26 @@ FORMATS = (
     Format("text", seen.is_table_by_content, "arrays.sampled.open_table"),
     Format("a file for each unit", seen.is_unit_folder, "sorters.unit_files.open_unit_files"),
 )
+# The names under which a folder may hold spikes. A format reads or names its own files, and those
+# of any other get a note.
+_SPIKE_FILES = {
+    "Phy": r"spike_times\.npy",
+    "ALF": seen.ALF_SPIKES,
+    "SpikeInterface": r"numpysorting_info\.json|sorting_cached\.npz",
+    "Klusta": r".+\.kwik",
+    "Neuroscope": r".+\.(clu|res\.\d+|clu\.\d+)",
+    "MClust": seen.MCLUST_NAME,
+    "wave_clus": r"times_.+\.mat",
+    "MountainSort": seen.MDA_NAME,
+    "SpyKING CIRCUS": seen.CIRCUS_NAME,
+    "XClust": r".+\.cel",
+    "NEST": seen.NEST_NAME.pattern,
+    "Neo": r".+\.(nse|ntt|nst|tsq|spikes)",
+    "any other": (
+        r".+\.(nwb|gdf|plx|pl2|nex5?|smrx?|nix)|spike_times.+\.npy|"
+        r".*(spike|firings|unit).*\.(csv|txt|npz|mat|xlsx|h5)(\.gz)?"
+    ),
+}
 _READABLE = (
     "NWB, MATLAB, .npz, text tables and workbooks, a folder with a file for each unit, a sorter's "
     "output (Phy, ALF, Neuroscope, SpikeInterface and others), NEST, SONATA, and the formats that "
@@ -149,24 +164,42 @@ def _open_source(data: Any, options: Options) -> Iterator[Source]:
         return
     path = existing_path(data)
     with reading(path), ExitStack() as stack:
-        opened = _open_path(path, options)
-        source = opened if isinstance(opened, Source) else stack.enter_context(opened)
+        source = _open_path(path, options, stack)
         yield replace(source, origin={**source.origin, "name": path.absolute().name})
 
 
-def _open_path(path: Path, options: Options) -> Any:
+def _open_path(path: Path, options: Options, stack: ExitStack) -> Source:
     if not (path.is_dir() or path.is_file()):
         raise PdifFileError(f"{path} is a pipe or a device; save the data to a file first")
     # SpikeInterface's run_sorter puts the sorter's own files here.
     for inner in ("sorter_output/sorting", "sorter_output/firings.npz", "sorter_output"):
         if (path / inner).exists():
-            return _open_path(path / inner, options)
+            return _open_path(path / inner, options, stack)
     entry = Entry(path)
     _refuse_what_is_no_input(entry)
     for format in FORMATS:
         if format.fits(entry):
-            return _function(format.opener)(path, options)
+            opened = _function(format.opener)(path, options)
+            source = opened if isinstance(opened, Source) else stack.enter_context(opened)
+            return replace(source, notes=source.notes + _other_spikes(path, format.name))
     raise _unknown(entry)
+
+
+def _other_spikes(path: Path, format: str) -> tuple[str, ...]:
+    """Name what else in a folder, or one level down, has the name of a file of spikes."""
+    if not path.is_dir() or format == "NWB-Zarr":
+        return ()
+    own = _SPIKE_FILES.get(format, "")
+    others = [
+        found
+        for found in seen.spike_files(path, _SPIKE_FILES.values())
+        if not re.fullmatch(own, found.name, re.I)
+        # These are parts of the input itself.
+        if not (format == "ALF" and re.fullmatch(seen.ALF_REVISION, found.name))
+        if not (format == "SpikeInterface" and found.name == "sorting")
+        if not (format == "a file for each unit" and found.is_file())
+    ]
+    return not_read(others, "they may hold other spikes than those read; name one to read it")
 
 
 def _refuse_what_is_no_input(entry: Entry) -> None:

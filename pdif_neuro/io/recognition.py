@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -19,11 +20,15 @@ CLU_NAME = re.compile(
     r"(?P<session>.+?)(?:\.(?P<before>\d+))?\.(?P<kind>clu|res)(?:\.(?P<after>\d+))?"
 )
 ALF_SPIKES = r"(_[^_.]+_)?spikes\.(times|clusters)(\.[\w.-]+)?\.npy"
+ALF_REVISION = r"#[\w.-]+#"
+MCLUST_NAME = r".+\._?(?i:t|t32|t64|raw32|raw64)"
+MDA_NAME = r"firings.*\.mda"
+CIRCUS_NAME = r".*result(-[\w-]+)?\.hdf5"
 _PHY_FILES = ("params.py", "spike_times.npy", "spike_clusters.npy")
 _INNER_INPUTS = (
     *("*.nwb", "*.nwb.zarr", "*.spikes.cellinfo.mat", "*.cell_metrics.cellinfo.mat"),
     *("*/spike_times.npy", "*/spikes.times.npy", "*/*/spikes.times.npy", "*/*/*/spikes.times.npy"),
-    *("*/*.result.hdf5", "*.plx", "*.nex", "*.nev"),
+    *("*/*.result.hdf5", "*/*/*/#*#/spikes.times.npy", "*.plx", "*.nex", "*.nev"),
 )
 _HEAD_BYTES = 1 << 16
 _UNIT_SUFFIXES = (*TABLE_SUFFIXES, ".npy", ".mat", ".dat", ".asc", ".spk", ".spikes", ".times", "")
@@ -90,7 +95,8 @@ class Entry:
         """An input inside a folder, which the user may have meant."""
         for pattern in _INNER_INPUTS if self.path.is_dir() else ():
             for found in sorted(self.path.glob(pattern)):
-                return found.parent if found.suffix in (".npy", ".hdf5") else found
+                found = found.parent if found.suffix in (".npy", ".hdf5") else found
+                return found.parent if re.fullmatch(ALF_REVISION, found.name) else found
         return None
 
     def has(self, pattern: str) -> bool:
@@ -114,6 +120,25 @@ class Entry:
 def folder_of(path: Path) -> Path:
     """Return a folder itself, or that of a file which stands for it."""
     return path if path.is_dir() else path.parent
+
+
+def files_in(folder: Path, pattern: str) -> list[Path]:
+    """Return the files whose names fit a pattern, in natural order and without hidden ones."""
+    named = (folder / name for name in Entry(folder).names if re.fullmatch(pattern, name))
+    return sorted((file for file in named if not file.is_dir()), key=natural_order)
+
+
+def spike_files(folder: Path, patterns: Iterable[str]) -> list[Path]:
+    """Return a folder's files with such names, and its own folders that have any."""
+    pattern = re.compile("|".join(patterns), re.I)
+
+    def fits(path: Path) -> bool:
+        try:
+            return any(map(pattern.fullmatch, [path.name, *Entry(path).names]))
+        except OSError:  # a folder that is not ours to list
+            return False
+
+    return [folder / name for name in Entry(folder).names if fits(folder / name)]
 
 
 def is_nwb(entry: Entry) -> bool:
@@ -146,11 +171,21 @@ def is_neuroscope(entry: Entry) -> bool:
     return any(name["kind"] == "clu" or name["after"] for name in found)
 
 
+def is_alf(entry: Entry) -> bool:
+    """Tell one of ALF's spike files, or a folder that has them itself or in a revision."""
+    revisions = (entry.path / name for name in entry.names if re.fullmatch(ALF_REVISION, name))
+    return entry.has(ALF_SPIKES) or any(Entry(folder).has(ALF_SPIKES) for folder in revisions)
+
+
 def is_mclust(entry: Entry) -> bool:
     """Tell a ``.t`` file of MClust, or their folder."""
-    files = [entry.path / name for name in entry.names] or [entry.path]
-    first = next((file for file in files if file.suffix in (".t", ".t32", ".t64")), None)
-    return first is not None and Entry(first).head.startswith(b"%%BEGINHEADER")
+    files = files_in(entry.path, MCLUST_NAME) or [entry.path] * entry.has(MCLUST_NAME)
+    return any(Entry(file).head.startswith(b"%%BEGINHEADER") for file in files)
+
+
+def is_spyking_circus(entry: Entry) -> bool:
+    """Tell a result of SpyKING CIRCUS, or its folder."""
+    return entry.has(CIRCUS_NAME) and (entry.path.is_dir() or entry.holds("spiketimes"))
 
 
 def is_wave_clus_folder(entry: Entry) -> bool:

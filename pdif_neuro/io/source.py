@@ -1,6 +1,6 @@
 """An opened input: what it holds is known, but its spikes need not have been read."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.base.errors import PdifTypeError, PdifValueError
+from pdif_neuro.base.cell_types import CELL_TYPE, PUTATIVE_TYPE, WIDTH, with_cell_types
+from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing
 from pdif_neuro.base.selection import columns_used, select_rows
 from pdif_neuro.recording import Recording, assemble, time_resolution, trains_of
 
@@ -42,6 +43,9 @@ class Source:
         Tables that ``events=`` or ``exclude=`` can name, but that are no conditions.
     default_events
         The tables whose rows are stimulus onsets, unless ``events=`` says otherwise.
+    widths
+        Gives every unit's spike width in ms, where that takes reading all waveforms. Called only
+        when the choice of units refers to it or to the cell type.
     """
 
     format: str
@@ -58,6 +62,10 @@ class Source:
     notes: tuple[str, ...] = ()
     extra_tables: Mapping[str, IntervalTable] = field(default_factory=dict)
     default_events: tuple[str, ...] = ()
+    widths: Callable[[], np.ndarray] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "units", with_cell_types(self.units))
 
 
 def loaded_source(recording: Recording, format: str, **details: Any) -> Source:
@@ -99,6 +107,12 @@ def _cut(recording: Recording, t_start: Any, t_stop: Any) -> Recording:
     )
 
 
+def not_read(files: Iterable[Any], remedy: str) -> tuple[str, ...]:
+    """Return a note that names the files, or other parts, whose spikes are left out, if any."""
+    names = sorted(getattr(file, "name", file) for file in files)
+    return (f"not read: {listing(names)}; {remedy}",) * bool(names)
+
+
 def take_span(options: Options) -> dict[str, Any]:
     """Pop ``t_start`` and ``t_stop`` for an input that states no span, so that they set it."""
     return {name: options.pop(name) for name in ("t_start", "t_stop") if name in options}
@@ -119,7 +133,8 @@ def choose_units(source: Source, units: Any) -> tuple[np.ndarray, list[str]]:
     choice, reason = source.default_filter if by_default else units, ""
     if isinstance(choice, str) and choice in source.unit_filters:
         choice, reason = source.unit_filters[choice]
-    table = source.units
+    by_width = {WIDTH, PUTATIVE_TYPE, CELL_TYPE} & columns_used(choice)
+    table = measured_units(source) if by_width else source.units
     if "rate" in columns_used(choice):
         table = table.assign(rate=source.rates())
     advice = "; units='all' (--units all) keeps all" if by_default else ""
@@ -132,6 +147,13 @@ def choose_units(source: Source, units: Any) -> tuple[np.ndarray, list[str]]:
     why = choice if isinstance(choice, str) and choice not in table.index else "chosen by id"
     why += f" ({reason})" if reason else ""
     return rows, [f"kept {len(rows):,} of {len(table):,} units: {why}{advice}"]
+
+
+def measured_units(source: Source) -> pd.DataFrame:
+    """Return all units, with their widths and types even if that takes reading the waveforms."""
+    if source.widths is None:
+        return source.units
+    return with_cell_types(source.units.assign(**{WIDTH: source.widths()}))
 
 
 def rates_over(counts: Any, intervals: list[np.ndarray]) -> np.ndarray:

@@ -164,18 +164,26 @@ def test_cell_types_from_the_waveform(session):
     assert kinds.tolist() == ["fast_spiking", "regular_spiking", ""]
 
 
-@pytest.mark.parametrize("name", ["running_speed", "speed"])
-def test_running_and_still_despite_a_noisy_wheel(session, name):
+def test_areas_are_named_as_by_the_sdk(session):
+    path = edited(session(STIMULI), **{f"{ELECTRODES}/location": [b"LGd-sh", b"DG-mo", b"VISp"]})
+    units = pn.read(path, units="all").units
+    assert sorted(units["area"]) == ["DG", "LGd", "VISp"]
+    assert "LGd-sh" in units["subregion"].tolist()
+
+
+@pytest.mark.parametrize(("name", "sign"), [("running_speed", 1), ("speed", 1), ("speed", -1)])
+def test_running_and_still_despite_a_noisy_wheel(session, name, sign):
     times = np.arange(0, 20, 1 / 60)
     speed = 10.0 * ((times > 5) & (times < 12)) + np.random.default_rng(0).normal(0, 1, len(times))
     series = {
-        f"processing/running/{name}/{k}": v for k, v in {"data": speed, "timestamps": times}.items()
+        f"processing/running/{name}/{k}": v
+        for k, v in {"data": sign * speed, "timestamps": times}.items()
     }
     path = edited(session(STIMULI), **series)
     found = pn.read(path).with_conditions(["running", "still"]).conditions
     np.testing.assert_allclose(found["running"], [[5, 12]], atol=0.3)
     np.testing.assert_allclose(found["still"], [[0, 5], [12, 20]], atol=0.3)
-    fast = pn.intervals_where(path, series=name, above=5)
+    fast = pn.intervals_where(path, series=name, **{"above" if sign > 0 else "below": 5 * sign})
     np.testing.assert_allclose(fast, [[5, 12]], atol=0.02)
 
 

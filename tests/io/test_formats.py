@@ -50,6 +50,43 @@ def test_files_that_labs_keep(data_dir, name, options, n_units, n_spikes, t_stop
 
 
 @pytest.mark.parametrize(
+    ("name", "options", "n_units", "n_spikes", "t_start", "named"),
+    [
+        ("ntt_sorted", {}, 6, 2_448, 5_000.023, ""),
+        ("ntt_real/Sample3.ntt", {}, 1, 1_000, 152.839, "Sample5.ntt"),
+        ("ntt_2001", {}, 1, 1_000, 4_781.398, ""),
+        ("nse_lfp_gaps", {}, 6, 7_759, 5_000.032, ""),
+        ("out_of_order.nev", {}, 6, 7_759, 0.032, ""),
+        ("odd_marker.nex", {}, 2, 5, 0, ""),
+        ("mclust_mixed", {}, 6, 7_759, 5_000.032, ""),
+        ("mclust64", {}, 7, 7_760, 5_000.032, ""),
+        ("mclust_real", {}, 8, 16_314, 4_372.872, "TT01_9._t"),
+        ("mclust_real", {"sampling_rate": 10_000}, 8, 16_314, 4_372.872, "TT01_10._t"),
+        ("mda_tetrodes", {}, 6, 7_759, 0.032, ""),
+        ("alf_revision/alf/probe00/pykilosort", {}, 6, 7_759, 0.032, "#2024-05-06#"),
+        ("two_unit_tables.nwb", {}, 3, 3_563, 0.057, "units_probe1"),
+        ("two_unit_tables.nwb", {"variables": "units,units_probe1"}, 6, 7_759, 0.032, ""),
+        ("wave_clus_joined", {}, 6, 7_759, 0.032, ""),
+    ],
+)
+def test_all_is_read_or_named(data_dir, name, options, n_units, n_spikes, t_start, named):
+    recording = pn.read(data_dir / "cases" / name, **options)
+    assert (len(recording.units), recording.units["n_spikes"].sum()) == (n_units, n_spikes)
+    assert (round(recording.t_start, 3), len(recording.segments)) == (t_start, 1)
+    assert recording.events is None
+    assert named in " ".join(recording.notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "edges"),
+    [("ntt_sorted", [[0, 3], [1, 4], [2, 5]]), ("out_of_order.nev", [[0, 1], [2, 3], [4, 5]])],
+)
+def test_the_edges_in_vendors_files(data_dir, name, edges):
+    connected = pn.reconstruct(data_dir / "cases" / name)["connected"]
+    assert np.argwhere(connected.squeeze().to_numpy()).tolist() == edges
+
+
+@pytest.mark.parametrize(
     ("name", "message"),
     [
         ("allen_truncated.nwb", "damaged"),

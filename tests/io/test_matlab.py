@@ -131,3 +131,46 @@ def test_named_arrays_of_other_files(tmp_path, spikes):
         with pytest.raises(pn.PdifError, match=r"holds.*\bi\b.*--variables"):
             pn.read(path)
         assert spikes(pn.read(path, variables=["t", "i"])) == {1: A, 2: B}
+
+
+def test_swapped_spikes_drop_no_unit(saved, spikes):
+    swapped = [0.1, 0.3, 0.25, 0.7, 0.9, 1.4]
+    recording = pn.read(saved(a=A, b=B, c=swapped, merged=A + B, Event003=B))
+    assert spikes(recording) == {"a": A, "b": B, "c": sorted(swapped)}
+    assert "not read: Event003, merged" in recording.notes[-1]
+    assert spikes(pn.read(saved(s=cell([A, B, A + B]))))[3] == sorted(A + B)
+
+
+def test_a_cell_array_among_many_variables(saved):
+    rng = np.random.default_rng(0)
+    trains = [np.sort(rng.uniform(0, 9, 30)) for _ in range(12)]
+    single = np.arange(12) % 2
+    path = saved(
+        raw_spike_time_s=cell(trains),
+        unitIsoDist=np.sort(rng.random(12)),
+        is_single=single,
+        meta={"depth": np.sort(rng.random(12)), "bank": single, "x": A, "y": B},
+    )
+    recording = pn.read(path)
+    assert recording.units["is_single"].tolist() == single.tolist()
+    assert "not read: meta.x, meta.y;" in recording.notes[-1]
+
+
+def test_structs_nested_by_tetrode(saved, spikes):
+    def unit(times, area):
+        return {"time": times, "timerange": [0, 1], "area": area}
+
+    long = [np.cumsum(np.random.default_rng(n).random(40)).round(9).tolist() for n in range(3)]
+    first = cell([unit(long[0], "CA1"), [], unit(long[1], "CA1")])
+    tetrodes = cell([first, [], cell([unit(long[2], "CA3")])])
+    for wrapped in (tetrodes, cell([[], tetrodes])):
+        recording = pn.read(saved(spikes=wrapped))
+        assert spikes(recording) == dict(zip(["1_1", "1_3", "3_1"], long, strict=True))
+        assert recording.units["tetrode"].tolist() == [1, 1, 3]
+        assert recording.units["area"].tolist() == ["CA1", "CA1", "CA3"]
+    assert pn.read(saved(spikes=first)).unit_ids.tolist() == [1, 3]
+    for variables in ({"trials": tetrodes}, {"s": cell([cell([unit(A, "")] * 10)] * 2)}):
+        with pytest.raises(pn.PdifError, match="may be trials"):
+            pn.read(saved(**variables))
+    with pytest.raises(pn.PdifError, match="may be epochs"):
+        pn.read(saved(spikes=cell([tetrodes, tetrodes])))

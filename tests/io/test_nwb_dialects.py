@@ -118,3 +118,25 @@ def test_links_to_a_missing_file(bare_nwb, trains):
     for name in "units/waveforms", "intervals/trials", "intervals", ELECTRODES:
         with pytest.warns(pn.PdifWarning, match=rf"/{name} \(in elsewhere.h5\)"):
             assert len(pn.read(linked(name)).units) == 3
+
+
+def test_structure_is_the_area_and_location_is_finer(bare_nwb, trains):
+    places = {"location": ["MOs5", "CA1", "x"], "structure": ["MOs", "CA1", "out-of-atlas"]}
+    for tables in ({"units": places}, {ELECTRODES: places, "units": {"electrodes": [0, 1, 2]}}):
+        assert pn.read(bare_nwb(trains, tables)).units["area"].tolist() == ["MOs", "CA1", ""]
+
+
+@pytest.mark.parametrize("other", ["processing/ecephys/units_b", "units_b", "analysis/units_b"])
+def test_a_second_table_of_units(bare_nwb, trains, other):
+    second = {"id": [3], "spike_times": [1.0, 19.0], "spike_times_index": [2]}
+    path = bare_nwb(trains, {other: second})
+    recording = pn.read(path)
+    assert len(recording.units) == 3
+    assert f"variables='units,{other}'" in recording.notes[0]
+    both = pn.read(path, variables=f"units,{other}", time_unit="s")
+    assert both.unit_ids.tolist() == ["units:3", "units:7", "units:12", "units_b:3"]
+    assert pn.read(path, variables="units_b").spike_times(3).tolist() == [1, 19]
+    with h5py.File(path, "r+") as file:
+        file.move("units", "acquisition/units_a")
+    with pytest.raises(pn.PdifError, match="like variables='acquisition/units_a,"):
+        pn.read(path)

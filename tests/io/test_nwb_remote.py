@@ -1,5 +1,6 @@
 """Against a server that each test starts on the loopback interface."""
 
+import gc
 import re
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -41,31 +42,39 @@ def server(path, monkeypatch):
             state.n_requests += 1
             fault = state.fault(state.n_requests)
             first, last = map(int, re.findall(r"\d+", self.headers["Range"]))
+            last = min(last, first + 699) if fault == "short" else last
             status, body = 206, state.body[first : last + 1]
             headers = {"Content-Range": f"bytes {first}-{last}/{len(state.body)}", "ETag": "a"}
             if self.path == "/asset":
                 status, body, headers = 302, b"", {"Location": "/session.nwb"}
             elif isinstance(fault, int):
                 status, body, headers = fault, b"no", {}
+            elif isinstance(fault, tuple):
+                (status, headers), body = fault, b"no"
             elif isinstance(fault, dict):
                 headers |= fault
             self.send_response(status)
             for name, value in (headers | {"Content-Length": len(body)}).items():
                 self.send_header(name, value)
+            if fault == "cut" or status >= 400 or status == 200:
+                self.send_header("Connection", "close")
             self.end_headers()
-            self.close_connection = fault == "cut" or status >= 400 or status == 200
             state.sent += self.wfile.write(body[:-1] if fault == "cut" else body)
 
         def log_message(self, *_):
             pass
 
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(remote, "_WAITS", (0, 0))
+    monkeypatch.setattr(remote, "_ATTEMPTS", 3)
+    monkeypatch.setattr(remote, "_BACKOFF", 0)
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as httpd:
         threading.Thread(target=httpd.serve_forever, args=(0.01,), daemon=True).start()
         state.root = f"http://127.0.0.1:{httpd.server_port}"
         state.url = f"{state.root}/session.nwb"
+        # Collecting an h5py object in the server's thread would wait for the lock of the reader.
+        gc.disable()
         yield state
+        gc.enable()
         httpd.shutdown()
 
 
@@ -128,3 +137,31 @@ def test_the_command_line_shows_progress_in_a_terminal(server, pdif, monkeypatch
     assert "session.nwb (Allen Visual Coding): 64 units" in done.out
     assert "Fetching parts of session.nwb" in done.err
     assert "Fetching" not in pdif("check", server.url, "--no-progress").err
+
+
+def test_a_change_shows_in_last_modified_alone(server):
+    server.fault = lambda n: {"ETag": "", "Last-Modified": f"{1 + (n > 5)} Jan 2020"}
+    with pytest.raises(pn.PdifError, match="changed while it was read"):
+        pn.read(server.url)
+
+
+def test_short_ranges_and_retry_after(server, monkeypatch):
+    waits = []
+    monkeypatch.setattr("urllib3.util.retry.time", SimpleNamespace(sleep=waits.append))
+    server.fault = lambda n: (429, {"Retry-After": 7}) if n == 3 else "short"
+    with remote.RemoteFile(server.url) as file:
+        assert file.read(5000) == server.body[:5000]
+    assert waits == [7]
+
+
+def test_an_archives_address_names_the_session(server):
+    url = f"{server.root}/api/assets/1f-2e/download/"
+    assert pn.read(url).origin["name"] == "1f-2e"
+    server.fault = lambda n: {"Content-Disposition": 'attachment; filename="sub-1/ses-2.nwb"'}
+    assert pn.read(url).origin["name"] == "ses-2.nwb"
+
+
+def test_a_drive_letter_is_no_url(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(pn.PdifError, match="does not exist"):
+        pn.read("C://data/x.nwb")

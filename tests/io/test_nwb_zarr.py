@@ -1,4 +1,6 @@
 import json
+import pickle
+import shutil
 
 import h5py
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 
 import pdif_neuro as pn
 from pdif_neuro.recording import fingerprint
+from tests.io.test_formats import Trap
 
 pytest.importorskip("zarr")
 
@@ -81,7 +84,8 @@ def test_pickled_columns_are_never_opened(twins):
 
 
 @pytest.mark.parametrize(
-    "lost", ["units/spike_times/3", "units/spike_times_index/0", "intervals/trials/.zgroup"]
+    "lost",
+    ["units/id/0", "units/spike_times/3", "units/spike_times_index/0", "intervals/trials/.zgroup"],
 )
 def test_a_store_with_missing_files_is_refused(twins, lost):
     (twins[1] / lost).unlink()
@@ -93,3 +97,44 @@ def test_a_chunk_that_is_cut_short_is_refused(twins):
     (twins[1] / "units/spike_times/3").write_bytes(b"\0" * 80)
     with pytest.raises(pn.PdifError, match="cut short"):
         pn.read(twins[1])
+
+
+def test_other_missing_chunks_are_named(twins):
+    write_array(twins[1] / "units" / "snr", np.array([1.0, 2.0, 3.0]))
+    (twins[1] / "units/snr/0").unlink()
+    with pytest.warns(pn.PdifWarning, match="files of /units/snr are missing"):
+        pn.read(twins[1])
+
+
+def test_format_3_writes_no_chunk_of_zeros(twins):
+    import zarr
+
+    if zarr.__version__.startswith("2"):
+        pytest.skip("this Zarr writes only format 2")
+    zarr.create_array(twins[1] / "units/zeros", data=np.zeros(3))
+    zarr.create_array(twins[1] / "units/ones", data=np.ones(3), chunks=(2,))
+    assert "parts of /units/zeros have no files" in pn.read(twins[1]).notes[0]
+
+
+@pytest.mark.parametrize("codec", ["pickle", "json2"])
+def test_areas_and_probes_by_reference(twins, codec):
+    store, paths = twins[1], ["/general/probeA", "/general/probeB"]
+    for path, area in zip(paths, ["CA1", "DG"], strict=True):
+        (store / path[1:]).mkdir()
+        (store / path[1:] / ".zgroup").write_text('{"zarr_format": 2}')
+        (store / path[1:] / ".zattrs").write_text(json.dumps({"location": area}))
+    shutil.rmtree(store / "units/location")
+    column = store / "units/electrode_group"
+    write_array(column, [b"", b"", b""], codec=codec)
+    (column / ".zattrs").write_text('{"zarr_dtype": "object"}')
+    references = [{"source": ".", "path": paths[number]} for number in (0, 1, 0)]
+    trap = Trap(store / "sprung")
+    pickled = pickle.dumps(np.array([*references, trap]))
+    (column / "0").write_bytes(pickled if codec == "pickle" else json.dumps(references).encode())
+    units = pn.read(store).units
+    assert units["area"].tolist() == ["CA1", "DG", "CA1"]
+    assert units["probe"].tolist() == ["probeA", "probeB", "probeA"]
+    assert not trap.path.exists()
+    (column / "0").unlink()
+    with pytest.warns(pn.PdifWarning, match="areas and probes that it gives are left out"):
+        pn.read(store)

@@ -95,4 +95,10 @@ def test_places_without_full_templates(folder):
     np.save(folder / "spike_templates.npy", [0, 1, 1, 0, 1])
     np.save(folder / "templates.npy", [[[0, 0], [-1, 0]], [[0, 0], [0, -1]]])
     np.save(folder / "template_ind.npy", [[0, 1], [1, 2]])
+    assert places("channel", "probe_y") == [[8, 40], [6, 20]]
+    (folder / "cluster_info.tsv").write_text("cluster_id\tch\n9\t6\n")
+    assert places("channel", "probe_y") == [[5, 0], [6, 20]]
+    (folder / "cluster_info.tsv").write_text("cluster_id\tch\tdepth\n0\t2\t40\n9\t1\t20\n")
+    assert places("probe_y") == [[40], [20]]  # channels as rows of the map
+    (folder / "cluster_info.tsv").unlink()
     assert places("channel", "probe_y") == [[5, 0], [8, 40]]

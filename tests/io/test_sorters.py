@@ -79,3 +79,82 @@ def test_a_sorter_that_needs_spikeinterface_names_the_extra(tmp_path, monkeypatc
     (tmp_path / "firings.mda").write_bytes(b"1234")
     with pytest.raises(pn.PdifError, match=r"MountainSort.*pdif-neuro\[sorters\]"):
         pn.read(tmp_path, sampling_rate=30_000)
+
+
+def test_alf_takes_each_datasets_latest_revision(tmp_path, spikes):
+    folder = tmp_path / "pykilosort"
+    for name in ("#2024-05-06#", "#2024-05-06a#", "#2025#"):
+        (folder / name).mkdir(parents=True)
+    save_arrays(folder / "#2024-05-06#", spikes__times=[1.0, 2.0], spikes__clusters=[0, 0])
+    assert spikes(pn.read(folder)) == {0: [1, 2]}
+    save_arrays(folder, spikes__times=[5.0], spikes__clusters=[2], clusters__depths=[1, 2, 3])
+    save_arrays(folder, channels__acronym=["CA1"] * 2, channels__rawInd=[0, 2])
+    save_arrays(folder / "#2024-05-06a#", spikes__clusters=[0, 1], clusters__channels=[1, 0])
+    save_arrays(folder / "#2025#", clusters__amps=[7, 8])
+    save_arrays(tmp_path, electrodeSites__acronym=["out-of-atlas", "DG", "VISp"])
+    recording = pn.read(folder)
+    assert spikes(recording) == {0: [1], 1: [2]}
+    assert recording.units[["area", "amps"]].to_numpy().tolist() == [["VISp", 7], ["", 8]]
+    assert "depths" not in recording.units
+    assert "not read: clusters.depths.npy" in recording.notes[1]
+    assert spikes(pn.read(folder / "#2024-05-06#")) == {0: [1, 2]}
+
+
+def save_t(path, ticks, dtype):
+    path.write_bytes(b"%%BEGINHEADER\r\n%%ENDHEADER\r\n" + np.array(ticks, dtype).tobytes())
+
+
+@pytest.mark.parametrize("start", [0, 2**33])
+def test_mclust_in_64_bits_under_t(tmp_path, spikes, start):
+    save_t(tmp_path / "TT1_1.t", start + np.array([10_000, 30_000]), ">u8")
+    save_t(tmp_path / "TT1_2.t", [start + 20_000], ">u8")
+    (tmp_path / "._TT1_3.t").write_bytes(b"\0\5\x16\7")
+    for options in ({}, {"sampling_rate": 10_000}, {"time_unit": "ms"}):
+        times = np.concatenate(list(spikes(pn.read(tmp_path, **options)).values()))
+        np.testing.assert_allclose(times - start / 1e4, [1, 3, 2])
+
+
+def test_mclust_files_that_need_more(tmp_path, spikes):
+    save_t(tmp_path / "TT1_2._t", [1, 2], ">u4")
+    with pytest.raises(pn.PdifError, match=r"only TT1_2\._t.*underscore"):
+        pn.read(tmp_path)
+    save_t(tmp_path / "TT1_1.raw64", [10**6, 2 * 10**6], ">u8")
+    with pytest.raises(pn.PdifError, match="own ticks"):
+        pn.read(tmp_path)
+    assert spikes(pn.read(tmp_path, sampling_rate=1e6)) == {"TT1_1": [1, 2]}
+    save_t(tmp_path / "TT1_1.t", [10_000, 20_000], ">u4")
+    assert spikes(pn.read(tmp_path)) == {"TT1_1": [1, 2]}
+    with pytest.raises(pn.PdifError, match=r"ticks of 0\.1 ms"):
+        pn.read(tmp_path, time_unit="us")
+    save_t(tmp_path / "TT1_1.t", [5, 2**32 - 1, 2**32 - 1], ">u4")
+    with pytest.raises(pn.PdifError, match="overflow 32 bits"):
+        pn.read(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("samples", "start", "times"),
+    [
+        ([1, 5, 2, 4], 10, [1, 5, 12, 14]),
+        ([1, 5, 2, 4], 0, [1, 5, 8, 10]),
+        ([1, 5, 12, 14], 10, None),
+    ],
+)
+def test_klustas_recordings_follow_one_another(tmp_path, spikes, samples, start, times):
+    import h5py
+
+    datasets = {"time_samples": samples, "recording": [0, 0, 1, 1], "clusters/main": [2] * 4}
+    path = save_hdf5(
+        tmp_path / "a.kwik", {f"channel_groups/0/spikes/{n}": v for n, v in datasets.items()}
+    )
+    with h5py.File(path, "a") as file:
+        for number, first in enumerate([0, start]):
+            file.create_group(f"recordings/{number}").attrs.update(
+                start_sample=first, sample_rate=1
+            )
+        file.create_group("channel_groups/1")
+        file.create_group("channel_groups/0/clusters/main/2").attrs["cluster_group"] = [0]
+        file.create_group("channel_groups/0/cluster_groups/main/0").attrs["name"] = b"Good"
+    recording = pn.read(path)
+    assert spikes(recording) == {2: times or samples}
+    assert len(recording.segments) == 2
+    assert recording.units["group"].tolist() == ["good"]

@@ -12,7 +12,7 @@ from pdif_neuro.base.errors import PdifError, PdifFileError, PdifFileNotFoundErr
 
 def existing_path(name: str | os.PathLike) -> Path:
     """Return the path of an input, or say what is wrong with it."""
-    if "://" in str(name):
+    if is_url(str(name)):
         raise PdifFileNotFoundError(f"{name} is a URL; download the file and give its path")
     path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's raises for an unknown user)
     with reading(path):

@@ -59,7 +59,10 @@ def sample_numbers(stored: np.ndarray, file: Path) -> tuple[np.ndarray, tuple[st
 
 
 def grouped_recording(
-    groups: Mapping[Any, tuple[np.ndarray, np.ndarray]], column: str, options: Options
+    groups: Mapping[Any, tuple[np.ndarray, np.ndarray]],
+    column: str,
+    options: Options,
+    segments: np.ndarray | None = None,
 ) -> Recording:
     """Join the seconds and clusters of groups, such as shanks, that each number their own.
 
@@ -72,7 +75,7 @@ def grouped_recording(
     }
     ids = [f"{group}_{cluster}" if len(groups) > 1 else cluster for group, cluster in trains]
     units = pd.DataFrame(list(trains), pd.Index(ids, name="unit_id"), [column, "cluster"])
-    return assemble(trains.values(), ids, units=units, **take_span(options))
+    return assemble(trains.values(), ids, units=units, segments=segments, **take_span(options))
 
 
 def clusters_source(

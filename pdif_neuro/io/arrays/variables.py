@@ -1,7 +1,7 @@
 """Spikes among named arrays whose names follow no standard, as in MATLAB and HDF5 files."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import pandas as pd
 
 from pdif_neuro.base.errors import PdifValueError, listing, unknown_name
 from pdif_neuro.io.arrays.sampled import open_sampled, wants_samples
-from pdif_neuro.io.source import Options, Source
+from pdif_neuro.io.source import Options, Source, not_read
 from pdif_neuro.io.tables import spike_rows
 from pdif_neuro.io.tables.headers import bare_name, columns_named, unit_in_name
 from pdif_neuro.io.tables.layouts import (
@@ -34,6 +34,10 @@ _EVENTS = re.compile(
 )
 _RATE = re.compile(r"(spk|spikes?)?(fs|sr|sf|srate|(sampl(e|ing)|samp)(rate|freq(uency)?))(hz)?")
 _MIN_REGULAR, _UNEVEN = 10, 0.05
+# In a train of so many spikes or more, two or this share of them may be out of place.
+_MIN_SWAPPED, _OUT_OF_PLACE = 5, 0.1
+# Beside a cell array of trains, a candidate with under this share of its times is no rival.
+_SLIGHT = 0.1
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,14 @@ class Unreadable:
     """A variable that cannot hold spikes for us, with the words that say what it is."""
 
     what: str
+
+
+class Nested(list):
+    """A field of the structs in nested cells, with each one's place, counted from 1."""
+
+    def __init__(self, values: Iterable[Any], places: list[tuple[int, ...]]) -> None:
+        super().__init__(values)
+        self.places = places
 
 
 def is_about_events(name: str) -> bool:
@@ -63,7 +75,18 @@ def open_variables(
         raise PdifValueError(f"{listing(structs)} in {path} is a struct; name fields of it")
     if len(names) == 1 and wants_samples(options):
         return open_sampled(variables[names[0]], options)
-    names = names or _only_candidate(variables, path)
+    if names:
+        return _open_named(variables, names, path, format, options, first_id)
+    names = _only_candidate(variables, path)
+    source = _open_named(variables, names, path, format, options, first_id)
+    remedy = "if these are spikes too, name all that are as variables (--variables)"
+    return replace(source, notes=source.notes + not_read(_passed_over(variables, names), remedy))
+
+
+def _open_named(
+    variables: Variables, names: list[str], path: Path, format: str, options: Options, first_id: int
+) -> Source:
+    names = list(names)
     values = [variables[name] for name in names]
     if len(names) > 1 and _is_labels(values[0]) and not _is_labels(values[1]):
         names[:2], values[:2] = names[1::-1], values[1::-1]
@@ -83,6 +106,8 @@ def open_variables(
         if own_ids and _is_ids(ids := columns[own_ids[0]].to_numpy()):
             trains = replace(trains, ids=ids, layout=f"{trains.layout}, and {own_ids[0]} as ids")
         columns = columns.assign(**_standard_columns(columns))
+        if isinstance(values[0], Nested) and len(values[0].places[0]) > 1:
+            columns["tetrode"] = [place[0] for place in values[0].places]
     usual = _usual_unit(variables, names[0], all(map(is_whole, trains.times)))
     return trains_source(trains, format, options, usual=usual, columns=columns)
 
@@ -158,9 +183,16 @@ def _labels_of(labels: Any, times: np.ndarray) -> bool:
 
 def _is_train(value: Any) -> bool:
     """Tell spike times from other vectors, a signal's evenly spaced time axis among them."""
-    if not _is_vector(value) or not rises(times := without_padding(np.atleast_1d(value))):
+    if not _is_vector(value):
         return False
-    return not _is_axis(times, _MIN_REGULAR)
+    stored = without_padding(np.atleast_1d(value))
+    times = np.sort(stored)
+    allowed = max(2, _OUT_OF_PLACE * len(times)) if len(times) >= _MIN_SWAPPED else 0
+    return (
+        bool(np.sum(stored != times) <= allowed)
+        and rises(times)
+        and not _is_axis(times, _MIN_REGULAR)
+    )
 
 
 def _is_axis(values: np.ndarray, least: int) -> bool:
@@ -169,9 +201,14 @@ def _is_axis(values: np.ndarray, least: int) -> bool:
 
 
 def _is_cell_of_trains(value: Any) -> bool:
-    if not isinstance(value, list) or not all(map(_is_train, value)):
+    if not isinstance(value, list) or not all(map(_is_vector, value)):
         return False
-    return sum(train.size > 1 for train in value) > 1
+    trains = [without_padding(train) for train in value if train.size > 1]
+    n_rising = sum(map(_is_train, trains))
+    # A unit that was merged from two may be out of order.
+    falls = sum(np.count_nonzero(train[1:] < train[:-1]) for train in trains)
+    in_order = n_rising == len(trains) or falls <= _OUT_OF_PLACE * sum(map(len, trains))
+    return n_rising > max(1, len(trains) / 2) and bool(in_order)
 
 
 def _is_matrix_of_trains(value: Any) -> bool:
@@ -188,6 +225,9 @@ def _is_asdf(value: Any) -> bool:
 
 def _only_candidate(variables: Variables, path: Path) -> list[str]:
     found = _candidates({n: v for n, v in variables.items() if not is_about_events(n)})
+    sizes = [sum(_n_values(variables[name]) for name in names) for names in found]
+    if found and isinstance(variables[found[np.argmax(sizes)][0]], list):
+        found = [n for n, size in zip(found, sizes, strict=True) if size >= _SLIGHT * max(sizes)]
     if len(found) == 1:
         return found[0]
     if found:
@@ -205,6 +245,30 @@ def _only_candidate(variables: Variables, path: Path) -> list[str]:
     )
 
 
+def _n_values(value: Any) -> int:
+    return sum(map(np.size, value)) if isinstance(value, list) else np.size(value)
+
+
+def _passed_over(variables: Variables, names: list[str]) -> list[str]:
+    """Return the variables that were not chosen, but could hold spikes."""
+    chosen = variables[names[0]]
+    is_pair = len(names) == 2 and _is_vector(chosen) and _labels_of(variables[names[1]], chosen)
+    is_vector_each = _is_vector(chosen) and not is_pair
+    siblings = beside(variables, names[0])
+
+    def could_be(name: str, value: Any) -> bool:
+        if not _is_vector(value):
+            return _is_cell_of_trains(value) or _is_matrix_of_trains(value)
+        if is_vector_each:  # a unit may have few spikes, or have them in any order
+            return value.ndim == 1 and (name.rpartition(".")[2] in siblings or _is_train(value))
+        # Vectors of the chosen one's length describe its units, or its spikes.
+        return value.size > 2 and value.size != len(chosen) and _is_train(value)
+
+    pairs = _pairs({n: v for n, v in variables.items() if _is_vector(v) and v.size != len(chosen)})
+    others = [n for n, v in variables.items() if could_be(n, v)] + [times for times, _ in pairs]
+    return [name for name in dict.fromkeys(others) if name not in names]
+
+
 def _described(value: Any) -> str:
     if isinstance(value, list):
         return f"cell array of {len(value):,}"
@@ -219,9 +283,12 @@ def _candidates(variables: Variables) -> list[list[str]]:
         for name, value in variables.items()
         if _is_cell_of_trains(value) or _is_matrix_of_trains(value)
     ]
+    # A number for each unit of a cell array, such as its depth or a label, is no spike.
+    n_units = {len(variables[name]) for (name,) in found if isinstance(variables[name], list)}
     structs: dict[str, dict[str, Any]] = {}
     for name, value in variables.items():
-        structs.setdefault(name.rpartition(".")[0], {})[name] = value
+        if not (_is_vector(value) and value.size in n_units):
+            structs.setdefault(name.rpartition(".")[0], {})[name] = value
     for fields in structs.values():
         pairs = _pairs(fields)
         paired = {len(fields[times]) for times, _ in pairs}
@@ -230,9 +297,6 @@ def _candidates(variables: Variables) -> list[list[str]]:
             for name, value in fields.items()
             if _is_train(value) and value.size > 2 and value.size not in paired
         ]
-        # A number for each unit of a cell array, such as its depth, may rise too.
-        per_unit = {len(fields[n]) for n, *_ in found if isinstance(fields.get(n), list)}
-        vectors = [name for name in vectors if fields[name].size not in per_unit]
         found += pairs + ([vectors] if len(vectors) > 1 else [])
     return found
 
@@ -301,7 +365,12 @@ def _trains_in(name: str, value: Any, path: Path, first_id: int) -> Trains:
     if isinstance(value, list) and all(map(_is_vector, value)):
         layout = f"each cell of {name} is read as one unit's spike times"
         times = [without_padding(np.atleast_1d(train)) for train in value]
-        return Trains(range(first_id, first_id + len(value)), times, layout)
+        if not isinstance(value, Nested):
+            return Trains(range(first_id, first_id + len(value)), times, layout)
+        if len(value.places[0]) == 1:
+            return Trains([place[0] for place in value.places], times, layout)
+        ids = ["_".join(map(str, place)) for place in value.places]
+        return Trains(ids, times, f"{layout}, and the outer cells as tetrodes")
     if isinstance(value, np.ndarray) and (trains := trains_in_matrix(value, first_id=first_id)):
         return replace(trains, layout=f"of {name}, {trains.layout}")
     raise PdifValueError(

@@ -1,5 +1,6 @@
 """A MATLAB file's variables by dotted name, the same for every version of the format."""
 
+import re
 import struct
 import warnings
 import zlib
@@ -13,10 +14,12 @@ import numpy as np
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.base.files.hdf5 import open_hdf5
 from pdif_neuro.base.files.unpacking import check_unpacked_size
-from pdif_neuro.io.arrays.variables import Unreadable
+from pdif_neuro.io.arrays.variables import Nested, Unreadable
 
 _HEADER_BYTES, _TAG_BYTES, _COMPRESSED = 128, 8, 15
 _OBJECT = Unreadable("an object, such as a table or a string; save plain arrays")
+# Nested cells may be trials if a name says so, or if all hold the same number, at least this.
+_REPEATS, _MANY_CELLS = re.compile(r"(?i)trial|sweep|repe|session"), 10
 _SAVE_ALONE = "save the spikes in a file of their own"
 
 
@@ -125,9 +128,8 @@ def _load_hdf5(path: Path, names: Sequence[str]) -> dict[str, Any]:
 
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
-        shared = [field for field in value[0] if all(field in item for item in value)]
-        value = {field: [item[field] for item in value] for field in shared}
+    if isinstance(value, list) and (structs := _structs_in(value)):
+        value = _by_field(name, structs)
     if isinstance(value, dict):
         for field in sorted(value):
             yield from _flattened(f"{name}.{field}", value[field])
@@ -135,7 +137,46 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield name, _leaf(value)
 
 
+def _structs_in(cells: Any, place: tuple[int, ...] = ()) -> dict[tuple[int, ...], dict] | None:
+    """Return the structs in nested cells by place; ``None`` unless the rest are empty."""
+    if isinstance(cells, dict):
+        sizes = {len(field) if isinstance(field, list) else 0 for field in cells.values()}
+        if len(sizes) != 1 or min(sizes) < 2:
+            return {place: cells}
+        # A struct array, which both loaders give as a list for each field.
+        rows = enumerate(zip(*cells.values(), strict=True), 1)
+        return {(*place, number): dict(zip(cells, row, strict=True)) for number, row in rows}
+    if not isinstance(cells, list):
+        return {} if cells is None or getattr(cells, "size", 1) == 0 else None
+    places = cells.places if isinstance(cells, Nested) else [(n + 1,) for n in range(len(cells))]
+    found: dict[tuple[int, ...], dict] = {}
+    for inner, item in zip(places, cells, strict=True):
+        if (structs := _structs_in(item, (*place, *inner))) is None:
+            return None
+        found |= structs
+    return found
+
+
+def _by_field(name: str, structs: dict[tuple[int, ...], dict]) -> dict[str, Nested] | Unreadable:
+    # Loading drops a cell array of one cell, and with it that level's 1.
+    depth = max(map(len, structs))
+    places = np.array([place + (1,) * (depth - len(place)) for place in structs])
+    while places.shape[1] > 2 and np.ptp(places[:, 0]) == 0:
+        places = places[:, 1:]  # a single day or epoch
+    if places.shape[1] > 2:
+        return Unreadable("cells nested over two deep, which may be epochs; save one of them")
+    fields = dict.fromkeys(field for struct_ in structs.values() for field in struct_)
+    counts = np.unique(places[:, 0], return_counts=True)[1]
+    is_grid = np.ptp(counts) == 0 and counts[0] >= _MANY_CELLS
+    if places.shape[1] == 2 and (is_grid or _REPEATS.search(name) or "trial" in fields):
+        return Unreadable("nested cells or structs, which may be trials; save one cell a unit")
+    where = list(map(tuple, places.tolist()))
+    return {f: Nested((s.get(f, np.empty(0)) for s in structs.values()), where) for f in fields}
+
+
 def _leaf(value: Any) -> Any:
+    if isinstance(value, Nested):
+        return Nested(map(_leaf, value), value.places)
     if isinstance(value, list):
         return [_leaf(item) for item in value]
     if isinstance(value, str | Unreadable):

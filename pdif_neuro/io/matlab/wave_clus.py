@@ -8,15 +8,18 @@ from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.io.arrays import clusters
 from pdif_neuro.io.matlab.loading import load_variables
 from pdif_neuro.io.options.time_units import assumed_ticks
-from pdif_neuro.io.recognition import natural_order
-from pdif_neuro.io.source import Options, Source
+from pdif_neuro.io.recognition import files_in, folder_of
+from pdif_neuro.io.source import Options, Source, not_read
 
 
 def open_wave_clus(path: Path, options: Options) -> Source:
     """Open one channel's file, or all in a folder."""
     ticks, notes = assumed_ticks(options, usual="ms")
     groups = {}
-    for file in sorted(path.glob("times_*.mat"), key=natural_order) if path.is_dir() else [path]:
+    every = files_in(folder_of(path), r"times_.+\.mat")
+    files = every if path.is_dir() else [path]
+    notes += not_read(set(every) - set(files), "give the folder to read all channels")
+    for file in files:
         spikes = load_variables(file, ["cluster_class"]).get("cluster_class", ())
         if np.shape(spikes)[-1:] != (2,):
             raise PdifValueError(f"{file} has no cluster_class of two columns; sort it again")

@@ -41,7 +41,7 @@ def open_neo(data: Any, options: Options) -> Source:
     origin = {}
     if "threshold" in options or "series" in options or not any(p.trains for p in parts):
         parts, notes, origin["sampling_period"] = _binarized(parts, options)
-    parts = [part for part in parts if part.trains]
+    parts = [part._replace(trains=_once(part.trains, notes)) for part in parts if part.trains]
     ids = _unit_ids(parts, getattr(data, "groups", ()))
     trials = [_trial(part.trains, names, notes) for part, names in zip(parts, ids, strict=True)]
     trains_by_unit: dict[Any, list] = {}
@@ -105,6 +105,18 @@ def _parts(data: Any) -> list[_Part]:
         return [part for item in items for part in _parts(item)]
     kinds = dict.fromkeys(type(item).__name__ for item in items)
     raise PdifTypeError(f"the list mixes {listing(kinds)}; give only SpikeTrains, or only Segments")
+
+
+def _once(trains: Sequence, notes: list[str]) -> list:
+    """Drop the repeats that ``NeuralynxIO`` makes of a tetrode's units, one for each wire."""
+    first: dict[Any, Any] = {}
+    for number, train in enumerate(trains):
+        file, name = str(train.file_origin), str(train.name)
+        is_tetrodes = file.lower().endswith(".ntt") and name.count("#") == 2
+        first.setdefault((file, name.rpartition("#")[2]) if is_tetrodes else number, train)
+    if len(first) < len(trains):
+        notes.append("Neo gives a tetrode's units once for each wire; the repeats are left out")
+    return list(first.values())
 
 
 def _loaded(item: Any) -> Any:

@@ -33,7 +33,7 @@ _METRICS = {
     "presence_ratio": "presence_ratio >= 0.95",
     "isi_violations": "isi_violations <= 0.5",
 }
-_FAST_SPIKING = 0.4  # ms from the waveform's trough to its peak, at most
+_REVERSED_WHEEL = -1.0  # cm/s; allensdk reverses a speed whose mean is lower
 # An area of the isocortex with its layer, as in VISp2/3. CA1 is no layer of CA.
 _LAYERED = re.compile(
     r"^((?:VIS|AUD|SS|MO|ACA|RSP|ORB|AI|PL|ILA|FRP|TEa|ECT|PERI|GU)[A-Za-z-]*)(1|2/3|4|5|6[ab])$"
@@ -99,7 +99,7 @@ def tagged_times(table: IntervalTable | None) -> list[tuple[float, float, list[s
 
 def open_session(session: AllenSession, options: Options) -> Source:
     """Apply the paper's choices to a session."""
-    units = _with_cell_types(_with_layers(_with_sound_positions(session.units)))
+    units = _without_subregions(_with_layers(_with_sound_positions(session.units)))
     single = bool(options.pop("presentations", False))
     kind, conditions, stimuli = stimulus_conditions(session.tables, session.session_type, single)
     everywhere, by_probe = _split_invalid(session.invalid_times, units)
@@ -139,6 +139,7 @@ def open_session(session: AllenSession, options: Options) -> Source:
         "this is no session of Visual Coding or Visual Behavior, so the paper's conditions do not "
         f"apply; by default each stimulus is a condition: {listing(stimuli)}"
     )
+    moving, wheel_notes = _locomotion(session.running)
     invalid = np.reshape([row[:2] for row in session.invalid_times], (-1, 2))
     return Source(
         f"Allen {kind}",
@@ -146,7 +147,7 @@ def open_session(session: AllenSession, options: Options) -> Source:
         load,
         rates,
         conditions=conditions,
-        other_conditions=stimuli | (locomotion(*session.running) if session.running else {}),
+        other_conditions=stimuli | moving,
         tables={name.removesuffix(TABLE_SUFFIX): table for name, table in session.tables.items()},
         # A presentation table also answers to its name in the file.
         extra_tables=session.tables | {"invalid_times": pd.DataFrame(invalid, columns=BOUNDS)},
@@ -156,6 +157,7 @@ def open_session(session: AllenSession, options: Options) -> Source:
         origin={"session_id": session.session_id},
         notes=(
             *session.notes,
+            *wheel_notes,
             *[unknown] * (kind == OTHER),
             f"stimuli count as {'single presentations' if single else 'whole blocks'}",
             *_invalid_notes({"all units": everywhere} | by_probe),
@@ -182,12 +184,26 @@ def _with_layers(units: pd.DataFrame) -> pd.DataFrame:
     return units.assign(area=area.where(layer.notna(), units["area"]), layer=layer.fillna(""))
 
 
-def _with_cell_types(units: pd.DataFrame) -> pd.DataFrame:
-    if "waveform_duration" not in units or "cell_type" in units:
+def _without_subregions(units: pd.DataFrame) -> pd.DataFrame:
+    """Cut ``LGd-sh`` to ``LGd``, as allensdk does, and keep the whole name as ``subregion``."""
+    if "area" not in units or not units["area"].str.contains("-").any():
         return units
-    duration = pd.to_numeric(units["waveform_duration"], errors="coerce").to_numpy(np.float64)
-    kinds = [duration > _FAST_SPIKING, duration > 0]
-    return units.assign(cell_type=np.select(kinds, ["regular_spiking", "fast_spiking"], ""))
+    # A part of the cortex with a layer, such as SSp-bfd4, is from another project and stays.
+    areas = units["area"].str.split("-").str[0]
+    areas = areas.where(units["layer"] == "", units["area"]) if "layer" in units else areas
+    return units.assign(area=areas, subregion=units["area"])
+
+
+def _locomotion(running: Any) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
+    """Return the conditions of running, from a wheel that may have been wired in reverse."""
+    if running is None:
+        return {}, ()
+    times, speed = running
+    known = speed[np.isfinite(speed)]
+    if len(known) and known.mean() < _REVERSED_WHEEL:
+        note = f"the mean running speed is {known.mean():.1f} cm/s, so its sign is reversed"
+        return locomotion(times, -speed), (note,)
+    return locomotion(times, speed), ()
 
 
 def _with_sound_positions(units: pd.DataFrame) -> pd.DataFrame:

@@ -5,6 +5,7 @@ needs no extensions. A Zarr store is wrapped to look like an HDF5 file.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -22,6 +23,7 @@ TEXT_ID = "text_id"
 SYNTHETIC = "SYNTHETIC data, not a recording."
 SUBJECT_FACTS = ("subject_id", "sex", "age", "genotype")
 _ELECTRODES = "general/extracellular_ephys/electrodes"
+_NO_UNITS = ("general", "intervals", "specifications", "stimulus")
 # Without these, the spikes or the time in which they count would be wrong.
 _NEEDED = ("/units", "/units/id", "/units/spike_times", "/units/obs_intervals")
 
@@ -50,7 +52,8 @@ class Series:
 class NwbContent:
     """Tables and facts of a file, with nothing large read yet."""
 
-    units: NwbTable | None
+    units: NwbTable | None  # /units, or else the only table of units
+    unit_tables: dict[str, Callable[[], NwbTable]]  # all, by path, each opened when called
     electrodes: NwbTable | None
     intervals: dict[str, NwbTable]
     own_tables: dict[str, NwbTable]
@@ -80,8 +83,10 @@ def content_of_file(file: Any) -> NwbContent:
         if f"{name}/start_time" in file
     }
     electrodes = file.get(_ELECTRODES)
+    unit_tables = _unit_tables(file)
     return NwbContent(
-        _find_units(file),
+        _main_table(unit_tables),
+        unit_tables,
         _table(electrodes) if is_group(electrodes) else None,
         {name: table for name, table in intervals.items() if {*BOUNDS} <= {*table}},
         _tables_in(file, f"processing/{OWN_MODULE}"),
@@ -141,11 +146,32 @@ def _groups_with(file: Any, dataset: str) -> dict[str, Any]:
     return found
 
 
-def _find_units(file: Any) -> NwbTable | None:
+def _unit_tables(file: Any) -> dict[str, Callable[[], NwbTable]]:
     if "units/spike_times" in file:
-        return _table(file["units"])
-    groups = _groups_with(file, "spike_times")
-    return _only_table({name: _table(_whole(group)) for name, group in groups.items()})
+        # A search of the whole file would open every series, each at the cost of a request.
+        groups = {"units": file["units"]} | _near_top(file, "spike_times", depth=3)
+    else:
+        groups = _groups_with(file, "spike_times") | _near_top(file, "spike_times", depth=1)
+    return {name: partial(_units_table, group) for name, group in groups.items()}
+
+
+def _near_top(group: Any, dataset: str, depth: int) -> dict[str, Any]:
+    """Return the groups that have a dataset, at most ``depth`` levels below ``group``."""
+    found = {}
+    with suppress(PdifValueError):  # a part of a store that was not downloaded
+        for name in (name for name in group if name not in _NO_UNITS):
+            if not is_group(node := group.get(name)):
+                continue
+            if dataset in node:
+                found[node.name.lstrip("/")] = node
+            elif depth > 1 and "data" not in node and "id" not in node:
+                found |= _near_top(node, dataset, depth - 1)
+    return found
+
+
+def _units_table(group: Any) -> NwbTable:
+    # Of /units, _check_links has refused what is needed, and warned of the rest.
+    return _table(group if group.name == "/units" else _whole(group))
 
 
 def _whole(group: Any) -> Any:
@@ -155,13 +181,10 @@ def _whole(group: Any) -> Any:
     return group
 
 
-def _only_table(tables: dict[str, NwbTable]) -> NwbTable | None:
-    if len(tables) > 1:
-        raise PdifValueError(
-            f"the file has no /units, and several other tables of units: {listing(tables)}; "
-            "open it with pynwb and give pn.read the one you want"
-        )
-    return next(iter(tables.values()), None)
+def _main_table(tables: dict[str, Callable[[], NwbTable]]) -> NwbTable | None:
+    if "units" in tables:
+        return tables["units"]()
+    return next(iter(tables.values()))() if len(tables) == 1 else None
 
 
 def _series(group: Any) -> Series:
@@ -186,9 +209,13 @@ def content_of_object(nwb: Any) -> NwbContent:
     while nwb.parent is not None:
         nwb = nwb.parent
     objects = nwb.all_children() if part is None else [part]
-    units = {o.name: o for o in objects if isinstance(o, pynwb.misc.Units) and "spike_times" in o}
-    if part is None and nwb.units is not None and "spike_times" in nwb.units:
-        units = {"units": nwb.units}
+    unit_tables: dict[str, Callable[[], NwbTable]] = {
+        o.name if o.parent in (nwb, None) else f"{o.parent.name}/{o.name}": partial(
+            _object_table, o
+        )
+        for o in objects
+        if isinstance(o, pynwb.misc.Units) and "spike_times" in o
+    }
     intervals = dict(getattr(nwb, "intervals", None) or {}) | {
         name: table
         for name in ("epochs", "trials", "invalid_times")
@@ -209,7 +236,8 @@ def content_of_object(nwb: Any) -> NwbContent:
         return _object_table(found) if isinstance(found, pynwb.core.DynamicTable) else None
 
     return NwbContent(
-        _only_table({name: _object_table(table) for name, table in units.items()}),
+        _main_table(unit_tables),
+        unit_tables,
         None if electrodes is None else _object_table(electrodes),
         {name: _object_table(table) for name, table in intervals.items()},
         {} if own is None else {t.name: _object_table(t) for t in own.data_interfaces.values()},
@@ -223,7 +251,9 @@ def content_of_object(nwb: Any) -> NwbContent:
 
 def _object_table(table: Any) -> NwbTable:
     columns = {column.name: column.data for column in table.columns}
-    return NwbTable(table.name, columns | {"id": table.id.data})
+    return NwbTable(
+        table.name, columns | {"id": table.id.data}, getattr(table, "waveform_rate", None)
+    )
 
 
 def _object_series(series: Any) -> Series:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.cell_types import WIDTH, stated_widths
 from pdif_neuro.base.errors import PdifValueError, listing, unknown_name
 from pdif_neuro.base.files.hdf5 import open_hdf5
 from pdif_neuro.io.arrays.signals import ScaledTraces, threshold_crossings
@@ -26,11 +27,21 @@ from pdif_neuro.io.nwb.units import (
     unit_columns,
     unit_ids,
     unit_notes,
+    width_reader,
 )
 from pdif_neuro.io.options.conditions import bounds_of, group_intervals
+from pdif_neuro.io.options.probes import join_sources
 from pdif_neuro.io.options.stimulus_columns import OWN_EVENTS
 from pdif_neuro.io.options.time_units import in_seconds, ticks_per_second
-from pdif_neuro.io.source import Options, Source, loaded_source, rates_over, take_span
+from pdif_neuro.io.source import (
+    Options,
+    Source,
+    loaded_source,
+    not_read,
+    rates_over,
+    take_span,
+    take_variables,
+)
 from pdif_neuro.recording import Recording, assemble
 
 _FORMAT = "NWB"
@@ -52,10 +63,45 @@ def open_nwb(content: NwbContent, options: Options) -> Source:
     """Open the units of an NWB 2 file or, with a threshold, one of its time series."""
     if "threshold" in options or "series" in options:
         return with_facts(_with_intervals(_open_series(content, options), content), content)
-    if content.units is None or content.units.n_rows == 0:
-        raise PdifValueError(_no_units(content))
+    names = [_table_path(content, name) for name in take_variables(options)]
+    if not names:
+        if content.units is None or content.units.n_rows == 0:
+            raise PdifValueError(_no_units(content))
+        source = _open_table(content, content.units, options)
+        return replace(source, notes=source.notes + _other_tables(content))
+    left = {name: dict(options) for name in names}
+    sources = {n: _open_table(content, content.unit_tables[n](), left[n]) for n in names}
+    for used in [name for name in options if name not in left[names[0]]]:
+        del options[used]
+    if len(sources) == 1:
+        return sources[names[0]]
+    short = [name.rpartition("/")[2] for name in sources]
+    labels = short if len(set(short)) == len(short) else list(sources)
+    return join_sources(dict(zip(labels, sources.values(), strict=True)), synced=False)
+
+
+def _table_path(content: NwbContent, name: str) -> str:
+    """Find a table of units by its path, or by the end of its path."""
+    name = name.strip("/")
+    fitting = [path for path in content.unit_tables if f"/{path}".endswith(f"/{name}")]
+    if name not in fitting and len(fitting) != 1:
+        raise unknown_name("table of units", name, content.unit_tables)
+    return name if name in fitting else fitting[0]
+
+
+def _other_tables(content: NwbContent) -> tuple[str, ...]:
+    others = [path for path in content.unit_tables if path != "units"]
+    remedy = (
+        "if these are other units, and no copy of /units, read them too with "
+        f"variables='{','.join(['units', *others])}' (--variables)"
+    )
+    return not_read(others, remedy) if "units" in content.unit_tables else ()
+
+
+def _open_table(content: NwbContent, table: NwbTable, options: Options) -> Source:
+    content = replace(content, units=table)
     if (ticks := ticks_per_second(options)) != 1:
-        content = content_in_seconds(content, content.units, ticks)
+        content = content_in_seconds(content, table, ticks)
     units = cast(NwbTable, content.units)
     if allen.is_session(content):
         source = allen.open_session(allen.session_of_file(content, units), options)
@@ -95,6 +141,13 @@ def _with_intervals(source: Source, content: NwbContent) -> Source:
 
 
 def _no_units(content: NwbContent) -> str:
+    if others := [
+        path for path in content.unit_tables if path != "units" and len(content.unit_tables) > 1
+    ]:
+        return (
+            f"the file has no units in /units, and other tables of units: {listing(others)}; name "
+            f"one or several, like variables='{','.join(others)}' (--variables)"
+        )
     if "allen institute" in content.facts["institution"].lower() and content.electrodes:
         session = content.facts["session_id"] or "<id>"
         return (
@@ -114,6 +167,8 @@ def _invalid_times(content: NwbContent) -> np.ndarray:
 def _open_units(content: NwbContent, table: NwbTable) -> Source:
     units, read_train = unit_columns(table, content), train_reader(table)
     watched = observed_times(table, units.index)
+    # Waveforms can outweigh the spikes, so only the chosen units' are read.
+    width = width_reader(table) if stated_widths(units) is None else None
     invalid = _invalid_times(content)
     own: Any = content.own_tables.get("segments", {})
 
@@ -127,6 +182,7 @@ def _open_units(content: NwbContent, table: NwbTable) -> Source:
     def load(rows: np.ndarray, t_start: Any, t_stop: Any) -> Recording:
         ids = units.index[rows]
         segments = stated_segments(ids)
+        measured = {} if width is None else {WIDTH: [width(row) for row in rows.tolist()]}
         whole = None if segments is None else iv.merge(segments)
         return assemble(
             map(read_train, rows),
@@ -140,7 +196,7 @@ def _open_units(content: NwbContent, table: NwbTable) -> Source:
                 for unit in ids
                 if unit in watched and not np.array_equal(watched[unit], np.asarray(whole))
             },
-            units=units.iloc[rows],
+            units=units.iloc[rows].assign(**measured),
             segment_offsets=own.get("offset"),
             check_seconds=not own,
         )
@@ -159,6 +215,7 @@ def _open_units(content: NwbContent, table: NwbTable) -> Source:
         rates,
         span=None if segments is None or not len(segments) else (segments.min(), segments.max()),
         origin={key: float(own[key][0]) for key in ("bin_size", "sampling_period") if key in own},
+        widths=width and (lambda: np.array([width(row) for row in range(len(units))])),
     )
 
 

@@ -28,7 +28,7 @@ def series_samples(nwb: Any, name: str | None) -> tuple[np.ndarray, np.ndarray]:
 @contextmanager
 def _opened(name: str | os.PathLike) -> Iterator[Any]:
     if is_url(name):
-        with remote_nwb(str(name)) as file:
+        with remote_nwb(str(name)) as (file, _):
             yield file
         return
     path = existing_path(name)

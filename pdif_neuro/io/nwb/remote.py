@@ -2,12 +2,12 @@
 
 import io
 import re
-import time
 from collections import OrderedDict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from pathlib import PurePosixPath
+from email.message import Message
+from pathlib import PurePosixPath, PureWindowsPath
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -20,7 +20,8 @@ from pdif_neuro.io.source import Options, Source
 _MIN_BLOCK, _MAX_BLOCK, _BLOCKS_PER_FILE = 2**10, 2**16, 8000
 _CACHED_BYTES, _MAX_REQUEST = 2**25, 2**23
 _TIMEOUT = (10.0, 60.0)  # s, to connect and between bytes
-_WAITS = (0.0, 0.5, 1.0, 3.0)  # s before each further attempt
+_ATTEMPTS, _BACKOFF = 5, 0.25  # the wait starts at this many seconds, and doubles
+_MAX_RETRY_AFTER = 120.0  # s
 _PASSING = (408, 429, 500, 502, 503, 504)
 _DOWNLOAD = "download the file and give its path"
 
@@ -30,18 +31,25 @@ def open_url(url: str, options: Options) -> Iterator[Source]:
     """Open an NWB file by its address. It stays open within the block."""
     from pdif_neuro.io.nwb.files import open_nwb_file
 
-    with remote_nwb(url) as file:
+    with remote_nwb(url) as (file, name):
         source = open_nwb_file(file, options)
-        yield replace(source, origin={**source.origin, "name": _name(url), "url": public_url(url)})
+        yield replace(source, origin={**source.origin, "name": name, "url": public_url(url)})
 
 
-def _name(url: str) -> str:
-    return PurePosixPath(unquote(urlsplit(url).path)).name or public_url(url)
+def _name(url: str, disposition: str) -> str:
+    """Name a file as its server does, or by its address. DANDI's end in ``<id>/download/``."""
+    parts = [p for p in PurePosixPath(unquote(urlsplit(url).path)).parts[1:] if p != "download"]
+    header = Message()
+    header["Content-Disposition"] = disposition
+    sent = PureWindowsPath(header.get_filename() or "").name
+    if parts and (parts[-1].lower().endswith(".nwb") or not sent):
+        return parts[-1]
+    return sent or public_url(url)
 
 
 @contextmanager
-def remote_nwb(url: str) -> Iterator[Any]:
-    """Yield the ``h5py.File`` at an address. Faults within the block become one message."""
+def remote_nwb(url: str) -> Iterator[tuple[Any, str]]:
+    """Yield the ``h5py.File`` at an address, and its name. Faults in the block become a message."""
     import h5py
 
     from pdif_neuro.io.nwb.files import nwb_version
@@ -54,7 +62,7 @@ def remote_nwb(url: str) -> Iterator[Any]:
     only_nwb = f"{shown} is no NWB file in HDF5, and only those are read by URL; {_DOWNLOAD}"
     if shown.rstrip("/").endswith(".zarr"):
         raise PdifValueError(only_nwb)
-    with RemoteFile(url) as remote, _shown_progress(_name(url), remote.size) as remote.advance:
+    with RemoteFile(url) as remote, _shown_progress(remote.name, remote.size) as remote.advance:
         try:
             with reading(shown):
                 if not _is_hdf5(remote):
@@ -63,7 +71,7 @@ def remote_nwb(url: str) -> Iterator[Any]:
                 with h5py.File(remote, "r", rdcc_nbytes=0) as file:
                     if not nwb_version(file):
                         raise PdifValueError(only_nwb)
-                    yield file
+                    yield file, remote.name
         finally:
             # h5py may take a failed read for a missing part, or report it as damage.
             if remote.failure is not None:
@@ -99,6 +107,23 @@ def _shown_progress(name: str, size: int) -> Iterator[Advance]:
         yield lambda amount: bar.advance(task, amount)
 
 
+def _retries() -> Any:
+    """Return how urllib3 repeats a request that fails, after the wait that the server asks for."""
+    from urllib3.util import Retry
+
+    class Bounded(Retry):
+        def parse_retry_after(self, retry_after: str) -> float:
+            return min(super().parse_retry_after(retry_after), _MAX_RETRY_AFTER)
+
+    return Bounded(
+        _ATTEMPTS - 1,
+        other=0,  # such as a bad certificate
+        status_forcelist=_PASSING,
+        backoff_factor=_BACKOFF,
+        raise_on_status=False,
+    )
+
+
 class RemoteFile(io.RawIOBase):
     """A read-only file whose bytes come by range requests.
 
@@ -118,7 +143,10 @@ class RemoteFile(io.RawIOBase):
         self.failure: PdifError | None = None
         self._version: tuple | None = None
         self._blocks: OrderedDict[int, bytes] = OrderedDict()
+        self.name = ""
         self._session = requests.Session()
+        for scheme in ("http://", "https://"):
+            self._session.mount(scheme, requests.adapters.HTTPAdapter(max_retries=_retries()))
         try:
             self._fetch(0, 1)
         except PdifError:
@@ -170,40 +198,43 @@ class RemoteFile(io.RawIOBase):
         self.advance(len(data))
 
     def _fetch(self, start: int, stop: int) -> bytes:
+        """Get a range, in as many parts as the server sends."""
+        parts = []
+        while start < stop:
+            parts.append(self._fetch_part(start, stop))
+            start += len(parts[-1])
+        return b"".join(parts)
+
+    def _fetch_part(self, start: int, stop: int) -> bytes:
+        """Ask again for what urllib3 does not: a body that breaks off, or an expired redirect."""
         import requests
 
         headers = {"Range": f"bytes={start}-{stop - 1}", "Accept-Encoding": "identity"}
-        for wait in (*_WAITS, None):
+        for _ in range(_ATTEMPTS):
+            address, self._redirected = self._redirected, self.url
             try:
-                with self._session.get(
-                    self._redirected, headers=headers, stream=True, timeout=_TIMEOUT
-                ) as answer:
-                    problem = f"{answer.status_code} {answer.reason}"
-                    # An archive redirects to an address that expires.
-                    expired = answer.status_code >= 400 and self._redirected != self.url
-                    if answer.status_code not in _PASSING and not expired:
-                        self._check(answer, start, stop)
-                        if len(answer.content) == stop - start:
-                            self._redirected = answer.url
-                            return answer.content
-                        problem = "the answer was cut short"
-            except (requests.exceptions.SSLError, ValueError) as error:
-                if isinstance(error, PdifError):
-                    raise
-                raise self._error(type(error).__name__, "check the address") from None
-            except requests.RequestException as error:
-                problem = type(error).__name__
-            self._redirected = self.url
-            if wait is not None:
-                time.sleep(wait)
+                answer = self._session.get(address, headers=headers, stream=True, timeout=_TIMEOUT)
+            except (requests.RequestException, ValueError) as error:
+                if address != self.url:
+                    continue
+                remedy = "check the address and the connection"
+                raise self._error(type(error).__name__, remedy) from None
+            with answer, suppress(requests.RequestException):
+                if answer.status_code >= 400 and address != self.url:
+                    continue
+                if self._checked_length(answer, start, stop) == len(answer.content):
+                    self._redirected = answer.url
+                    return answer.content
         raise self._error(
-            f"{problem}, after {len(_WAITS) + 1} attempts", "check the address and the connection"
+            f"the answer was cut short, after {_ATTEMPTS} attempts", "check the connection"
         )
 
-    def _check(self, answer: Any, start: int, stop: int) -> None:
-        """Refuse an answer that is not the asked part of the same file, before its body is read."""
+    def _checked_length(self, answer: Any, start: int, stop: int) -> int:
+        """Refuse an answer that does not begin the asked part of the same file, unread."""
+        problem = f"{answer.status_code} {answer.reason}"
+        if answer.status_code in _PASSING:
+            raise self._error(f"{problem}, after {_ATTEMPTS} attempts", "try again later")
         if answer.status_code >= 400:
-            problem = f"{answer.status_code} {answer.reason}"
             raise self._error(problem, "check the address, and that the file needs no login")
         if "text/html" in answer.headers.get("Content-Type", ""):
             raise self._error("it is a web page", "give the address of the file itself")
@@ -211,16 +242,19 @@ class RemoteFile(io.RawIOBase):
         if (
             answer.status_code != 206
             or not sent
-            or (int(sent[1]), int(sent[2]) + 1) != (start, stop)
+            or not start == int(sent[1]) <= int(sent[2]) < stop
         ):
             raise self._error(
                 "the server ignores range requests, so parts of the file cannot be fetched",
                 _DOWNLOAD,
             )
-        self.size, version = int(sent[3]), (sent[3], answer.headers.get("ETag"))
+        self.size = int(sent[3])
+        version = self.size, answer.headers.get("ETag") or answer.headers.get("Last-Modified")
         if version != (self._version or version):
             raise self._error("the file changed while it was read", "try again")
         self._version = version
+        self.name = self.name or _name(self.url, answer.headers.get("Content-Disposition", ""))
+        return int(sent[2]) + 1 - start
 
     def _error(self, problem: str, remedy: str) -> PdifFileError:
         return PdifFileError(f"cannot read {public_url(self.url)}: {problem}; {remedy}")

@@ -13,8 +13,10 @@ from pdif_neuro.base.errors import PdifValueError
 class NwbTable(Mapping):
     """A DynamicTable whose columns are read when asked for. A ragged one is a list of arrays."""
 
-    def __init__(self, name: str, data: Mapping[str, Any]) -> None:
-        self.name = name
+    def __init__(
+        self, name: str, data: Mapping[str, Any], waveform_rate: float | None = None
+    ) -> None:
+        self.name, self.waveform_rate = name, waveform_rate
         self.data = data  # datasets, arrays or lists, with the ragged columns' indexes
         self.n_rows = len(data["id" if "id" in data else "start_time"])
 
@@ -80,14 +82,15 @@ class NwbTable(Mapping):
     def groups(self, name: str) -> pd.DataFrame:
         """Return the name and the location of the electrode group that each row refers to."""
         column = self.data[name]
-        if not isinstance(column, h5py.Dataset):
-            found = [(getattr(g, "name", ""), getattr(g, "location", "")) for g in column[:]]
-        else:
-            groups = (column.file[ref] if ref else None for ref in column[:])
-            found = [
-                ("", "") if g is None else (g.name.rpartition("/")[2], attribute(g, "location"))
-                for g in groups
-            ]
+        groups = column[:]
+        if isinstance(column, h5py.Dataset):
+            groups = [column.file[ref] if ref else None for ref in groups]
+        found = [
+            (group.name.rpartition("/")[2], attribute(group, "location"))
+            if is_group(group)
+            else (getattr(group, "name", ""), getattr(group, "location", ""))
+            for group in groups
+        ]
         return pd.DataFrame(found, columns=["name", "location"])
 
 

@@ -49,7 +49,7 @@ def content_in_seconds(content: NwbContent, units: NwbTable, ticks: float) -> Nw
     note += f"; taken as seconds, since they fit the spikes: {', '.join(kept)}" if kept else ""
     return replace(
         content,
-        units=NwbTable(units.name, data),
+        units=NwbTable(units.name, data, units.waveform_rate),
         intervals=intervals,
         own_tables=own,
         notes=(*content.notes, note),

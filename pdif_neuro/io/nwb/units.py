@@ -1,18 +1,24 @@
 """An NWB units table as unit columns, with what the electrodes say of each unit's place."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.cell_types import trough_to_peak
 from pdif_neuro.base.times import seconds_array
 from pdif_neuro.io.nwb.content import TEXT_ID, NwbContent
 from pdif_neuro.io.nwb.table import NwbTable
 
-_AREA_COLUMNS = ("area", "brain_area", "brain_region", "location", "region", "structure")
-_NO_AREA = ("", "none", "unknown", "n/a", "nan", "root", "void", "out of brain")
+# Dynamic Routing files have the area in structure, and its layer too in location.
+_AREA_COLUMNS = ("area", "brain_area", "brain_region", "structure", "location", "region")
+_NO_AREA = (
+    *("", "none", "unknown", "n/a", "nan", "unresolved"),
+    *("root", "void", "out of brain", "out-of-atlas"),
+)
 # The columns in which IBL and Dynamic Routing files name a unit's main electrode.
 _MAIN_ELECTRODE = ("max_electrode", "peak_electrode")
 _ATLAS_AXES = {"ccf_ap": "x", "ccf_dv": "y", "ccf_ml": "z"}
@@ -118,6 +124,26 @@ def train_reader(table: NwbTable) -> Callable[[int], np.ndarray]:
     return lambda row: np.asanyarray(times[slice(*extents[row])])
 
 
+def width_reader(table: NwbTable) -> Callable[[int], float] | None:
+    """Return the function that measures one row's ``waveform_mean`` in ms, if it states a rate."""
+    if "waveform_mean" not in table:
+        return None
+    waveforms = table.data["waveform_mean"]
+    rate = table.waveform_rate or getattr(waveforms, "attrs", {}).get("sampling_rate") or 0
+    if not float(rate) > 0:
+        return None
+    extents = table.extents("waveform_mean") if table.is_ragged("waveform_mean") else None
+
+    @cache
+    def width(row: int) -> float:
+        if extents is None:
+            return trough_to_peak(waveforms[row], float(rate))
+        # A ragged column has a row for each channel, as the Allen Institute writes it.
+        return trough_to_peak(np.transpose(waveforms[slice(*extents[row])]), float(rate))
+
+    return width
+
+
 def spike_ends(table: NwbTable) -> np.ndarray:
     """Return the first and last stored spike time of each unit that has any."""
     times, extents = table.data["spike_times"], spike_extents(table)
@@ -138,8 +164,10 @@ def electrode_columns(electrodes: NwbTable) -> pd.DataFrame:
         place = table.reindex(columns=axes).apply(pd.to_numeric, errors="coerce")
         if not (place.max() - place.min()).max() >= least:
             table = table.drop(columns=axes, errors="ignore")
-    if "structure" in stored and not ("area" in table and any(known_areas(table["area"]))):
+    if "structure" in stored and any(known_areas(stored["structure"])):
         table = table.assign(area=stored["structure"])
+    if "probe" not in table and "group" in electrodes:
+        table = table.assign(probe=electrodes.groups("group")["name"])
     return table.assign(**_atlas_position(stored))
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import PdifValueError, listing, warn
 from pdif_neuro.base.files.paths import is_url, public_url
-from pdif_neuro.io.source import Source, choose_units, is_instance
+from pdif_neuro.io.source import Source, choose_units, is_instance, measured_units
 from pdif_neuro.recording import Recording, assemble, time_resolution, trains_of
 
 _KEPT = "kept_by_default"
@@ -129,7 +129,7 @@ def _joined_units(sources: Mapping[str, Source]) -> tuple[pd.DataFrame, bool]:
     for name, source in sources.items():
         own = source.units.get("probe")
         probe = name if own is None or own.nunique() < 2 else f"{name}/" + own.astype(str)
-        tables.append(source.units.assign(probe=probe))
+        tables.append(measured_units(source).assign(probe=probe))
     units = pd.concat(tables)
     as_text = units.index.astype(str)
     renamed = as_text.has_duplicates

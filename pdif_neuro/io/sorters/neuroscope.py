@@ -11,8 +11,8 @@ import pandas as pd
 from pdif_neuro.base.errors import PdifValueError, listing
 from pdif_neuro.base.files.text import read_text
 from pdif_neuro.io.arrays import clusters
-from pdif_neuro.io.recognition import CLU_NAME, folder_of
-from pdif_neuro.io.source import Options, Source
+from pdif_neuro.io.recognition import CLU_NAME, files_in, folder_of
+from pdif_neuro.io.source import Options, Source, not_read
 
 _LABELS = {0: "noise", 1: "mua"}
 
@@ -25,6 +25,10 @@ def open_neuroscope(path: Path, options: Options) -> Source:
     rate, notes = clusters.sampling_rate(options, _stated_rate(xml), xml.name, cause)
     if path.is_file() and path != xml:
         notes += ("only this file's group is read; give its folder to read all groups",)
+    else:
+        every = files_in(folder_of(path), CLU_NAME.pattern)
+        others = set(every) - {file for pair in files.values() for file in pair.values()}
+        notes += not_read(others, "they repeat the numbered groups, or are of another session")
     groups = {}
     for group, pair in files.items():
         if "clu" not in pair and len(files) > 1:

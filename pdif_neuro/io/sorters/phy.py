@@ -39,7 +39,7 @@ def open_phy(path: Path, options: Options) -> Source:
     return clusters.clusters_source(
         recording,
         "Phy",
-        dict(columns.items()) | cluster_places(folder, ids, columns),
+        dict(columns.items()) | cluster_places(folder, ids, columns, rate),
         origin={"sampling_rate": rate},
         notes=notes + restored,
     )
