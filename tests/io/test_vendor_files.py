@@ -1,3 +1,5 @@
+import sys
+
 import neo
 import numpy as np
 import pytest
@@ -177,6 +179,13 @@ def test_a_vendors_file_that_is_cut_short(tmp_path, name):
         with pytest.raises(pn.PdifError, match="cut short") as raised:
             pn.read(tmp_path / name)
         assert "Error" not in str(raised.value)
+
+
+def test_a_missing_package_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "nixio", None)
+    (tmp_path / "a.nix").write_bytes(bytes(99))
+    with pytest.raises(pn.PdifError, match=r"install.*(?i:nix)"):
+        pn.read(tmp_path / "a.nix")
 
 
 def test_plexons_unsorted_spikes_are_marked(data_dir):

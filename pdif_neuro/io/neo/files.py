@@ -126,9 +126,11 @@ def _refusal(path: Path, failures: dict[type, Exception | None]) -> PdifValueErr
     """Say why no reader found data. Their own messages speak of their code, so they stay out."""
     related = _readers(path, own_suffix=True) or list(failures)
     errors = [failures[reader] for reader in related]
-    if missing := [error for error in errors if isinstance(error, ImportError)]:
-        package = missing[0].name or str(missing[0])
-        cause = f"its reader needs a package that is missing ({package:.100}); install it"
+    # Some readers answer an ImportError with an error of another kind.
+    causes = [(error, getattr(error, "__context__", None)) for error in errors]
+    missing = [both[0] for both in causes if any(isinstance(e, ImportError) for e in both)]
+    if missing and len(missing) == len(errors):
+        cause = f"its reader needs a package, so install that ({missing[0]!s:.100})"
     elif None in errors:
         cause = "it holds no spike trains or signals; give the file of sorted spikes"
     else:
@@ -136,6 +138,7 @@ def _refusal(path: Path, failures: dict[type, Exception | None]) -> PdifValueErr
             "it is damaged, cut short, without its companion files, or of a version that Neo does "
             "not know; export the spikes from the vendor's program, as text or a .nex file"
         )
+        cause += f", or install what another reader needs ({missing[0]!s:.100})" if missing else ""
     vendors = " or ".join(dict.fromkeys(map(_vendor, related[:4])))
     error = PdifValueError(f"Neo cannot read {path} as a file of {vendors}: {cause}")
     error.__cause__ = next(filter(None, errors), None)
