@@ -41,6 +41,7 @@ def stored():
     ("text", "onsets"),
     [
         ("trial,onset\n1,5\n2,13\n", [5, 13]),
+        ("trial,onset,reward_time\n1,5\n2,13\n", [5, 13]),
         ("stimulus,onset\nleft,5.25\nright,13\n", [5.25, 13]),
         ("trial,stim_time_ms\n1,5000\n2,13000\n", [5, 13]),
     ],
@@ -59,6 +60,7 @@ def test_an_aborted_trial_has_no_onset(table, small):
     [
         ("trial onset\n1 5.5\n2 13\n", {}),
         ("stim onset\n5,5\n13\n", {}),
+        ('spike times\n"5.5" # first\n#note 5\n13\n', {}),
         ("Time, s\n5,5\n13,0\n", {}),
         ("5,5\n13,0\n", {"decimal": ","}),
         ("trial,onset_ms\n-,-\n1,5500\n2,13000\n", {}),

@@ -20,6 +20,7 @@ from pdif_neuro.io.tables.table import (
     find_header,
     find_table,
     header_names,
+    is_comment,
     is_number,
 )
 
@@ -27,7 +28,7 @@ from pdif_neuro.io.tables.table import (
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _ONE_CELL = re.compile(r'^(?:"([^"\n]*)",*|([^",\n]*),+)$', re.M)
-_REMARK = re.compile(r"(?<=\d)\s+[#%] .*")
+_REMARK = re.compile(r"\s+[#%] .*")
 _FENCE = re.compile(r"\A```\w*|(?<=\n)```\s*\Z")
 _MARK_AND_BLANKS = re.compile(r"^\s*([#%]+|//)\s+(?=\S)")
 
@@ -77,6 +78,7 @@ def _rows(text: str, origin: Origin, n_titles: int, strip: bool) -> Iterator[tup
         raise csv.Error(start)
 
     for number, line in numbered:
+        line = _without_remark(line, delimiter) if has_marks else line
         if number <= n_titles or delimiter == " " or (has_marks and COMMENT.match(line)):
             yield number, _split(line, delimiter)
         elif '"' in line:
@@ -90,15 +92,15 @@ def _rows(text: str, origin: Origin, n_titles: int, strip: bool) -> Iterator[tup
         elif not strip:
             yield number, tuple(line.rstrip("\r\n").split(delimiter))
         else:
-            line = _without_remark(line, delimiter) if has_marks else line
             yield number, tuple(map(str.strip, line.split(delimiter)))
 
 
 def _without_remark(line: str, delimiter: str) -> str:
-    """Cut a comment that follows a number."""
+    """Cut a comment that follows a number, outside any quotes."""
     remark = _REMARK.search(line) if "#" in line or "%" in line else None
     before = line[: remark.start()] if remark else ""
-    return before if is_number(before.rpartition(delimiter)[2].strip()) else line
+    cell = before.rpartition(delimiter)[2].strip(' "')
+    return before if (is_number(cell) or cell == "NaN") and before.count('"') % 2 == 0 else line
 
 
 def _split(line: str, delimiter: str) -> Row:
@@ -127,8 +129,11 @@ def _header_delimiter(lines: list[str], is_header: IsHeader) -> tuple[str, int] 
         if (position := find_header(rows, is_header)) is None:
             continue
         names = header_names(rows[position], is_header)
-        below = [row for row in rows[position + 1 :] if any(map(is_number, row))]
-        fits = any(len(row) >= len(names) for row in below)
+        below = [row for row in rows[position + 1 :] if any(row) and not is_comment(row)]
+        # A row may omit its last cells, but blanks separate nothing unless all are there.
+        width = len(names) if delimiter == " " else min(len(names), 2)
+        full = [row for row in below if len(row) >= width and any(map(is_number, row))]
+        fits = 2 * len(full) > len(below)
         # "Time, s" is one name, and so is "stim onset" over single numbers.
         splits = sum(not unit_in_cell(name) for name in names) > 1 and (fits or delimiter != " ")
         found.append((not fits, not splits, order, position))

@@ -173,7 +173,7 @@ def find_table(origin: Origin, lines: np.ndarray, rows: list[Row], is_header: Is
     if (position := find_header(rows, is_header)) is not None:
         header = header_names(rows[position], is_header)
         return _without_comments(_from(sheet, position, header), len(header))
-    sheet = _without_comments(sheet, max(map(len, rows[-SURE_ROWS:]), default=0))
+    sheet = _without_comments(sheet, max(map(len, rows[:SCANNED_ROWS]), default=0))
     head = sheet.rows[:SCANNED_ROWS]
     first = next((n for n, row in enumerate(head) if _is_numeric(row)), None)
     if first is None:
