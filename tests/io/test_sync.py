@@ -15,9 +15,9 @@ def drifted(times, offset=0.007):
     return times * (1 + 30e-6) + offset
 
 
-def aligned(first, second, own=None, **options):
-    inputs = {"a": {0: SPIKES}, "b": {1: drifted(SPIKES) if own is None else own}}
-    return pn.read(inputs, sync={"a": first, "b": second}, **options)
+def aligned(first, second, own=None, start=0):
+    inputs = {"a": {0: SPIKES + start}, "b": {1: drifted(SPIKES) if own is None else own}}
+    return pn.read(inputs, sync={"a": first, "b": second})
 
 
 @pytest.mark.parametrize(
@@ -41,6 +41,17 @@ def test_spikes_come_back_to_the_first_clock(pulses, offset, lost):
     assert float(drift) == pytest.approx(30, abs=0.05)
     assert 0.003 < float(error) < 0.02
     assert ("repeat" in recording.notes[-1]) == (pulses is not IRREGULAR)
+
+
+def test_regular_pulses_that_begin_after_hours_of_drift():
+    def late(start):
+        return aligned(
+            REGULAR + start, drifted(REGULAR + start)[2:], drifted(SPIKES + start), start
+        )
+
+    np.testing.assert_allclose(late(12_000).spike_times(1), SPIKES + 12_000, atol=1e-6, rtol=0)
+    with pytest.raises(pn.PdifError, match="more than one way"):
+        late(30_000)
 
 
 def test_a_drift_that_wanders():

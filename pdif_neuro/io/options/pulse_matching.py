@@ -97,12 +97,14 @@ def pair_pulses(own: np.ndarray, common: np.ndarray, names: str) -> Pairing:
 
 def _nearest(pairings: list[Pairing], own: np.ndarray, common: np.ndarray, names: str) -> Pairing:
     """Choose for a train that repeats: the clocks must have started at nearly the same time."""
-    nearest = min(pairings, key=lambda pairing: abs(pairing.offset))
     period = np.diff(np.sort([pairing.clock(own[len(own) // 2]) for pairing in pairings])).min()
+    # They agreed at 0 s or at the first pulse; hours of drift may lie between the two.
+    offsets = np.array([min(abs(p.offset), abs(float(p.clock(0.0)))) for p in pairings])
+    nearest, n_near = pairings[offsets.argmin()], np.sum(offsets <= _NEAR * period)
     # If the first and the last pulse are both off by the same time, that may be the offset.
     first, last = nearest.clock(own[[0, -1]]) - common[[0, -1]]
     ends_differ = abs(first) > period / 2 > abs(first - last)
-    if period < _MIN_PERIOD or abs(nearest.offset) > _NEAR * period or ends_differ:
+    if period < _MIN_PERIOD or n_near != 1 or ends_differ:
         raise PdifValueError(
             f"the sync pulses of {names} match in more than one way: they repeat every "
             f"{period:.4g} s, so the offset may be {nearest.offset:.4g} s or differ from that by "
