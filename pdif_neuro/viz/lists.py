@@ -25,4 +25,16 @@ def listed(network: Network, name: str) -> np.ndarray:
         return positions
     # The score says little of a pair that was ruled out; the clearest have their curves kept.
     slots = network.slots_of(positions)
-    return positions[np.argsort(np.where(slots < 0, np.inf, slots), kind="stable")]
+    positions = positions[np.argsort(np.where(slots < 0, np.inf, slots), kind="stable")]
+    return _each_pair_once(network, positions) if name == "sorting_errors" else positions
+
+
+def _each_pair_once(network: Network, positions: np.ndarray) -> np.ndarray:
+    """Keep the first of a pair's two directions, whose correlograms mirror each other."""
+    cells = np.unravel_index(positions, network.connected.shape)
+    ends = [
+        network.units.index.get_indexer(network.result.indexes[end])[at]
+        for end, at in zip(("source", "target"), cells, strict=True)
+    ]
+    pairs = np.minimum(*ends) * len(network.units) + np.maximum(*ends)
+    return positions[np.sort(np.unique(pairs, return_index=True)[1])]

@@ -124,7 +124,7 @@ def _colour_scale(matrix: xr.DataArray) -> tuple[Colormap, Normalize]:
     if values.dtype == bool:
         return ListedColormap(["white", style.INK]), Normalize(0, 1)
     if words := matrix.attrs.get("flag_meanings", "").split():
-        others = itertools.cycle((*style.PALETTE, style.GREY))
+        others = itertools.cycle((*style.PALETTE, style.GREY, "#882255", "#332288"))
         colours = [_FLAG_COLOURS.get(word) or next(others) for word in words]
         return ListedColormap(colours), Normalize(-0.5, len(words) - 0.5)
     if matrix.name in _LOGARITHMIC:

@@ -131,8 +131,12 @@ def _findings(result: xr.Dataset, networks: list[Network], changed: Changes) -> 
     if len(leading) == 1 and "sign" in result and edges.any():
         signs, latencies = (leading[0].values[name][edges] for name in ("sign", "latency"))
         lines.append(f"{np.sum(signs > 0):,} excitatory and {np.sum(signs < 0):,} inhibitory.")
+        if np.isnan(signs).any():
+            lines.append(f"Accepted without a fitted sign: {np.isnan(signs).sum():,}.")
         if not np.isnan(latencies).all():
             lines.append(f"The median latency is {1e3 * np.nanmedian(latencies):.1f} ms.")
+    if flagged := _flagged(networks):
+        lines.append(f"Flagged: {flagged}.")
     too_few = leading[0].verdicts == Verdict.TOO_FEW_SPIKES
     if too_few.any():
         lines.append(f"Too few spikes to test: {counted(int(too_few.sum()), 'more pair')}.")
@@ -188,20 +192,20 @@ def _trust(result: xr.Dataset, networks: list[Network], changed: Changes) -> lis
     )
     chance = f"{'' if changed.by_hand else aim}An edge is safer the smaller its q."
     points = [("A few edges may be chance.", chance), _NO_SYNAPSE]
-    n_artefacts, n_indirect = (
-        _in_any(
-            network.values["connected"] & network.values[flag] for network in _leading(networks)
-        )
-        for flag in ("artefact", "indirect")
-    )
-    if n_artefacts or n_indirect:
-        flagged = (
-            f"{counted(n_artefacts, 'pair')} as a possible spike-sorting artefact, and "
-            f"{n_indirect:,} as possibly indirect. They are still counted as edges; the filter "
-            "“Flagged” lists them."
-        )
-        points.append(("Some edges are flagged:", flagged))
+    if flagged := _flagged(networks):
+        advice = "They are still counted as edges; the filter “Flagged” lists them."
+        points.append(("Some edges are flagged:", f"{flagged}. {advice}"))
     return [*points, _NO_ABSENCE]
+
+
+def _flagged(networks: list[Network]) -> str:
+    """Count the edges that the test has doubts about; "" for none."""
+    doubts = {"artefact": "a possible spike-sorting artefact", "indirect": "possibly indirect"}
+    counts = {
+        doubt: _in_any(one.connected & one.values.get(flag, False) for one in _leading(networks))
+        for flag, doubt in doubts.items()
+    }
+    return ", and ".join(f"{counted(n, 'pair')} as {doubt}" for doubt, n in counts.items() if n)
 
 
 def _paper_figures(result: xr.Dataset) -> list[tuple[str, str]]:

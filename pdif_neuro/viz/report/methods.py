@@ -9,8 +9,9 @@ import xarray as xr
 from pdif_neuro.base.times import format_time
 from pdif_neuro.base.wording import counted
 from pdif_neuro.io.options.exclusion import ARTEFACTS
+from pdif_neuro.recording import WHOLE_RECORDING
 from pdif_neuro.results.curation import Changes
-from pdif_neuro.results.network import analysed_conditions, pools_several
+from pdif_neuro.results.network import analysed_conditions, conditions, pools_several
 from pdif_neuro.viz.report.findings import describe_block, is_synthetic
 
 _PAPER = (
@@ -26,9 +27,25 @@ _FDR = (
 )
 _MAX_LISTED_DELAYS = 6
 _N_CENTRAL_BINS = 11  # whose median width is stated: the one at lag 0 may be narrower
-# The reader's notes on what a methods section must state.
-_EXCLUDED = re.compile(r"left out (.+ of the recording\)) and .+ in ([\d,]+ intervals?): (.+)")
-_SLOW = re.compile(r"Left out (.+ Hz in a condition), as the authors do")
+_MAX_NAMED_CONDITIONS = 30
+# The notes on the input that a methods section must state, and its words for each. Of several
+# inputs, a note begins with the name of its own.
+_TIME = r"left out (.+ of the recording\)) and .+ in ([\d,]+ intervals?)"
+_STATED = {
+    r"kept ([\d,]+) of ([\d,]+) units: (.+?)(?:; units='all' .*)?": (
+        "Of {1} units, {0} were kept: {2}."
+    ),
+    rf"{_TIME}: {ARTEFACTS}": "Beforehand, {0} in {1} around artefacts were excluded.",
+    rf"{_TIME}: exclude=": "Beforehand, {0} in {1} were excluded.",
+    rf"{_TIME}: (.+)": "Beforehand, {0} in {1} ({2}) were excluded.",
+    r"left out (.+ s) of invalid_times": "The {0} that the file marks as invalid were excluded.",
+    r"left out invalid times: (.+)": "Times that the file marks as invalid were excluded ({0}).",
+    r"put on the clock of (.+? shared pulses).*": "Spike times were put on the clock of {0}.",
+    r"Left out (.+ Hz in a condition), as the authors do.*": (
+        "As in [1], the analysis left out {0}."
+    ),
+    r"(Cleaned: .+?)\.?": "{0}.",
+}
 
 
 def describe_methods(result: xr.Dataset, changed: Changes) -> dict[str, Any]:
@@ -64,9 +81,10 @@ def _measuring(result: xr.Dataset) -> list[str]:
     attrs, sizes = result.attrs, result.sizes
     units = counted(sizes["unit"], "simulated unit" if is_synthetic(result) else "unit")
     time = f"{float(result['duration'].sum()):,.6g} s"
-    span = f"over {time}"
-    if sizes["condition"] > 1:
-        span = f"separately in {sizes['condition']} conditions ({time} in all)"
+    names = conditions(result)
+    span = f"over {time}" + f" in the condition “{names[0]}”" * (names != [WHOLE_RECORDING])
+    if len(names) > 1:
+        span = f"separately in {len(names)} conditions ({_named(names)}; {time} in all)"
     pairs = f"every ordered pair {describe_block(result)}".strip()
     delay = f"at a delay of {_delays(attrs)}"
     if np.size(attrs["delay"]) > 1:
@@ -75,13 +93,7 @@ def _measuring(result: xr.Dataset) -> list[str]:
         f"Spike trains of {units} were analysed with pdif-neuro {attrs['pdif_neuro_version']}, "
         f"{span}."
     ]
-    for note in attrs["input_notes"].splitlines():
-        if excluded := _EXCLUDED.match(note):
-            time, intervals, name = excluded.groups()
-            why = {ARTEFACTS: " around artefacts", "exclude=": ""}.get(name, f" ({name})")
-            sentences.append(f"Beforehand, {time} in {intervals}{why} were excluded.")
-        elif slow := _SLOW.match(note):
-            sentences.append(f"As in [1], the analysis left out {slow[1]}.")
+    sentences += map(_about_input, attrs["input_notes"].splitlines())
     if attrs["min_isi"]:
         sentences.append(
             f"Spikes within {format_time(attrs['min_isi'])} of their unit's previous "
@@ -94,6 +106,22 @@ def _measuring(result: xr.Dataset) -> list[str]:
         f"{counted(attrs['target_history'], 'bin')} and a source history of "
         f"{counted(attrs['source_history'], 'bin')}, {delay}.",
     ]
+
+
+def _named(names: list[str]) -> str:
+    rest = len(names) - _MAX_NAMED_CONDITIONS
+    quoted = ", ".join(f"“{name}”" for name in names[:_MAX_NAMED_CONDITIONS])
+    return quoted + f" and {rest:,} more" * (rest > 0)
+
+
+def _about_input(note: str) -> str:
+    """Word a note on the input for the methods; "" if they can do without it."""
+    for pattern, words in _STATED.items():
+        if found := re.fullmatch(rf"(?:(.+?): )??{pattern}", note):
+            part, *details = found.groups()
+            text = words.format(*details)
+            return f"{part}: {text}" if part else text
+    return ""
 
 
 def _thresholding(attrs: dict) -> list[str]:

@@ -20,7 +20,7 @@ from pdif_neuro.viz.report.payload import page_data
 
 # They share one scope, in this order: helpers, data, figures, the page's sections, the start.
 _SCRIPTS = (
-    "elements", "csv", "network", "decisions",
+    "elements", "csv", "network", "decisions", "decision_files",
     "charts", "correlograms", "matrix", "graph", "paper", "summaries", "evidence", "table",
     "filters", "inspector", "keys", "print", "toolbar", "wiring",
     "main",

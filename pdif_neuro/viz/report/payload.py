@@ -48,6 +48,7 @@ def page_data(result: xr.Dataset, networks: list[Network]) -> dict[str, Any]:
     views = [
         {
             **_names(result, network, len(networks)),
+            "n_saved": int(network.connected.sum()),
             "pairs": columns,
             "cut": listed.cut,
             "matrix": matrix_cells(network, orders, limits.MAX_MATRIX_CELLS // len(networks)),
@@ -64,6 +65,7 @@ def page_data(result: xr.Dataset, networks: list[Network]) -> dict[str, Any]:
         "storage_key": f"{result_id(result)}-{digest[:8]}",
         "tested": result.attrs["rule"] == "test",
         "conditions": list(map(str, result["condition"].values)),
+        "analysed": analysed_conditions(result),
         "verdicts": VERDICTS,
         "lists": list(LISTS),
         "decisions": decisions,

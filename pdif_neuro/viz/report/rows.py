@@ -8,7 +8,7 @@ import xarray as xr
 from pdif_neuro.results.curation import undecided_calls
 from pdif_neuro.results.geometry import COLUMNS, geometry
 from pdif_neuro.results.layout import unit_table
-from pdif_neuro.results.network import Z_95, Network
+from pdif_neuro.results.network import EFFECT, Z_95, Network
 from pdif_neuro.viz import lists as pair_lists
 from pdif_neuro.viz.lists import LISTS
 from pdif_neuro.viz.report import limits
@@ -73,9 +73,12 @@ def pair_columns(
         matrices |= {
             "verdict": network.verdicts,
             "called": undecided_calls(network),
+            "saved": network.connected,
             "n_conditions": n_calling,
         }
         columns = {name: matrix.ravel()[listed.positions] for name, matrix in matrices.items()}
+        is_noise = ~(network.fitted | network.connected).ravel()[listed.positions]
+        columns |= {n: np.where(is_noise, np.nan, columns[n]) for n in EFFECT if n in columns}
         stop = start + len(listed.positions)
         columns |= {name: values[start:stop] for name, values in shared.items()}
         columns["list"] = listed.lists

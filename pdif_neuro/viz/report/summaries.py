@@ -24,13 +24,12 @@ def summary_data(result: xr.Dataset, networks: list[Network]) -> list[dict[str, 
     units = unit_table(result)
     labels = np.array(unit_labels(units, result["source"].values), dtype=object)
     n_areas = units[AREA].nunique() if AREA in units else 0
-    by_area = 1 < n_areas <= limits.MAX_AREAS
     summarised = {None, *conditions(result)[: limits.MAX_SUMMARISED]}
     return [
         {
             "signs": _by_sign(network, labels),
             "distances": _by_distance(result, network),
-            "areas": _by_area(network) if by_area else None,
+            "areas": _by_area(network, n_areas),
         }
         if network.condition in summarised
         else None
@@ -69,7 +68,9 @@ def _by_distance(result: xr.Dataset, network: Network) -> list[dict[str, Any]] |
     return [dict(zip(_BY_DISTANCE, rounded(row, 9), strict=True)) for row in rows] or None
 
 
-def _by_area(network: Network) -> dict[str, list]:
+def _by_area(network: Network, n_areas: int) -> dict[str, Any] | None:
+    if not 1 < n_areas <= limits.MAX_AREAS:
+        return {"too_many": n_areas} if n_areas > 1 else None
     own = area_summary(network.result, condition=network.condition, pooled=network.is_pooled)
     return {
         "sources": list(map(str, own["source_area"].values)),

@@ -1,4 +1,4 @@
-// The reader's decisions. Which one holds where is settled as in results/curation.py.
+// The reader's decisions. They follow the rules of pn.curate, which are numbered as there.
 
 const UNDECIDED = "undecided";
 const EVERYWHERE = "";
@@ -8,6 +8,7 @@ const DECISION_WORDS = {
   reject: ["✗", " rejected"],
   [UNDECIDED]: ["", ""],
 };
+const NO_DECISION = { decision: UNDECIDED, note: "" };
 
 /** A row has the DECISION_COLUMNS, with units by id; `pair` arguments hold their positions. */
 class Decisions {
@@ -17,14 +18,16 @@ class Decisions {
     this.labels = {
       source: new Set(report.sides.source.units.map((unit) => report.units.ids[unit])),
       target: new Set(report.sides.target.units.map((unit) => report.units.ids[unit])),
-      condition: new Set([EVERYWHERE, ...report.conditions]),
+      condition: new Set([EVERYWHERE, ...report.conditions, ...report.analysed]),
     };
     this.restore([]);
+    this.inResult = this.snapshot([...this.byPair.keys()]);
+    this.wayBack = null; // what the last Load or Clear has replaced
   }
 
   /** Start from the result's own decisions, and add those that the browser has kept. */
   restore(kept) {
-    // A report of other units or conditions of the same result shares the storage.
+    // A report of other units of the same result shares the storage.
     this.foreign = kept.filter((row) => this.unknownIn(row));
     this.byPair = new Map();
     for (const row of this.report.decisions) this.put({ ...row, inResult: true });
@@ -40,8 +43,9 @@ class Decisions {
     try {
       const text = localStorage.getItem(this.report.storage_key);
       if (text === null || text === this.stored) return false;
-      this.restore(JSON.parse(text));
-      this.stored = text;
+      const { kept, wayBack } = JSON.parse(text);
+      this.restore(kept);
+      Object.assign(this, { wayBack, stored: text });
       return true;
     } catch {
       return false; // the storage is switched off
@@ -51,7 +55,7 @@ class Decisions {
   /** Return whether the browser has stored the decisions. */
   store() {
     try {
-      const text = JSON.stringify(this.kept);
+      const text = JSON.stringify({ kept: this.kept, wayBack: this.wayBack });
       localStorage.setItem(this.report.storage_key, text);
       this.stored = text;
       return true;
@@ -68,101 +72,150 @@ class Decisions {
     return { source: this.unitOf.get(row.source), target: this.unitOf.get(row.target) };
   }
 
+  /** Name a pair by its ids, which mean the same in every report of the result. */
+  keyOf(pair) {
+    return rowKey(this.endsOf(pair));
+  }
+
+  endsOf({ source, target }) {
+    return { source: this.report.units.ids[source], target: this.report.units.ids[target] };
+  }
+
+  rowsOf(key) {
+    return [...(this.byPair.get(key)?.values() ?? [])];
+  }
+
   put(row) {
-    const key = pairKey(this.pairOf(row));
-    const rows = this.byPair.get(key) ?? new Map();
-    const earlier = rows.get(row.condition) ?? { decision: UNDECIDED, note: "" };
-    this.byPair.set(key, rows.set(row.condition, { ...earlier, ...row }));
+    const rows = this.byPair.get(rowKey(row)) ?? new Map();
+    const earlier = rows.get(row.condition) ?? NO_DECISION;
+    this.byPair.set(rowKey(row), rows.set(row.condition, { ...earlier, ...row }));
   }
 
   /** An empty row is kept only where it takes back a decision that the result holds. */
   get rows() {
-    return [...this.byPair.values()]
-      .flatMap((rows) => [...rows.values()])
+    return [...this.byPair.keys()]
+      .flatMap((key) => this.rowsOf(key))
       .filter((row) => row.decision !== UNDECIDED || row.note || row.inResult);
   }
 
+  /** Rule 4: later rows replace earlier ones, and one for all conditions those for single ones. */
+  apply(rows) {
+    for (const row of rows) {
+      const forAll = row.condition === EVERYWHERE && (row.decision ?? UNDECIDED) !== UNDECIDED;
+      if (forAll) this.withdraw(rowKey(row));
+    }
+    for (const row of rows) this.put(row);
+  }
+
+  withdraw(key) {
+    for (const row of this.rowsOf(key)) row.decision = UNDECIDED;
+  }
+
+  /** Change a pair's decision or note, and return its snapshot from before. */
   set(pair, condition, change) {
     this.fetch();
-    const { ids } = this.report.units;
-    const ends = { source: ids[pair.source], target: ids[pair.target] };
-    this.put({ ...ends, condition, ...change });
-    if (!change.decision) return;
-    const rows = this.byPair.get(pairKey(pair));
-    const onlyCondition = this.report.views.length === 1 && change.decision === UNDECIDED;
-    if (onlyCondition || (condition === EVERYWHERE && this.unanimous(rows))) {
-      for (const row of rows.values()) if (row.condition !== condition) row.decision = UNDECIDED;
+    const key = this.keyOf(pair);
+    const before = this.snapshot([key]);
+    // To take a decision back, also take back those from which it follows.
+    const follows = condition === EVERYWHERE ? this.unanimous(key) : this.isOnlyCondition;
+    if (change.decision === UNDECIDED && follows) this.withdraw(key);
+    this.apply([{ ...this.endsOf(pair), condition, ...change }]);
+    return before;
+  }
+
+  get isOnlyCondition() {
+    return this.report.analysed.length === 1;
+  }
+
+  snapshot(keys) {
+    return [...new Set(keys)].map((key) => [key, this.rowsOf(key).map((row) => ({ ...row }))]);
+  }
+
+  /** Give the pairs of a snapshot these columns as they were. */
+  revert(snapshot, columns = Object.keys(NO_DECISION)) {
+    this.fetch();
+    const part = (row) => Object.fromEntries(columns.map((name) => [name, row[name]]));
+    for (const [key, rows] of snapshot) {
+      for (const row of this.rowsOf(key)) Object.assign(row, part(NO_DECISION));
+      for (const row of rows.filter((row) => !this.unknownIn(row))) {
+        const { source, target, condition } = row;
+        this.put({ source, target, condition, ...part(row) });
+      }
     }
   }
 
-  unanimous(rows) {
-    const own = this.report.conditions.map((name) => rows.get(name)?.decision ?? UNDECIDED);
+  /** Add a file's rows, and return the snapshot of the pairs on which it overrules a decision. */
+  load(rows) {
+    this.fetch();
+    const before = this.snapshot(rows.map(rowKey));
+    const withOwnNote = (row) => {
+      const own = this.byPair.get(rowKey(row))?.get(row.condition)?.note ?? "";
+      const notes = row.note.includes(own) ? [row.note] : [own, !own.includes(row.note) && row.note];
+      return { ...row, note: notes.filter(Boolean).join(" | ") };
+    };
+    const places = [...this.labels.condition];
+    const holding = (key) => places.map((place) => this.holding(key, place).decision);
+    const earlier = before.map(([key]) => holding(key));
+    this.apply(rows.map(withOwnNote));
+    this.wayBack = { action: "Load", before };
+    return before.filter(([key], i) =>
+      holding(key).some((now, place) => ![UNDECIDED, now].includes(earlier[i][place])),
+    );
+  }
+
+  /** Go back to the decisions that the result itself holds. */
+  clear() {
+    this.fetch();
+    const before = this.snapshot([...this.byPair.keys()]);
+    this.revert([...before.map(([key]) => [key, []]), ...this.inResult]);
+    this.wayBack = { action: "Clear", before };
+  }
+
+  goBack() {
+    this.revert(this.wayBack.before);
+    this.wayBack = null;
+  }
+
+  /** Count the pairs on which these columns differ from what the result holds. */
+  nPending(columns = ["decision"]) {
+    const saved = new Map(this.inResult);
+    const differ = (rows, others) =>
+      rows.some((row) => {
+        const other = others.find(({ condition }) => condition === row.condition) ?? NO_DECISION;
+        return columns.some((name) => row[name] !== other[name]);
+      });
+    return [...this.byPair.keys()].filter((key) => differ(this.rowsOf(key), saved.get(key) ?? []))
+      .length;
+  }
+
+  /** Rule 2: the same decision in every condition of the analysis, if there is one. */
+  unanimous(key) {
+    const rows = this.byPair.get(key);
+    const own = this.report.analysed.map((name) => rows?.get(name)?.decision ?? UNDECIDED);
     return own[0] !== UNDECIDED && own.every((decision) => decision === own[0]) ? own[0] : null;
   }
 
-  /** Return the decision and the note that hold for a pair in a condition, or when pooled. */
-  on(pair, condition) {
-    const rows = this.byPair.size && this.byPair.get(pairKey(pair));
-    if (!rows) return { decision: UNDECIDED, note: "", inherited: false };
+  /** Rule 1: return the decision and the note that hold in a condition, or when pooled. */
+  holding(key, condition) {
+    const rows = this.byPair.get(key);
+    if (!rows) return { ...NO_DECISION, inherited: false };
     const [own, general] = [rows.get(condition), rows.get(EVERYWHERE)];
-    const specific = condition === EVERYWHERE ? this.unanimous(rows) : own?.decision;
+    const specific = condition === EVERYWHERE ? this.unanimous(key) : own?.decision;
     const isOwn = known(specific) && specific !== UNDECIDED;
     const decision = isOwn ? specific : (general?.decision ?? UNDECIDED);
     return { decision, note: own?.note || general?.note || "", inherited: !isOwn };
   }
 
-  toCsv() {
-    const cells = (row) =>
-      DECISION_COLUMNS.map((name) =>
-        name === "decision" && row[name] === UNDECIDED ? "" : row[name],
-      );
-    const body = this.rows.map((row) => [...cells(row), this.report.id]);
-    return writeCsv([[...DECISION_COLUMNS, "result"], ...body]);
+  on(pair, condition) {
+    return this.holding(this.byPair.size && this.keyOf(pair), condition);
   }
 
-  /** Add a file's rows and return their number. If any is wrong, throw and add none. */
-  loadCsv(text) {
-    const [header = [], ...body] = readCsv(text);
-    const names = header.map((name) => name.trim().toLowerCase());
-    const missing = ["source", "target", "decision"].filter((name) => !names.includes(name));
-    if (missing.length) throw new Error(`it lacks the column ${missing.join(", ")}.`);
-    const misspelt = !names.includes("condition") && names.find((name) => name.startsWith("cond"));
-    if (misspelt) throw new Error(`it has a column “${misspelt}”; name it “condition”.`);
-    const rows = new Map();
-    for (const cells of body) {
-      if (cells.slice(names.length).some(Boolean)) {
-        throw new Error(`the row “${cells.join(",")}” has more cells than the header.`);
-      }
-      const row = this.checkedRow((name) => cells[names.indexOf(name)] ?? "");
-      const key = JSON.stringify([row.source, row.target, row.condition]);
-      if (JSON.stringify(rows.get(key) ?? row) !== JSON.stringify(row)) {
-        throw new Error(`it has two different rows for ${row.source} → ${row.target}.`);
-      }
-      rows.set(key, row);
-    }
-    this.fetch();
-    for (const row of rows.values()) this.put(row);
-    return rows.size;
-  }
-
-  checkedRow(cell) {
-    const [origin, own] = [cell("result"), this.report.id];
-    if (origin && origin !== own) {
-      const sameSpikes = origin.split("-")[1] === own.split("-")[1];
-      const cause = sameSpikes ? "the same spikes with other settings" : "other spikes";
-      throw new Error(
-        `it was made for another result, of ${cause}. ` +
-          "If its decisions hold for this one too, delete its column “result”.",
-      );
-    }
-    const row = Object.fromEntries(DECISION_COLUMNS.map((name) => [name, cell(name)]));
-    row.decision = row.decision.trim().toLowerCase() || UNDECIDED;
-    const unknown = this.unknownIn(row);
-    if (unknown) throw new Error(`this result has no ${unknown} “${row[unknown]}”.`);
-    if (row.source === row.target) throw new Error(`it pairs unit ${row.source} with itself.`);
-    if (!Object.hasOwn(DECISION_WORDS, row.decision)) {
-      throw new Error(`“${row.decision}” is no decision; write “accept” or “reject”.`);
-    }
-    return row;
+  /** Rule 3: a pair can be accepted only where it has an estimate. */
+  canAccept(pair, condition) {
+    const { views } = this.report;
+    const own = views.filter((view) => view.condition === condition);
+    return (own.length ? own : views).some((view) => view.cells.tested(pair));
   }
 }
+
+const rowKey = ({ source, target }) => JSON.stringify([source, target]);

@@ -10,32 +10,26 @@ const FLAG_WORDS = {
   artefact: "A spike-sorting artefact could also explain this.",
   indirect: "Two stronger edges, through a third unit, explain part of this effect.",
 };
-// For each verdict: its short name, and what it means.
-const VERDICTS = {
-  untested: ["untested", "The pair was not tested."],
-  edge: ["edge", ""],
-  no_effect: ["no effect", "The effect is too weak to be called at this false discovery rate."],
-  too_few_spikes: ["few spikes", "The units give too few coincidences to tell."],
-  synchrony: [
-    "synchrony",
+// What a verdict means. The verdicts themselves, and their names, are the result's.
+const MEANINGS = {
+  untested: "The pair was not tested.",
+  no_effect: "The effect is too weak to be called at this false discovery rate.",
+  too_few_spikes: "The units give too few coincidences to tell.",
+  synchrony:
     "The units fire together around lag 0, which explains the correlogram better than a " +
-      "directed effect.",
-  ],
-  duplicate: ["duplicate", "The same spikes seem to be counted in both units."],
-  split_unit: ["split unit", "The two units seem to be one neuron that the sorting split."],
-  dead_time: [
-    "dead time",
+    "directed effect.",
+  duplicate: "The same spikes seem to be counted in both units.",
+  split_unit: "The two units seem to be one neuron that the sorting split.",
+  dead_time:
     "The gap at lag 0 seems to be the sorter's dead time, in which it misses one of two " +
-      "overlapping spikes.",
-  ],
-  indirect: ["indirect", "Two stronger edges, through a third unit, explain the effect."],
-  stimulus: ["stimulus", "The two units' responses to the stimulus explain the effect."],
-  zero_lag: [
-    "zero lag",
-    "A sharp peak or hole at lag 0 points to spike sorting, or to tight synchrony.",
-  ],
+    "overlapping spikes.",
+  indirect: "Two stronger edges, through a third unit, explain the effect.",
+  stimulus: "The two units' responses to the stimulus explain the effect.",
+  noise: "Electrical noise that both units picked up explains the effect.",
+  poor_fit: "The test's model does not fit this correlogram, so its effect cannot be trusted.",
+  zero_lag: "A sharp peak or hole at lag 0 points to spike sorting, or to tight synchrony.",
 };
-const verdictName = (pair) => VERDICTS[pair.verdict]?.[0] ?? "";
+const verdictName = (pair) => pair.verdict?.replaceAll("_", " ") ?? "";
 
 function verdictInWords(report, pair) {
   if (pair.bare) return ["This file holds no figures for this pair here."];
@@ -51,7 +45,7 @@ function verdictInWords(report, pair) {
   const verdict =
     pair.verdict === "edge"
       ? [html("strong", { class: signName(pair.sign) }, `${kind} edge.`)]
-      : [html("strong", {}, "Not called. "), VERDICTS[pair.verdict][1]];
+      : [html("strong", {}, "Not called. "), MEANINGS[pair.verdict] ?? `${verdictName(pair)}.`];
   const interval = `95% interval ${percent(pair.efficacy_low)} to ${percent(pair.efficacy_high)}`;
   const size = `efficacy ${percent(pair.efficacy)}% (${interval})`;
   const effect = ` Latency ${latency(pair.latency)} ms, ${size},`;
@@ -136,7 +130,9 @@ function correlogramFigures(report, network, pair, zoom) {
 function paperEvidence(report, pair) {
   if (!known(pair.pdif)) return null;
   const calls = pair.connected_gmm ? "calls" : "does not call";
-  const words = `PDIF ${scientific(pair.pdif)} nats per bin; the mixture rule ${calls} it`;
+  const words =
+    `PDIF ${scientific(pair.pdif)} nats per bin` +
+    (known(pair.connected_gmm) ? `; the mixture rule ${calls} it` : ", the conditions' mean");
   const profile = pair.curves?.pdif && report.delays.length > 1;
   if (!profile) return caption(`${words}.`);
   return html(

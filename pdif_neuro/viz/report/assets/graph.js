@@ -1,6 +1,14 @@
 // Units as dots and edges as arrows: on a circle, and where the units lie.
 
 const GRAPH = { maxEdges: 800, maxNamed: 60, radius: 150, mapHeight: 400, mapWidth: 480 };
+const MAP_KEY = {
+  chosen: "chosen unit",
+  linked: "unit with a drawn edge",
+  idle: "other unit",
+  excitatory: "excites (arrow)",
+  inhibitory: "inhibits (bar)",
+  unsigned: "edge without a sign",
+};
 
 function arrowPath(from, to, bend, head) {
   const length = Math.hypot(to.x - from.x, to.y - from.y) || 1;
@@ -186,5 +194,13 @@ function unitMap(units, edges, options) {
   plot.node.append(...parts);
   const lacking = x.length - placed.length;
   const missing = lacking ? ` The position of ${counted(lacking, "unit")} is unknown.` : "";
-  return [plot.node, caption(`The two axes are scaled differently.${cut}${missing}`)];
+  const isDrawn = (kind) => plot.node.querySelector(`.unit.${kind}, .arrow.${kind}:not([d=""])`);
+  const key = Object.entries(MAP_KEY)
+    .filter(([kind]) => isDrawn(kind))
+    .flatMap(([kind, words]) => [html("i", { class: kind }), words]);
+  return [
+    plot.node,
+    html("div", { class: "key caption" }, ...key),
+    caption(`The two axes are scaled differently.${cut}${missing}`),
+  ];
 }

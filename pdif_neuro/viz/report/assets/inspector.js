@@ -11,15 +11,19 @@ class Inspector {
       decisions,
       actions,
       selected: null,
+      trail: [], // the decisions that led to the selected pair, for Undo and notes to go back to
       order: { heading: "#", direction: 1 },
     });
     for (const id of ["list", "search", "sign", "flagged", "decided"])
       byId(id).oninput = () => this.arrange();
-    for (const id of ["layout", "zoom"]) byId(id).oninput = () => this.select(this.selected);
+    for (const id of ["layout", "zoom"])
+      byId(id).oninput = () => this.select(this.selected, this.trail);
     byId("previous").onclick = () => this.turn(-1);
     byId("next").onclick = () => this.turn(1);
-    for (const decision of Object.keys(DECISION_WORDS))
-      byId(decision).onclick = () => this.decide(decision);
+    for (const decision of Object.keys(DECISION_WORDS)) {
+      // The second click of a double-click would fall on the next pair.
+      byId(decision).onclick = ({ detail }) => detail < 2 && this.decide(decision);
+    }
     byId("note").oninput = () => this.record({ note: byId("note").value });
     byId("note").onchange = () => this.markNote();
   }
@@ -36,7 +40,7 @@ class Inspector {
     this.network = network;
     this.columns = network.pairs.length ? pairColumns(this.report, network) : [];
     byId("everywhere-label").hidden =
-      this.report.views.length === 1 || network.condition === EVERYWHERE;
+      this.decisions.isOnlyCondition || network.condition === EVERYWHERE;
     this.arrange();
   }
 
@@ -46,7 +50,7 @@ class Inspector {
   }
 
   /** Filter and sort, and select this pair if it is listed, or else the first. */
-  arrange(wanted = this.selected) {
+  arrange(wanted = this.selected, trail = []) {
     const { network, order } = this;
     const { passed, notice } = filterPairs(this.report.units, network.pairs);
     const value =
@@ -67,9 +71,10 @@ class Inspector {
       ? "No pair in this list matches the filter."
       : chosenList().dataset.none;
     fill("no-pairs", !passed.length && (notice ?? empty));
-    fill("list-caption", chosenList().dataset.about, " ", network.cutNotice(chosenList().value));
+    const notices = [network.cutNotice(chosenList().value), withoutCurves(this.report, passed)];
+    fill("list-caption", [chosenList().dataset.about, ...notices].filter(Boolean).join(" "));
     const same = wanted && network.byKey.get(pairKey(wanted));
-    this.select(this.listed.includes(same) ? same : this.listed[0]);
+    this.select(this.listed.includes(same) ? same : this.listed[0], trail);
   }
 
   /** Show a pair, changing the list and dropping the filters if they hide it. */
@@ -81,13 +86,17 @@ class Inspector {
       byId("list").querySelector(`[value="${pair.list ?? "all"}"]`).checked = true;
     }
     this.arrange(pair);
-    byId("inspector").scrollIntoView();
-    this.focus();
+    this.jumpHere();
     return true;
   }
 
-  select(pair = null) {
-    this.selected = pair;
+  jumpHere() {
+    byId("inspector").scrollIntoView();
+    this.focus();
+  }
+
+  select(pair = null, trail = []) {
+    Object.assign(this, { selected: pair, trail, afterNote: null });
     this.drawPage();
     showEvidence(this.report, this.network, pair, {
       zoom: this.zoom,
@@ -99,11 +108,11 @@ class Inspector {
       byId(decision).setAttribute("aria-pressed", pair.decision === decision);
     byId("note").value = pair.note;
     const pooled = this.network.condition === EVERYWHERE;
-    const inherited = pair.inherited && pair.decision !== UNDECIDED && this.report.views.length > 1;
+    const inherited = pair.inherited && pair.decision !== UNDECIDED && !this.decisions.isOnlyCondition;
     fill(
       "scope",
       pooled
-        ? "A decision here holds in every condition that has none of its own."
+        ? "A decision here holds in every condition."
         : inherited && "This decision was made for all conditions.",
     );
   }
@@ -169,13 +178,33 @@ class Inspector {
 
   turn(pages) {
     this.select(this.listed[this.first + pages * PAGE_SIZES[this.layout]] ?? this.selected);
+    this.focus();
   }
 
+  get scope() {
+    return byId("everywhere").checked ? EVERYWHERE : this.network.condition;
+  }
+
+  /** Change the selected pair's decision or note, and return its snapshot from before. */
   record(change) {
-    const scope = byId("everywhere").checked ? EVERYWHERE : this.network.condition;
-    this.decisions.set(this.selected, scope, change);
-    this.network.followDecisions();
+    const before = this.decisions.set(this.selected, this.scope, change);
     this.actions.decided("decision" in change);
+    return before;
+  }
+
+  /** Write a note on the pair that was just decided, or else on the selected one. */
+  startNote() {
+    const { selected, trail } = this;
+    if (trail.length) {
+      this.select(trail.at(-1).pair, trail);
+      this.afterNote = selected;
+    }
+    byId("note").focus();
+  }
+
+  endNote() {
+    if (this.afterNote) this.select(this.afterNote, this.trail);
+    this.focus();
   }
 
   /** Show the note in place: a new page would swallow the click that ended the typing. */
@@ -184,22 +213,32 @@ class Inspector {
     this.current?.querySelector(".decision").replaceChildren(...fresh.childNodes);
   }
 
-  canAccept(pair) {
-    return pair.bare || known(this.report.tested ? pair.q_value : pair.pdif);
-  }
-
   /** Record a decision, and go on to the next pair unless it was taken back. */
   decide(decision) {
     const pair = this.selected;
+    if (decision === UNDECIDED && this.trail.length) return this.undo();
     if (!pair) return;
-    if (decision === "accept" && !this.canAccept(pair)) {
-      return notify("This pair has too few spikes to be tested, so it cannot be an edge.", true);
+    if (decision === "accept" && !this.decisions.canAccept(pair, this.scope)) {
+      return notify("This pair could not be tested, so it cannot be an edge.", true);
     }
     const index = this.listed.indexOf(pair);
     const [previous, next] = [this.listed[index - 1], this.listed[index + 1]];
-    this.record({ decision });
+    const before = this.record({ decision });
+    if (decision === UNDECIDED && pair.decision !== UNDECIDED) {
+      notify("This was decided for all conditions. Tick “Decide for all conditions” to undo it.");
+    }
     const stays = filterPairs(this.report.units, [pair]).passed.length > 0;
-    this.arrange(stays && (decision === UNDECIDED || !next) ? pair : (next ?? previous));
+    const trail = decision === UNDECIDED ? [] : [...this.trail, { pair, before }];
+    this.arrange(stays && (decision === UNDECIDED || !next) ? pair : (next ?? previous), trail);
+    this.current?.focus({ preventScroll: true });
+  }
+
+  /** Go back to the pair that was just decided, and give it the decisions that it had. */
+  undo() {
+    const { pair, before } = this.trail.at(-1);
+    this.decisions.revert(before, ["decision"]);
+    this.actions.decided(true);
+    this.arrange(pair, this.trail.slice(0, -1));
     this.current?.focus({ preventScroll: true });
   }
 }

@@ -7,6 +7,11 @@ function stepOption(select, steps, { wrap = false } = {}) {
   select.dispatchEvent(new Event("input"));
 }
 
+function listOnScreen() {
+  const { top, bottom } = byId("browser").getBoundingClientRect();
+  return top < innerHeight - 100 && bottom > 150;
+}
+
 function listenToKeys(inspector) {
   const decide = (decision) => (event) => {
     if (event.repeat) return;
@@ -25,7 +30,7 @@ function listenToKeys(inspector) {
     a: decide("accept"),
     r: decide("reject"),
     u: decide(UNDECIDED),
-    n: () => byId("note").focus(),
+    n: () => inspector.startNote(),
     j: () => inspector.move(1),
     k: () => inspector.move(-1),
     g: choose("layout", 1, { wrap: true }),
@@ -44,14 +49,15 @@ function listenToKeys(inspector) {
     const { target, key } = event;
     if (event.ctrlKey || event.metaKey || event.altKey || event.isComposing) return;
     if (target.matches("input[type=text], input[type=search]")) {
-      if (key === "Enter" || key === "Escape") inspector.focus();
+      if (key === "Enter" || key === "Escape") inspector.endNote();
       return;
     }
     const inList = target === inspector.current;
     const action = letters[key.toLowerCase()] ?? (inList && arrows[key]);
-    const { top, bottom } = byId("browser").getBoundingClientRect();
-    const onScreen = top < innerHeight - 100 && bottom > 150;
-    if (!action || !onScreen || !inspector.selected || target.matches("#condition, #unit")) return;
+    if (!action || target.matches("#unit")) return;
+    // In the menu of conditions, a letter would choose the entry that begins with it.
+    if (target.matches("#condition")) event.preventDefault();
+    if (!listOnScreen() || !(inspector.selected || inspector.trail.length)) return;
     event.preventDefault();
     action(event);
   };

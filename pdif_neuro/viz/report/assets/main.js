@@ -22,9 +22,13 @@ function keepPlace(report, inspector, decisions) {
 
 function start(report) {
   report.units = new Units(report.units);
+  for (const view of report.views) view.cells = new Cells(view.matrix, report.sides);
   const decisions = new Decisions(report);
+  // The one that the top of the page speaks of.
+  const leading = new Network(report, report.views[0], decisions);
+  let shown = leading;
   const openUnit = (unit) => {
-    wiring.showUnit(unit);
+    wiring.chooseUnit(unit);
     byId("network").scrollIntoView();
   };
   const wiring = new WiringSection(report, (pair) => inspector.open(pair));
@@ -32,6 +36,7 @@ function start(report) {
     openUnit,
     selected: (pair) => wiring.markPair(pair),
     decided(mayChangeCall) {
+      followDecisions();
       keepDecisions();
       if (mayChangeCall) wiring.refresh();
     },
@@ -40,25 +45,38 @@ function start(report) {
   function keepDecisions() {
     const advice = "This browser will not keep the decisions. Save them before you leave the page.";
     if (!decisions.store()) notify(advice, true);
+  }
+
+  function followDecisions() {
+    for (const network of new Set([leading, shown])) network.followDecisions();
     showTally(decisions);
+    showPending(decisions, [leading, shown]);
   }
 
   function show() {
     const view = report.views[Math.max(byId("condition").selectedIndex, 0)];
-    const network = new Network(report, view, decisions);
+    const pool = leading.condition === EVERYWHERE ? leading : null;
+    shown = view === report.views[0] ? leading : new Network(report, view, decisions, pool);
+    followDecisions();
     for (const label of document.querySelectorAll(".where")) label.textContent = view.where;
-    wiring.show(network);
-    inspector.show(network);
+    wiring.show(shown);
+    inspector.show(shown);
     showSummaries(view);
     showPaperFigures(report, view.condition === null ? report.views[1] : view);
-    showTally(decisions);
   }
 
-  const saved = new Network(report, report.views[0], decisions);
-  fill("graph", ...(saved.edges.length ? circleGraph(report, saved, openUnit) : []));
+  fill("graph", ...(leading.edges.length ? circleGraph(report, leading, openUnit) : []));
   keepPlace(report, inspector, decisions);
   show();
-  byId("condition").oninput = show;
+  byId("condition").oninput = () => {
+    show();
+    // Nothing above the list depends on the condition.
+    if (!listOnScreen() && byId("browser").getBoundingClientRect().top > 0) inspector.jumpHere();
+  };
+  byId("to-list").onclick = (event) => {
+    event.preventDefault();
+    inspector.jumpHere();
+  };
   listenToKeys(inspector);
   listenToPrint(inspector);
   listenToFiles(decisions, () => {

@@ -161,7 +161,9 @@ class Matrix {
         d: own.map((edge) => this.square(edge)).join(""),
       });
     });
-    this.layers.marks.replaceChildren(...paths);
+    const flagged = this.marked.filter((edge) => flagsOf(edge).length);
+    const d = flagged.map((edge) => this.square(edge, 1)).join("");
+    this.layers.marks.replaceChildren(...paths, svg("path", { class: "flagged", d }));
   }
 
   markPair(pair) {
@@ -213,7 +215,8 @@ class Matrix {
     const place = this.placeOf(event);
     const [edge, ...others] = this.edgesAt(place);
     const kind = edge?.sign ? `${signName(edge.sign)} edge` : "edge";
-    const detail = edge ? kind : this.cells.tested(this.cellAt(place)) ? "" : "not tested";
+    const untested = this.cells.tested(this.cellAt(place)) ? "" : "not tested";
+    const detail = edge ? [kind, ...flagsOf(edge).map((flag) => `${flag}?`)].join(", ") : untested;
     this.tip.replaceChildren(
       html("strong", {}, this.report.units.arrow(edge ?? this.cellAt(place))),
       ` ${detail}${others.length ? `; drag to zoom in on ${count(others.length)} more here` : ""}`,

@@ -1,6 +1,7 @@
 // The data behind the page: the units, and one network (a condition's, or the pooled one).
 
 const pairKey = ({ source, target }) => `${source},${target}`;
+const EFFECT = ["sign", "latency", "efficacy", "efficacy_low", "efficacy_high"];
 const FLAGS = ["artefact", "indirect"];
 // A flag casts doubt on an edge; for any other pair, the verdict says it all.
 const flagsOf = (pair) => FLAGS.filter((flag) => pair[flag] && pair.verdict === "edge");
@@ -43,8 +44,9 @@ class Units {
 }
 
 class Network {
-  constructor(report, view, decisions) {
-    Object.assign(this, view, { decisions });
+  /** `pool` is the pooled network, if this is one of its conditions. */
+  constructor(report, view, decisions, pool) {
+    Object.assign(this, view, { decisions, pool });
     this.condition = view.condition ?? EVERYWHERE;
     const columns = Object.entries(view.pairs);
     this.pairs = view.pairs.source.map((_, i) => {
@@ -56,7 +58,6 @@ class Network {
       });
     });
     this.byKey = new Map(this.pairs.map((pair) => [pairKey(pair), pair]));
-    this.cells = new Cells(view.matrix, report.sides);
     this.followDecisions();
   }
 
@@ -65,7 +66,7 @@ class Network {
     for (const row of this.decisions.rows) {
       const pair = this.decisions.pairOf(row);
       const holds = row.condition === this.condition || row.condition === EVERYWHERE;
-      if (!holds || this.byKey.has(pairKey(pair)) || !this.cells.tested(pair)) continue;
+      if (!holds || this.byKey.has(pairKey(pair))) continue;
       this.byKey.set(
         pairKey(pair),
         Object.assign(pair, { rank: this.pairs.length + 1, bare: true }),
@@ -74,10 +75,23 @@ class Network {
     }
     for (const pair of this.pairs) {
       Object.assign(pair, this.decisions.on(pair, this.condition));
+      if (pair.decision === "accept" && !this.cells.tested(pair)) pair.decision = UNDECIDED;
       pair.connected =
         pair.decision === UNDECIDED ? Boolean(pair.called) : pair.decision === "accept";
+      if (this.pool) this.followPool(pair);
     }
     this.edges = this.pairs.filter((pair) => pair.connected);
+    this.nEdges = this.n_saved + sum(this.pairs.map((pair) => pair.connected - (pair.saved ?? 0)));
+  }
+
+  /** As in a curated result, an added edge without a fit of the pooled sign takes that sign. */
+  followPool(pair) {
+    Object.assign(pair, pair.ownEffect);
+    const pooled = pair.connected && pair.verdict !== "edge" && this.pool.byKey.get(pairKey(pair));
+    if (!pooled?.connected || !pooled.sign || pooled.sign === pair.sign) return;
+    pair.ownEffect = Object.fromEntries(EFFECT.map((name) => [name, pair[name]]));
+    for (const name of EFFECT) pair[name] = null;
+    Object.assign(pair, { sign: pooled.sign, latency: pooled.latency });
   }
 
   /** Return how many pairs the file holds of the lists that were cut, and how many there are. */

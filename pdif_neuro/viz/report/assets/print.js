@@ -1,4 +1,5 @@
 // On paper, the list is printed whole, under a line that says which pairs it holds.
+// All that can be folded away is printed open.
 
 const MAX_PRINTED = { table: 2000, gallery: 200 };
 
@@ -27,10 +28,22 @@ function preparePrint(inspector) {
           ...printed.map((pair) => galleryCard(report, pair, inspector.zoom)),
         );
   fill("printed", html("p", {}, statement.join(" ")), printed.length > 0 && body);
+  for (const folded of document.querySelectorAll("details:not([open])")) {
+    folded.open = true;
+    folded.classList.add("opened-for-print");
+  }
+}
+
+function endPrint() {
+  fill("printed");
+  for (const opened of document.querySelectorAll(".opened-for-print")) {
+    opened.open = false;
+    opened.classList.remove("opened-for-print");
+  }
 }
 
 function listenToPrint(inspector) {
   addEventListener("beforeprint", () => preparePrint(inspector));
-  addEventListener("afterprint", () => fill("printed"));
-  matchMedia("print").onchange = ({ matches }) => matches && preparePrint(inspector);
+  addEventListener("afterprint", endPrint);
+  matchMedia("print").onchange = ({ matches }) => (matches ? preparePrint(inspector) : endPrint());
 }

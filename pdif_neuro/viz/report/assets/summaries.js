@@ -1,5 +1,6 @@
 // One network by sign, distance and area. These describe the result as it was saved.
 
+const AREAS_ACROSS_PAPER = 8;
 const roughPercent = (value) => `${Number((100 * value).toPrecision(2))}%`;
 
 function plainTable(headings, rows) {
@@ -78,7 +79,11 @@ function distanceSummary(bins) {
   ];
 }
 
-function areaSummary({ sources, targets, n_connected: edges, n_pairs: pairs }) {
+function areaSummary({ sources, targets, n_connected: edges, n_pairs: pairs, too_many: nAreas }) {
+  if (nAreas) {
+    const words = `${count(nAreas)} areas are too many for this page; pn.area_summary has them all.`;
+    return [html("p", {}, words)];
+  }
   const densities = edges.map((row, i) => row.map((number, j) => number / pairs[i][j] || 0));
   const densest = largest(densities.flat()) || 1;
   const cell = (i, j) => {
@@ -87,16 +92,26 @@ function areaSummary({ sources, targets, n_connected: edges, n_pairs: pairs }) {
     const numbers = html("small", {}, `${count(edges[i][j])} of ${count(pairs[i][j])}`);
     return html("td", { style }, roughPercent(densities[i][j]), numbers);
   };
-  const table = html(
-    "table",
-    { id: "areas" },
-    html("tr", {}, ...["from ↓ to →", ...targets].map((name) => html("th", {}, name))),
-    ...sources.map((name, i) =>
-      html("tr", {}, html("th", {}, name), ...targets.map((_, j) => cell(i, j))),
-    ),
-  );
+  const table = (columns, attributes) =>
+    html(
+      "table",
+      { class: "areas", ...attributes },
+      html(
+        "tr",
+        {},
+        ...["from ↓ to →", ...columns.map((j) => targets[j])].map((name) => html("th", {}, name)),
+      ),
+      ...sources.map((name, i) =>
+        html("tr", {}, html("th", {}, name), ...columns.map((j) => cell(i, j))),
+      ),
+    );
+  const all = [...targets.keys()];
+  const pieces = all
+    .filter((j) => j % AREAS_ACROSS_PAPER === 0)
+    .map((j) => table(all.slice(j, j + AREAS_ACROSS_PAPER)));
   return [
-    html("div", { class: "scroll" }, table),
+    html("div", { class: "scroll on-screen" }, table(all, { id: "areas" })),
+    html("div", { class: "on-paper" }, ...pieces),
     caption("The share of tested pairs that are connected, from the row's area to the column's."),
   ];
 }

@@ -54,7 +54,7 @@ function pairColumns(report, network) {
 }
 
 function verdictTags(pair) {
-  const signed = pair.verdict === "edge" && pair.sign;
+  const signed = (pair.verdict === "edge" || (pair.bare && pair.connected)) && pair.sign;
   const name = signed
     ? html("span", { class: signName(pair.sign) }, pair.sign > 0 ? "exc." : "inh.")
     : verdictName(pair);
@@ -64,6 +64,15 @@ function verdictTags(pair) {
 function tableRow(columns, pair) {
   const cells = columns.map((column) => html("td", { class: column.kind }, ...column.cell(pair)));
   return html("tr", { class: pair.decision }, ...cells);
+}
+
+function withoutCurves(report, pairs) {
+  const number = pairs.filter((pair) => !pair.curves).length;
+  if (!report.tested || !number) return "";
+  return (
+    `This file has no correlogram of ${count(number)} of these ${count(pairs.length)}; ` +
+    "pn.viz.plot_correlogram draws any pair from the spikes."
+  );
 }
 
 function galleryCard(report, pair, zoom) {

@@ -10,7 +10,7 @@ class WiringSection {
     const colourOf = (cell) => (cell >= Cells.TESTED ? COLOURS.tested : COLOURS.missing);
     this.matrix = new Matrix("call-matrix", report, colourOf, {
       openPair,
-      openUnit: (unit) => this.showUnit(unit),
+      openUnit: (unit) => this.chooseUnit(unit),
       zoomed: (...sides) => this.zoomTo(sides),
     });
     const { units, sides } = report;
@@ -66,6 +66,12 @@ class WiringSection {
     if (this.network) this.matrix.markPair(pair);
   }
 
+  /** Follow a click on a unit, and take the keyboard along. */
+  chooseUnit(unit) {
+    this.showUnit(unit);
+    byId("unit").focus({ preventScroll: true });
+  }
+
   showUnit(unit) {
     const { units } = this.report;
     const { edges } = this.network;
@@ -75,7 +81,7 @@ class WiringSection {
     this.unit = unit;
     byId("unit").value = unit ?? "";
     this.matrix.markUnit(unit);
-    const options = { chosen: unit, openUnit: (other) => this.showUnit(other) };
+    const options = { chosen: unit, openUnit: (other) => this.chooseUnit(other) };
     fill("unit-map", ...(units.places ? unitMap(units, own, options) : []));
     const card = (edge) =>
       filled(
@@ -95,7 +101,7 @@ class WiringSection {
     }
     const chip = ([unit, degree]) =>
       button(
-        { onclick: () => this.showUnit(unit) },
+        { onclick: () => this.chooseUnit(unit) },
         this.report.units.labels[unit],
         html("small", {}, counted(degree, "edge")),
       );
@@ -132,6 +138,7 @@ class WiringSection {
     };
     const findings = this.report.findings.filter((finding) => finding.units.includes(unit));
     return [
+      html("h3", { class: "on-paper" }, `Unit ${units.labels[unit]}`),
       html(
         "p",
         {},
