@@ -3,10 +3,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import pdif_neuro as pn
 from pdif_neuro.results.curation import changes
 from pdif_neuro.results.decisions import result_id
+from tests.results.curation_cases import CASES, PAIRS, Refused, texts, with_cast
 
 FORMATS = Path(__file__).parents[1] / "formats"
 
@@ -67,15 +69,86 @@ def test_calls_follow_the_decisions_and_the_rules_own_are_kept(any_result, tmp_p
     assert not graph.has_edge(*edge.values())
 
 
-def test_a_conditions_own_decision_comes_first(result):
+@pytest.mark.parametrize("case", CASES)
+def test_the_rules(case, result, tmp_path):
+    (files, expected), curated = CASES[case], with_cast(result)
+    for text in texts(files, curated):
+        (tmp_path / "d.csv").write_text(text)
+        if isinstance(expected, Refused):
+            with pytest.raises(pn.PdifError, match=expected.python):
+                pn.curate(curated, tmp_path / "d.csv")
+            return
+        curated = pn.curate(curated, tmp_path / "d.csv")
+    for part, calls in expected.items():
+        pair = curated.sel(dict(zip(("source", "target"), PAIRS[part], strict=True)))
+        found = [pair["pooled_connected"].item(), *pair["connected"].values]
+        assert "".join(str(int(call)) for call in found) == calls
+
+
+def test_the_pooled_call_waits_for_the_conditions_that_were_selected_away(result):
     edge = pair_that_is(result, called=True)
-    only_b = pn.curate(result, rows(edge | {"decision": "reject", "condition": "b"}))
-    assert only_b["connected"].sel(edge).values.tolist() == [True, False]
-    assert only_b["pooled_connected"].sel(edge)
-    both = pn.curate(only_b, rows(edge | {"decision": "reject", "condition": "a"}))
+    reject = rows(edge | {"decision": "reject"})
+    only_b = pn.curate(result.sel(condition=["b"]), reject, condition="b")
+    assert only_b["pooled_connected"].sel(edge) and not only_b["connected"].sel(edge)
+    in_a = pn.curate(result, reject, condition="a")
+    both = pn.curate(in_a.sel(condition=["b"]), reject, condition="b")
     assert not both["pooled_connected"].sel(edge)
-    but_a = rows(edge | {"decision": "accept", "condition": "a"}, edge | {"decision": "reject"})
-    assert pn.curate(result, but_a)["connected"].sel(edge).values.tolist() == [True, False]
+    with pytest.raises(pn.PdifError, match="name the condition 'a'; remove those rows"):
+        pn.curate(result, reject.assign(condition="a"), pooled=True)
+
+
+def test_an_accepted_edge_has_the_pooled_sign_where_a_condition_has_no_fit(result):
+    edge = pair_that_is(result, called=True)
+    weak, in_b = result.copy(deep=True), edge | {"condition": "b"}
+    sign = result["pooled_sign"].sel(edge).item()
+    for p_value in (1.0, 0.3):  # dismissed, and fitted with the other sign
+        noise = {"connected": False, "verdict": 2, "sign": -sign, "latency": 0.02, "efficacy": -1}
+        for name, value in (noise | {"p_value": p_value, "pairwise_p_value": p_value}).items():
+            weak[name].loc[in_b] = value
+        curated = pn.curate(weak, rows(edge | {"decision": "accept"}))
+        own = curated.sel(in_b)
+        assert own["connected"] and own["sign"] == sign
+        assert own["latency"] == own["pooled_latency"]
+        assert own["efficacy_low"] < own["efficacy"] == own["shared_efficacy"]
+        # As a release stored it.
+        released = curated.assign({name: weak[name] for name in ("sign", "latency", "efficacy")})
+        pd.testing.assert_frame_equal(pn.edges(released), pn.edges(curated))
+        undone = pn.curate(
+            curated.isel(source=slice(None, None, -1)), rows(edge | {"decision": ""})
+        )
+        assert all(undone[name].sortby("source").equals(weak[name]) for name in noise)
+
+
+def test_an_accepted_pair_without_any_fit_has_no_sign(result):
+    source = pair_that_is(result, called=True)["source"]
+    dismissed = (result["pooled_pairwise_p_value"] == 1) & (result["p_value"] == 1).all("condition")
+    target = result["target"].values[dismissed.sel(source=source).values][0]
+    pair, noisy = {"source": source, "target": target}, result.copy(deep=True)
+    own = pn.unit_summary(result).loc[source]
+    noisy["pooled_sign"].loc[pair] = noisy["sign"].loc[pair] = -own["sign"]
+    curated = pn.curate(noisy, rows(pair | {"decision": "accept"}))
+    assert curated["sign"].sel(pair).isnull().all() and curated["pooled_sign"].sel(pair).isnull()
+    after = pn.unit_summary(curated).loc[source]
+    assert after["n_outputs"] == own["n_outputs"] + 1 and not after["breaks_dale"]
+    assert pn.viz.plot_graph(curated).get_legend().texts[-1].get_text() == "sign unknown"
+
+
+def test_joining_neither_loses_nor_spreads_decisions(result):
+    edge, other = (pair_that_is(result, called=called) for called in (True, False))
+    curated = pn.curate(result, rows(edge | {"decision": "reject"}))
+    parts = [result.sel(condition=["a"]), curated.sel(condition=["b"])]
+    for step in (1, -1):
+        options = {"data_vars": "all", "coords": "different", "compat": "equals", "join": "outer"}
+        joined = xr.concat(parts[::step], "condition", **options)
+        again = pn.curate(joined, rows(other | {"decision": "reject"}))
+        assert again["connected"].sel(edge).sortby("condition").values.tolist() == [True, False]
+
+
+def test_a_results_code_holds_its_conditions_and_their_intervals(result):
+    later = result.assign(interval_stop=result["interval_stop"] - 1)
+    swapped = result.assign(interval_condition=result["interval_condition"][::-1])
+    assert len({result_id(each) for each in (result, later, swapped)}) == 3
+    assert result_id(result.isel(interval=slice(None, None, -1))) == result_id(result)
 
 
 def test_later_decisions_replace_earlier_ones_and_keep_the_rest(result):
@@ -110,31 +183,14 @@ def test_an_edit_by_hand_is_noticed_also_after_curation(any_result):
     assert not changes(pn.curate(edited, rows(other | {"decision": "accept"}))).by_hand
 
 
-def test_a_pair_without_an_estimate_is_never_connected(result):
-    other = pair_that_is(result, called=False)
-    silent = result.copy(deep=True)
-    silent["p_value"].loc[other | {"condition": "b"}] = np.nan
-    curated = pn.curate(silent, rows(other | {"decision": "accept"}))
-    assert curated["connected"].sel(other).values.tolist() == [True, False]
-    with pytest.raises(pn.PdifError, match="in condition 'b': the pair has no estimate"):
-        pn.curate(silent, rows(other | {"decision": "accept", "condition": "b"}))
-
-
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("source,target,decision\n0,99,reject", "target unit '99'"),
         ("source,target,decision\n,1,reject", "source unit ''"),
-        ("source,target,decision,condition\n0,1,reject,c", "condition 'c'"),
-        ("source,target,decision,conditon\n0,1,reject,a", "name it 'condition'"),
-        ("source,target,decision\n0,1,maybe", "unknown decision 'maybe'"),
-        ("source,target,decision\n0,1,accept\n0,1,reject", "two different rows"),
-        ("source,target,decision\n1,1,accept", "with itself"),
         ("source,target,decision,note\n0,1,accept,small, early", "more cells"),
         ('source,target,decision\n0,1,"accept', "cannot read"),
         ("source,target\n0,1", "lack the column decision"),
         ("", "is empty"),
-        ("source,target,decision,result\n0,1,accept,pdif-0123456789-abcdef", "of other spikes"),
     ],
 )
 def test_a_file_that_does_not_fit_is_refused(result, tmp_path, text, cause):

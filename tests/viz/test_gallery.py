@@ -3,6 +3,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import pdif_neuro as pn
+from pdif_neuro.results.schema import Verdict
 
 
 def titles(figure):
@@ -88,3 +89,12 @@ def test_plots_show_a_units_name_in_the_sorter(result):
     assert label in [text.get_text() for text in pn.viz.plot_graph(named).texts]
     ticks = pn.viz.plot_matrix(named, order_by=None).get_yticklabels()
     assert ticks[source].get_text() == label
+
+
+def test_a_sorting_error_is_listed_in_one_direction(doubted):
+    both = doubted.copy(deep=True)
+    verdict = both["pooled_verdict"].values
+    verdict[verdict.T == Verdict.DUPLICATE] = Verdict.DUPLICATE
+    assert (verdict == Verdict.DUPLICATE).sum() == 2
+    figure = pn.viz.plot_gallery(both, "sorting_errors")
+    assert [text.get_text() for text in figure.texts][-1] == "1 sorting errors, pooled"

@@ -164,3 +164,27 @@ def test_the_papers_preset_is_described(write, simulation):
         text = words(write(pn.reconstruct(trains, preset="paper")))
     assert "the analysis left out 1 unit that fired at under 0.08 Hz" in text
     assert "fitted to its histogram" in text
+
+
+def test_the_methods_state_the_units_the_time_and_the_conditions(write, simulation):
+    recording = pn.read(simulation.recording, units="rate > 0 and unit_id < 4", exclude=[(10, 20)])
+    result = pn.reconstruct(recording, chance=False)
+    more = [
+        "imec0: kept 5 of 9 units: group != 'noise' (Phy's label); units='all' keeps all",
+        "left out invalid times: 12 s for probeA",
+        "left out 3.5 s of invalid_times",
+        "Cleaned: merged the units 1 and 2",
+    ]
+    notes = "\n".join([result.attrs["input_notes"], *more])
+    page = write(result.assign_attrs(input_notes=notes)).read_text(encoding="utf-8")
+    methods = html.unescape(re.search(r"<h2>Methods</h2>\s*<p>(.*?)</p>", page)[1])
+    for part in (
+        "2 conditions (“a”, “b”;",
+        "Of 12 units, 4 were kept: rate > 0 and unit_id < 4.",
+        "Beforehand, 10 s (1.1% of the recording) in 1 interval were excluded.",
+        "imec0: Of 9 units, 5 were kept: group != 'noise' (Phy's label). ",
+        "invalid were excluded (12 s for probeA).",
+        "The 3.5 s that the file marks",
+        " Cleaned: merged the units 1 and 2. ",
+    ):
+        assert part in methods

@@ -1,12 +1,17 @@
+import io
 import os
 import re
 import shutil
+import unicodedata
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import pdif_neuro as pn
+from pdif_neuro.results.findings import Finding, finding_table, store_findings
+from pdif_neuro.viz.report import limits
+from tests.results.curation_cases import CASES, PAIRS, Refused, texts, with_cast
 
 pytestmark = pytest.mark.whole_product
 
@@ -216,6 +221,187 @@ def test_the_page_and_python_agree_on_where_a_decision_holds(show, doubted, tmp_
         assert marks.count("M") == calls.sum()
 
 
+def decisions(page):
+    return column(page, "Decision")
+
+
+def test_the_page_follows_the_rules_of_curate(show, result, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_MATRIX_CELLS", 108)  # blocks, as in a large result
+    cast = with_cast(result)
+    page = show(cast)
+    # For each network in turn: whether it lists a pair, and its number of edges.
+    look = """(arrow) => [0, 1, 2].map((index) => {
+        Object.assign(byId("search"), { value: arrow });
+        byId("condition").selectedIndex = index;
+        document.querySelector("#list [value=all]").checked = true;
+        byId("condition").oninput();
+        const marks = [...document.querySelectorAll("#call-matrix .mark")];
+        const nEdges = marks.map((path) => path.getAttribute("d")).join("").split("M").length - 1;
+        return [byId("pairs").tBodies[0].rows.length, nEdges];
+    })"""
+    for case, (files, expected) in CASES.items():
+        *_, notice = (load(page, text.encode()) for text in texts(files, cast))
+        if isinstance(expected, Refused):
+            assert "was not loaded" in notice and expected.page in notice, case
+            assert page.text_content("#tally") == "No decision yet"
+            continue
+        calls = np.array([cast["pooled_connected"], *cast["connected"]])
+        for part, own in expected.items():
+            calls[:, *PAIRS[part]] = [call == "1" for call in own]
+        n_listed, n_edges = np.transpose(page.evaluate(look, "{} -> {}".format(*PAIRS[part])))
+        assert n_listed.all() and n_edges.tolist() == calls.sum(axis=(1, 2)).tolist(), case
+        if page.is_enabled("#save"):
+            curated = pn.curate(cast, saved(page, tmp_path))
+            assert np.array_equal([curated["pooled_connected"], *curated["connected"]], calls), case
+            page.evaluate("byId('clear').click()")
+
+
+def test_undo_and_notes_go_to_the_pair_just_decided(show, one):
+    page, edges = show(one), arrows(pn.edges(one))
+    click_row(page, 1)
+    press(page, "a")
+    click_row(page, 0)
+    press(page, "r", "u")
+    assert decisions(page)[:3] == ["", "✓", ""] and explained(page) == edges[0]
+    press(page, "r", "r", "u")  # which brings back the decision that R had replaced
+    assert decisions(page)[:3] == ["✗", "✓", ""]
+    press(page, "u")
+    assert decisions(page)[:3] == ["", "✓", ""]
+
+    page.select_option("#decided", "undecided")  # where a decided pair leaves the list
+    click_row(page, 0)
+    press(page, "r", "n")
+    assert explained(page) == edges[0]
+    page.keyboard.type("drift")
+    press(page, "Enter")
+    assert explained(page) == edges[2]
+    page.dblclick("#reject")
+    page.select_option("#decided", "")
+    assert decisions(page)[:4] == ["✗", "✓", "✗", ""]
+    assert page.text_content("#pairs tbody tr:first-child .note") == "drift"
+
+
+def test_a_loaded_file_counts_its_conflicts_and_can_be_taken_back(show, one):
+    page, table = show(one), pn.edges(one)
+    click_row(page, 0)
+    press(page, "a", "n", "m", "Enter", "a")
+    theirs = table.loc[:2, ["source", "target"]].assign(
+        decision=["reject", "accept", "reject"], note=["t", "", ""], condition="a"
+    )
+
+    def state():
+        return decisions(page)[:3], page.locator("#pairs .note").all_text_contents()
+
+    mine = state()
+    assert "1 conflict with" in load(page, theirs.to_csv(index=False).encode())
+    assert state() == (["✗", "✓", "✗"], ["m | t"])
+    page.click("text=Keep mine")
+    assert state() == (["✓", "✓", "✗"], ["m | t"])
+    page.click("text=Undo Load")
+    assert state() == mine == (["✓", "✓", ""], ["m"])
+    page.click("#clear")
+    assert page.text_content("#tally") == "No decision yet"
+    page.reload()
+    page.click("#way-back")
+    assert state() == mine
+
+
+def test_a_decision_for_all_conditions_replaces_this_ones(show, result, tmp_path):
+    page, edge = show(result), pn.edges(result).loc[0, ["source", "target"]].to_dict()
+    page.select_option("#condition", label="a")
+    page.fill("#search", "{source} -> {target}".format(**edge))
+    page.press("#condition", "a")  # with which the name of the pooled network begins
+    assert page.input_value("#condition") == "1" and decisions(page) == ["✓"]
+    page.check("#everywhere")
+    page.click("#reject")
+    assert decisions(page) == ["✗"]
+    assert not pn.curate(result, saved(page, tmp_path))["connected"].sel(edge).any()
+    notice, name = (page.locator(part).bounding_box() for part in ("#notice p", "#evidence h3"))
+    assert notice["y"] > name["y"] + name["height"]
+
+
+def test_reports_of_other_conditions_share_no_decisions(show, result, tmp_path):
+    page = show(result)
+    page.click("#reject")
+    first = saved(page, tmp_path).read_bytes()
+    page = show(result.assign(interval_stop=result["interval_stop"] - 1))
+    assert "same spikes with other conditions" in load(page, first)
+    assert page.text_content("#tally") == "No decision yet"
+    show(result).wait_for_selector("#tally:text('0 accepted, 1 rejected')")
+
+
+def test_an_accepted_pooled_edge_has_its_sign_in_a_condition(show, result):
+    weak, edge = result.copy(deep=True), pn.edges(result, pooled=True).iloc[0]
+    in_b = {"condition": "b", "source": edge["source"], "target": edge["target"]}
+    for name, value in {
+        "connected": 0,
+        "verdict": 2,
+        "p_value": 1e-3,
+        "sign": -edge["sign"],
+    }.items():
+        weak[name].loc[in_b] = value
+    page = show(weak)
+    page.click("#accept")
+    page.select_option("#condition", label="b")
+    n_marks = page.get_attribute("#call-matrix .mark.excitatory", "d").count("M")
+    assert n_marks == (pn.edges(weak, condition="b")["sign"] > 0).sum() + (edge["sign"] > 0)
+
+
+def printed_text(page):
+    from pypdf import PdfReader
+
+    text = " ".join(sheet.extract_text() for sheet in PdfReader(io.BytesIO(page.pdf())).pages)
+    return " ".join(unicodedata.normalize("NFKC", text).split())
+
+
+def test_the_top_the_methods_and_the_printout_say_what_they_do_not_count(show, result):
+    page, n_edges = show(result), int(result["pooled_connected"].sum())
+    assert "Not counted" not in page.inner_text("main")
+    click_row(page, 0)
+    press(page, "r", "r")
+    note = f"your decisions on 2 pairs, which leave {n_edges - 2} edges in all 2 conditions pooled"
+    assert note in page.inner_text("#top") and note in page.locator("#methods p").first.inner_text()
+    assert printed_text(page).count(note) == 2
+
+
+def test_the_printout_holds_every_warning_the_chosen_unit_and_whole_tables(show, result):
+    found = [Finding("refractory", (i % 12,), f"finding number {i} ends") for i in range(30)]
+    areas = np.array([f"area{letter}" for letter in "ABCDEFGHIJKL"], dtype=object)
+    many = store_findings(result, finding_table(found)).assign(unit_area=("unit", areas))
+    page = show(many)
+    page.select_option("#unit", label="7")
+    text = printed_text(page)
+    assert all(f"number {i} ends" in text for i in range(30))
+    assert "Unit 7" in text and "Its ceiling" in text
+    assert "from ↓ to → areaI areaJ areaK areaL" in text
+    assert page.locator("details[open]").count() == 0
+    page.set_viewport_size({"width": 700, "height": 720})  # A4 within its margins
+    page.emulate_media(media="print")
+    rights = "tables => tables.map(table => table.getBoundingClientRect().right)"
+    assert max(page.locator("table").evaluate_all(rights)) <= 700
+
+
+def test_focus_and_view_follow_a_jump(show, result):
+    page = show(enlarged(result, 24, lambda score: score > 0.8))
+    page.locator("#evidence h3 button").first.click()
+    assert page.evaluate("document.activeElement.id") == "unit"
+    page.click("#to-list")
+    press(page, "g")
+    page.set_viewport_size({"width": 900, "height": 500})
+    page.click("#next")
+    card = page.evaluate("document.activeElement.getBoundingClientRect().toJSON()")
+    assert page.evaluate("document.activeElement.ariaCurrent") == "true"
+    assert 40 < card["top"] < card["bottom"] <= 500
+
+
+def test_ten_conditions_all_show_at_the_top_and_too_many_areas_are_named(show, result):
+    ten = result.isel(condition=[0, 1] * 5).assign_coords(condition=list("abcdefghij"))
+    areas = ("unit", np.array([f"A{i}" for i in range(45)], dtype=object))
+    page = show(enlarged(ten, 45, lambda score: score > 0.99).assign(unit_area=areas))
+    assert page.locator("#top .scroll").evaluate("box => box.scrollHeight <= box.clientHeight")
+    assert "45 areas are too many" in page.text_content("#by-areas")
+
+
 def drawn_heights(path):
     return -np.array(re.findall(r"[\d.]+,([\d.]+)", path.get_attribute("d")), dtype=float)
 
@@ -282,17 +468,9 @@ def test_the_summaries_are_those_of_the_library(show, result):
 def test_decisions_are_loaded_as_text_or_refused_with_the_cause(show, one, tmp_path):
     page = show(one)
     source, target = pn.edges(one).loc[0, ["source", "target"]]
-    header, good = "source,target,decision,result\n", f"{source},{target},reject,\n"
-    for rows, cause in {
-        "99,1,accept,": "no source “99”",
-        "1,2,accept,pdif-0123456789-abcdef": "another result, of other spikes",
-        "1,2,constructor,": "is no decision",
-        '1,2,"accept': "quote is not closed",
-        f"{source},{target},accept,": "two different rows",
-    }.items():
-        assert cause in load(page, f"{header}{good}{rows}".encode())
+    unclosed = f'source,target,decision\n{source},{target},reject\n1,2,"accept'
+    assert "quote is not closed" in load(page, unclosed.encode())
     assert "lacks the column decision" in load(page, b"source,target\n1,2")
-    assert "name it “condition”" in load(page, b"source,target,decision,conditon\n1,2,accept,a")
     assert "UTF-8" in load(page, b"\x89HDF\xff")
     assert page.text_content("#tally") == "No decision yet"
 
@@ -407,6 +585,8 @@ def test_flagged_edges_can_be_listed_and_hidden(show, one):
     page, edges = show(flagged), arrows(pn.edges(one))
     assert "spike-sorting artefact" in page.text_content("#evidence")
     assert "1 pair as a possible spike-sorting artefact" in page.text_content("#trust")
+    assert "Flagged: 1 pair" in page.text_content("#top")
+    assert page.get_attribute("#call-matrix .flagged", "d").count("M") == 1
     page.select_option("#flagged", "yes")
     assert listed(page) == edges[:1]
     page.select_option("#flagged", "no")
@@ -494,7 +674,8 @@ def test_a_units_view_lists_marks_and_maps_its_edges(show, one):
         "dots => dots.map(dot => [parseInt(dot.textContent), -dot.cy.baseVal.value])"
     )
     assert np.corrcoef(np.transpose(heights))[0, 1] > 0.9999
-    assert page.text_content("#unit-map .chosen").startswith(f"{unit} ")
+    assert page.text_content("#unit-map .unit.chosen").startswith(f"{unit} ")
+    assert page.text_content("#unit-map .key").startswith("chosen unit")
     page.fill("#search", f"c{unit}")
     assert len(listed(page)) == len(table.query("source == @unit or target == @unit"))
 

@@ -12,6 +12,7 @@ from pdif_neuro.viz.selection import UnitOrder, log_range
 
 # A cell's low seven bits are its PDIF level, 0 for none. The top bit marks a tested pair.
 _N_LEVELS, _TESTED = 127, 128
+_PAIRS_PER_CELL = 16  # up to which each pair also gets a bit of its own for being tested
 
 
 def matrix_side(units: pd.Index, ids: np.ndarray, order: UnitOrder) -> dict[str, Any]:
@@ -41,9 +42,16 @@ def matrix_cells(network: Network, orders: dict[str, UnitOrder], max_cells: int)
         low, high = limits = log_range(pdif)
         place = np.log(np.maximum(pdif, low) / low) / math.log(high / low)
         cells += np.nan_to_num(1 + np.round(place * (_N_LEVELS - 1))).astype(np.uint8)
+    # A block cannot say which of its pairs a loaded file may accept.
+    has_bits = max(block) > 1 and network.tested.size <= _PAIRS_PER_CELL * max_cells
     return {
+        "tested": _text(np.packbits(network.tested[ordered])) if has_bits else None,
         "shape": cells.shape,
         "block": block,
         "range": limits,
-        "cells": base64.b64encode(cells.tobytes()).decode(),
+        "cells": _text(cells),
     }
+
+
+def _text(values: np.ndarray) -> str:
+    return base64.b64encode(values.tobytes()).decode()

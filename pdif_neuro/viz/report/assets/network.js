@@ -111,7 +111,11 @@ class Cells {
   static TESTED = 128;
   static N_LEVELS = 127;
 
-  constructor({ cells, shape, block, range }, sides) {
+  constructor({ cells, tested, shape, block, range }, sides) {
+    this.bits = tested && atob(tested);
+    this.indexOf = [sides.source, sides.target].map(
+      ({ units }) => new Map(units.map((unit, i) => [unit, i])),
+    );
     Object.assign(this, { bytes: atob(cells), width: shape[1], block, range });
     [this.rowOf, this.columnOf] = [sides.source, sides.target].map(({ units }, axis) => {
       const places = [];
@@ -127,6 +131,9 @@ class Cells {
   }
 
   tested({ source, target }) {
-    return this.at(source, target) >= Cells.TESTED;
+    if (!this.bits) return this.at(source, target) >= Cells.TESTED;
+    const [rows, columns] = this.indexOf;
+    const bit = rows.get(source) * columns.size + columns.get(target);
+    return (this.bits.charCodeAt(bit >> 3) & (128 >> bit % 8)) > 0;
   }
 }
