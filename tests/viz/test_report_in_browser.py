@@ -357,8 +357,11 @@ def printed_text(page):
 def test_the_top_the_methods_and_the_printout_say_what_they_do_not_count(show, result):
     page, n_edges = show(result), int(result["pooled_connected"].sum())
     assert "Not counted" not in page.inner_text("main")
-    click_row(page, 0)
-    press(page, "r", "r")
+    page.locator("#reject").scroll_into_view_if_needed()
+    place = page.locator("#reject").bounding_box()
+    page.click("#reject")
+    assert page.locator("#reject").bounding_box() == pytest.approx(place, abs=1)
+    press(page, "r")
     note = f"your decisions on 2 pairs, which leave {n_edges - 2} edges in all 2 conditions pooled"
     assert note in page.inner_text("#top") and note in page.locator("#methods p").first.inner_text()
     assert printed_text(page).count(note) == 2

@@ -7,10 +7,12 @@ function preparePrint(inspector) {
   const { report, network, listed, columns, layout } = inspector;
   const printed = listed.slice(0, MAX_PRINTED[layout]);
   const filters = filtersInWords();
+  const nRejected = listed.filter((pair) => pair.decision === "reject").length;
   const statement = [
     `${chosenList().dataset.name}${network.where && ` ${network.where}`}:`,
     printed.length < listed.length ? `the first ${count(printed.length)} of` : "all",
     `${counted(listed.length, "pair")}${filters && ` that pass the filter (${filters})`}.`,
+    nRejected ? `Rejected among them: ${count(nRejected)}.` : "",
     network.cutNotice(chosenList().value),
   ];
   const headings = columns.map(({ heading, kind }) => html("th", { class: kind }, heading));

@@ -3,6 +3,7 @@
 /** For each column: its heading, the value that sorts it, and its cell's content. */
 function pairColumns(report, network) {
   const { units, tested } = report;
+  const severalAreas = new Set(units.areas).size > 1;
   const number = (heading, name, format, kind = "") =>
     name in network.pairs[0] && {
       heading,
@@ -16,7 +17,7 @@ function pairColumns(report, network) {
     value: (pair) => units.rank[pair[end]],
     cell: (pair) => [
       units.labels[pair[end]],
-      units.areas && html("small", {}, units.areas[pair[end]]),
+      severalAreas && html("small", {}, units.areas[pair[end]]),
     ],
   });
   const verdict = {

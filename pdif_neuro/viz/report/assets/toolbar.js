@@ -33,9 +33,15 @@ function showPending(decisions, networks) {
   const words =
     `Not counted here: your decisions on ${counted(nPairs, "pair")}, which leave ` +
     `${totals.join(", and ")}. Save them and run pdif curate for a report that counts them.`;
+  const place = () => byId("inspector").getBoundingClientRect().top;
+  const before = place();
   for (const note of document.querySelectorAll(".pending")) {
     note.hidden = !nPairs;
     note.textContent = nPairs ? words : "";
+  }
+  // The note at the top must not push the buttons from under the pointer.
+  if (scrollY > 0 || byId("inspector").contains(document.activeElement)) {
+    scrollBy(0, place() - before);
   }
 }
 
@@ -74,7 +80,7 @@ function listenToFiles(decisions, changed) {
       if (!conflicts.length) notify(`${words}, with no conflict.`);
       else {
         const overruled = `${counted(conflicts.length, "conflict")} with your decisions`;
-        notify(`${words}. In ${overruled}, the file's now hold.`, true, { "Keep mine": keepMine });
+        notify(`${words}. ${overruled}: the file's now hold.`, true, { "Keep mine": keepMine });
       }
       changed();
     } catch (error) {
