@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdif_neuro.results.schema import EVIDENCE, SCHEMA, variable
+from pdif_neuro.results.schema import EVIDENCE, PAIR_DIMS, SCHEMA, variable
 
 CURVES = tuple(
     name.removeprefix(EVIDENCE)
@@ -55,13 +55,7 @@ def stored_evidence(result: xr.Dataset) -> xr.Dataset:
     Along ``edge`` are the coordinates ``condition`` (empty for all conditions together),
     ``source`` and ``target``. A result of format 1 has no fine curves and no pooled pairs.
     """
-    if f"{EVIDENCE}source" not in result.variables:
-        empty = ("edge", np.empty(0, dtype=object))
-        return xr.Dataset(coords=dict.fromkeys(("condition", "source", "target"), empty))
-    labels, curves = _unpadded(result) if _is_padded(result) else _as_stored(result)
-    present = pd.Index(labels["condition"]).isin(["", *result["condition"].values])
-    for end in ("source", "target"):
-        present &= pd.Index(labels[end]).isin(result[end].values)
+    labels, curves, present = _stored(result)
     axes = {
         name: result.variables[name]
         for name in ("lag", "delay", "fine_lag", "fine_width")
@@ -71,6 +65,23 @@ def stored_evidence(result: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(curves, coords).isel(edge=present)
 
 
+def evidence_pairs(result: xr.Dataset) -> dict[str, np.ndarray]:
+    """Return the three coordinates of :func:`stored_evidence`, without copying its curves."""
+    labels, _, present = _stored(result)
+    return {name: values[present] for name, values in labels.items()}
+
+
+def _stored(result: xr.Dataset) -> tuple[dict[str, np.ndarray], dict[str, xr.Variable], np.ndarray]:
+    """Return all labels and curves, and the mask of the pairs that are still in the result."""
+    if f"{EVIDENCE}source" not in result.variables:
+        return dict.fromkeys(PAIR_DIMS, np.empty(0, dtype=object)), {}, np.empty(0, dtype=bool)
+    labels, curves = _unpadded(result) if _is_padded(result) else _as_stored(result)
+    present = pd.Index(labels["condition"]).isin(["", *result.indexes["condition"]])
+    for end in ("source", "target"):
+        present &= pd.Index(labels[end]).isin(result.indexes[end])
+    return labels, curves, present
+
+
 def _is_padded(result: xr.Dataset) -> bool:
     return (
         f"{EVIDENCE}source" in result.data_vars and f"{EVIDENCE}condition" not in result.variables
@@ -78,7 +89,7 @@ def _is_padded(result: xr.Dataset) -> bool:
 
 
 def _as_stored(result: xr.Dataset) -> tuple[dict[str, np.ndarray], dict[str, xr.Variable]]:
-    labels = {name: result[EVIDENCE + name].values for name in ("condition", "source", "target")}
+    labels = {name: result.variables[EVIDENCE + name].values for name in PAIR_DIMS}
     return labels, {name: result.variables[EVIDENCE + name] for name in CURVES}
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from pdif_neuro.base.errors import PdifValueError, unknown_name
-from pdif_neuro.results.evidence import stored_evidence
+from pdif_neuro.results.evidence import evidence_pairs
 from pdif_neuro.results.layout import as_result, different_units, unit_table
 from pdif_neuro.results.schema import PAIR_DIMS, POOLED, SCHEMA, Verdict, variable
 
@@ -132,12 +132,12 @@ class Network:
 
     @cached_property
     def _slots(self) -> dict[int, int]:
-        stored, result = stored_evidence(self.result), self.result
+        stored, result = evidence_pairs(self.result), self.result
         name = self.condition or ""
         if self.is_pooled and not _stores_pooled(result):
             name = conditions(result)[0]
-        own = np.flatnonzero(stored["condition"].values.astype(str) == name)
-        rows, columns = (result.indexes[end].get_indexer(stored[end].values[own]) for end in _PAIR)
+        own = np.flatnonzero(stored["condition"] == name)
+        rows, columns = (result.indexes[end].get_indexer(stored[end][own]) for end in _PAIR)
         positions = rows * result.sizes["target"] + columns
         return dict(zip(positions.tolist(), own.tolist(), strict=True))
 

@@ -26,6 +26,7 @@ from pdif_neuro.viz.selection import (
 
 _LOGARITHMIC = ("pdif", "tdmi")
 _MAX_WRITTEN_AREAS = 10
+_MAX_UNMARKED, _MARK_AREA = 50, 10  # units whose cells are large enough; square points
 _FLAG_COLOURS = {
     "untested": style.PALE,
     "edge": style.INK,
@@ -76,7 +77,8 @@ def plot_matrix(
     """
     matrix, units = pair_matrix(scores, variable, condition, pooled), units_of(scores)
     blank = xr.zeros_like(matrix, dtype=bool)
-    if isinstance(scores, xr.Dataset) and matrix.name in EFFECT:
+    edges_only = isinstance(scores, xr.Dataset) and matrix.name in EFFECT
+    if isinstance(scores, xr.Dataset) and edges_only:
         network = named_matrix(scores, variable, condition, bool(pooled))[0]
         blank.values, matrix = network.tested & ~network.connected, matrix.where(network.connected)
     rows, columns = (order_units(units, matrix[dim].values, order_by) for dim in matrix.dims)
@@ -94,10 +96,8 @@ def plot_matrix(
         norm=norm,
         aspect="equal" if 0.5 <= len(values) / values.shape[1] <= 2 else "auto",
     )
-    if blank.any():  # under the image, so that it shows where that has no value
-        image.set_cmap(colours.with_extremes(bad=(0, 0, 0, 0)))
-        ground = ListedColormap([style.PALE, "white"])
-        ax.imshow(blank, cmap=ground, vmin=0, vmax=1, aspect=ax.get_aspect(), zorder=-1)
+    if edges_only:
+        _mark_edges(ax, image, values, blank.values)
     if words := matrix.attrs.get("flag_meanings", "").split():
         bar = ax.figure.colorbar(image, ax=ax, shrink=0.8)
         bar.set_ticks(range(len(words)), labels=[word.replace("_", " ") for word in words])
@@ -119,6 +119,22 @@ def plot_matrix(
     return ax
 
 
+def _mark_edges(ax: Axes, image: AxesImage, values: np.ndarray, blank: np.ndarray) -> None:
+    """Outline the edges on a white ground, large enough to see among many units."""
+    image.set_cmap(image.get_cmap().with_extremes(bad=(0, 0, 0, 0)))
+    ground = ListedColormap([style.PALE, "white"])
+    ax.imshow(blank, cmap=ground, vmin=0, vmax=1, aspect=ax.get_aspect(), zorder=-1)
+    cells = np.nonzero(np.isfinite(values))
+    if len(cells[0]) and image.get_clim()[0] < 0:  # one huge efficacy must not bleach the rest
+        extreme = np.quantile(np.abs(values[cells]), 0.9, method="higher") or 1.0
+        image.set_clim(-extreme, extreme)
+    if max(values.shape) > _MAX_UNMARKED:
+        marks = ax.scatter(
+            cells[1], cells[0], _MARK_AREA, values[cells], marker="s", norm=image.norm
+        )
+        marks.set(cmap=image.get_cmap(), edgecolor=style.INK, linewidth=0.3)
+
+
 def _colour_scale(matrix: xr.DataArray) -> tuple[Colormap, Normalize]:
     values = matrix.values
     if values.dtype == bool:
@@ -138,7 +154,9 @@ def _colour_scale(matrix: xr.DataArray) -> tuple[Colormap, Normalize]:
 
 def _add_colour_bar(ax: Axes, image: AxesImage, label: str) -> None:
     if not isinstance(image.norm, LogNorm):
-        ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8)
+        is_cut = bool(np.any(abs(image.get_array()) > image.get_clim()[1]))  # type: ignore[arg-type]
+        extend = "both" if is_cut else "neither"
+        ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8, extend=extend)
         return
     bar = ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8, extend="min")
     low, high = image.get_clim()

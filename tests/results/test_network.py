@@ -255,6 +255,13 @@ def test_only_edges_are_painted_with_their_efficacy(result):
     for options in ({"variable": "efficacy", "pooled": True}, {"variable": "pooled_efficacy"}):
         painted = ~pn.viz.plot_matrix(result, order_by=None, **options).images[0].get_array().mask
         np.testing.assert_array_equal(painted, result["pooled_connected"])
+    rows = np.arange(56) % 7  # so many that a cell is too small to see
+    ids = dict.fromkeys(("source", "target", "unit"), np.arange(56))
+    large = result.isel(source=rows, target=rows, unit=rows).assign_coords(ids)
+    marks = pn.viz.plot_matrix(large, variable="efficacy", pooled=True, order_by=None).collections
+    np.testing.assert_array_equal(
+        marks[0].get_offsets()[:, ::-1], np.argwhere(large["pooled_connected"].values)
+    )
     plt.close("all")
 
 

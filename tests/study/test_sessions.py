@@ -159,6 +159,14 @@ def test_overwriting_keeps_only_outputs_that_were_edited(file, tmp_path):
     assert (out / "s/earlier/edges-1.csv").read_text() == "edited"
 
 
+def test_an_edited_table_of_pooled_edges_is_kept_too(file, tmp_path):
+    options = QUICK | OPTIONS | {"rule": "test", "chance": False}
+    pn.batch(file, tmp_path / "out", **options)
+    (tmp_path / "out/s/edges_pooled.csv").write_text("edited")
+    pn.batch(file, tmp_path / "out", overwrite=True, **options)
+    assert (tmp_path / "out/s/earlier/edges_pooled-1.csv").read_text() == "edited"
+
+
 def test_a_damaged_record_costs_one_analysis_and_loses_nothing(file, out):
     first = pn.batch(file, out, **QUICK)
     record = json.loads((out / "s/session.json").read_text())

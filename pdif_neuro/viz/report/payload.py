@@ -99,12 +99,12 @@ def _unit_data(units: pd.DataFrame) -> dict[str, Any]:
 
 
 def _unit_findings(result: xr.Dataset, units: pd.DataFrame) -> list[dict[str, Any]]:
-    """Return the findings about one unit or a pair, to be shown where those are."""
+    """Return the findings about particular units, to be shown where those are."""
     table, rows = findings_shown(result), {unit: row for row, unit in enumerate(units.index)}
     return [
         {"units": [rows.get(unit) for unit in own], "message": sentence(message)}
-        for own, message in zip(table["units"], table["message"], strict=True)
-        if len(own) in (1, 2)
+        for kind, own, message in zip(table["kind"], table["units"], table["message"], strict=True)
+        if own and kind != "stimulus"  # which is about the recording, and names most of its units
     ]
 
 
