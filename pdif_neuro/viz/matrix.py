@@ -129,10 +129,8 @@ def _mark_edges(ax: Axes, image: AxesImage, values: np.ndarray, blank: np.ndarra
         extreme = np.quantile(np.abs(values[cells]), 0.9, method="higher") or 1.0
         image.set_clim(-extreme, extreme)
     if max(values.shape) > _MAX_UNMARKED:
-        marks = ax.scatter(
-            cells[1], cells[0], _MARK_AREA, values[cells], marker="s", norm=image.norm
-        )
-        marks.set(cmap=image.get_cmap(), edgecolor=style.INK, linewidth=0.3)
+        marks = ax.scatter(cells[1], cells[0], _MARK_AREA, values[cells], marker="s")
+        marks.set(cmap=image.get_cmap(), norm=image.norm, edgecolor=style.INK, linewidth=0.3)
 
 
 def _colour_scale(matrix: xr.DataArray) -> tuple[Colormap, Normalize]:

@@ -136,10 +136,12 @@ def test_an_accepted_pair_without_any_fit_has_no_sign(result):
 def test_joining_neither_loses_nor_spreads_decisions(result):
     edge, other = (pair_that_is(result, called=called) for called in (True, False))
     curated = pn.curate(result, rows(edge | {"decision": "reject"}))
-    parts = [result.sel(condition=["a"]), curated.sel(condition=["b"])]
-    for step in (1, -1):
+    plain, curated = result.sel(condition=["a"]), curated.sel(condition=["b"])
+    # Older versions of xarray join only what has all the variables of the first.
+    undecided = pn.curate(plain, rows(edge | {"decision": ""}))
+    for parts in ([plain, curated], [curated, undecided]):
         options = {"data_vars": "all", "coords": "different", "compat": "equals", "join": "outer"}
-        joined = xr.concat(parts[::step], "condition", **options)
+        joined = xr.concat(parts, "condition", **options)
         again = pn.curate(joined, rows(other | {"decision": "reject"}))
         assert again["connected"].sel(edge).sortby("condition").values.tolist() == [True, False]
 
