@@ -133,9 +133,14 @@ def _as_applied(rows: list[Decision], stored: list[Network]) -> list[Decision]:
     cells = {(sources[row], targets[column]): (row, column) for row, column in np.argwhere(differs)}
     applied = []
     for pair, cell in cells.items():
-        for one in stored:
-            if code := one.values.get("decision", codes[one])[cell]:
-                applied.append(Decision(*pair, one.condition or "", DECISIONS[code], ""))
+        held = {one: one.values.get("decision", codes[one])[cell] for one in stored}
+        # A row for the pooled network would also reach the conditions that have no decision.
+        spreads = any(one.tested[cell] and not code for one, code in held.items())
+        applied += [
+            Decision(*pair, one.condition or "", DECISIONS[code], "")
+            for one, code in held.items()
+            if code and not (one.is_pooled and spreads)
+        ]
     notes = {row[:3]: row.note for row in rows}
     kept = [row._replace(decision=UNDECIDED) if row[:2] in cells else row for row in rows]
     return _merged(kept, [row._replace(note=notes.get(row[:3], "")) for row in applied])

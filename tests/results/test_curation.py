@@ -133,9 +133,10 @@ def test_an_accepted_pair_without_any_fit_has_no_sign(result):
     assert pn.viz.plot_graph(curated).get_legend().texts[-1].get_text() == "sign unknown"
 
 
-def test_joining_neither_loses_nor_spreads_decisions(result):
+@pytest.mark.parametrize(("decision", "code"), [("accept", 1), ("reject", 2)])
+def test_joining_neither_loses_nor_spreads_decisions(result, decision, code):
     edge, other = (pair_that_is(result, called=called) for called in (True, False))
-    curated = pn.curate(result, rows(edge | {"decision": "reject"}))
+    curated = pn.curate(result, rows(edge | {"decision": decision}))
     plain, curated = result.sel(condition=["a"]), curated.sel(condition=["b"])
     # Older versions of xarray join only what has all the variables of the first.
     undecided = pn.curate(plain, rows(edge | {"decision": ""}))
@@ -143,7 +144,7 @@ def test_joining_neither_loses_nor_spreads_decisions(result):
         options = {"data_vars": "all", "coords": "different", "compat": "equals", "join": "outer"}
         joined = xr.concat(parts, "condition", **options)
         again = pn.curate(joined, rows(other | {"decision": "reject"}))
-        assert again["connected"].sel(edge).sortby("condition").values.tolist() == [True, False]
+        assert again["decision"].sel(edge).sortby("condition").values.tolist() == [0, code]
 
 
 def test_a_results_code_holds_its_conditions_and_their_intervals(result):
