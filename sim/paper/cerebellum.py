@@ -53,6 +53,7 @@ def by_mixture(name: str, simulation: pn.sim.Simulation, block: dict, ax: Axes) 
         "paper_auc": PAPER[name][2],
         "mixture": 100 * float(mixture["accuracy"]),
         "paper_mixture": PAPER[name][1],
+        "best_accuracy": 100 * float(mixture["best_accuracy"]),
     }
 
 
@@ -67,6 +68,13 @@ def by_test(simulation: pn.sim.Simulation, block: dict) -> dict:
         "test_precision": float(test["precision"]),
         "test_recall": float(test["recall"]),
     }
+
+
+def synchrony(recording: pn.Recording, units: range) -> float:
+    """Return the mean correlation of spike counts in 10 ms bins, among the first 100 units."""
+    edges = np.arange(0, recording.t_stop, 0.01)
+    counts = [np.histogram(recording.spike_times(unit), edges)[0] for unit in units[:100]]
+    return float(np.corrcoef(counts)[np.triu_indices(len(counts), 1)].mean())
 
 
 def cost(model: Callable[..., pn.sim.Simulation], duration: float) -> float:
@@ -106,7 +114,7 @@ def main() -> None:
         pd.DataFrame(
             [(p.name, len(ids[p.name]), rates[ids[p.name]].mean(), p.rate) for p in POPULATIONS],
             columns=["population", "units", "rate_hz", "paper_hz"],
-        ),
+        ).assign(correlation=[synchrony(simulation.recording, units) for units in ids.values()]),
         options.out,
         "cerebellum_populations",
     )

@@ -18,24 +18,62 @@ def gate_rates(v):
     )
 
 
-def channel_current(v, m, h, n):
-    return 35 * m**3 * h * (55 - v) + 9 * n**4 * (-90 - v)
-
-
-def steady_gates(v):
+def basic_soma(v, gates, cell):
+    """Return the current of the channels and the leak, and the slopes of h and n."""
+    h, n = gates
     m, alpha_h, beta_h, alpha_n, beta_n = gate_rates(v)
-    return m, alpha_h / (alpha_h + beta_h), alpha_n / (alpha_n + beta_n)
+    current = 35 * m**3 * h * (55 - v) + 9 * n**4 * (-90 - v) + 0.4 * cell.leak * (-65 - v)
+    slopes = [alpha_h * (1 - h) - beta_h * h, alpha_n * (1 - n) - beta_n * n]
+    return current, cell.gate_speed * np.array(slopes)
 
 
-HOLDING_CURRENT = -channel_current(-65, *steady_gates(-65))
+def olive_soma(v, gates, cell):
+    """Return the same for Zhang and Santaniello's cell, whose gates are h, n, l and q."""
+    h, n, inactivation, q = gates
+    alpha_m = 0.1 * (v + 41) / (1 - exp(-(v + 41) / 10))
+    m = alpha_m / (alpha_m + 9 * exp(-(v + 66) / 20))
+    alpha_h, beta_h = 5 * exp(-(v + 60) / 15), (v + 50) / (1 - exp(-(v + 50) / 10))
+    alpha_n, beta_n = 10 * alpha_m, 12.5 * exp(-(v + 51) / 80)
+    tau_l = 40 + 30 / (1 + exp((v + 84) / 7.3)) * exp((v + 160) / 30)
+    current = (
+        37 * m**3 * h * (55 - v)
+        + 9 * n**4 * (-70 - v)
+        + 0.27 * inactivation / (1 + exp((-61 - v) / 4.2)) ** 3 * (120 - v)
+        + 0.08 * q * (-43 - v)
+        + 0.13 * (-63 - v)
+    )
+    slopes = [
+        (alpha_h * (1 - h) - beta_h * h) / 250,
+        (alpha_n * (1 - n) - beta_n * n) / 10,
+        (1 / (1 + exp((v + 85.5) / 8.6)) - inactivation) / tau_l,
+        (1 / (1 + exp((v + 75) / 5.5)) - q) * (exp(-0.086 * v - 14.6) + exp(0.07 * v - 1.87)),
+    ]
+    return current, np.array(slopes)
 
 
-def solve_cell(has_dendrite, bias, events, times, gates=None):
-    """Return the somatic voltage at ``times`` (ms, from -65 mV at the first) and the spike times.
+def parts(cell):
+    """Return a cell's soma, its number of gates, and its compartments' shares of the membrane."""
+    if cell.kind == "olivary":
+        return olive_soma, 4, np.array([1.0])
+    return basic_soma, 2, np.array([0.4, 0.2, 0.2, 0.2])
+
+
+def steady_gates(v, cell):
+    soma, n_gates, _ = parts(cell)
+    closed, opened = (soma(v, np.full(n_gates, gate), cell)[1] for gate in (0.0, 1.0))
+    return closed / (closed - opened)
+
+
+def holding_current(v, cell):
+    return -parts(cell)[0](v, steady_gates(v, cell), cell)[0]
+
+
+def solve_cell(cell, bias, events, times, start=-65.0, gates=None):
+    """Return the somatic voltage at ``times`` (ms, from ``start`` mV) and the spike times.
 
     An event is (time of the source's spike, projection, compartment, peak conductance).
     """
-    shares = np.array([0.4, 0.2, 0.2, 0.2] if has_dendrite else [1.0])
+    soma, n_gates, shares = parts(cell)
     arrival, rise, decay, reversal, weight = np.array(
         [(time + p.delay, p.rise, p.decay, p.reversal, weight) for time, p, _, weight in events]
     ).T
@@ -44,26 +82,25 @@ def solve_cell(has_dendrite, bias, events, times, gates=None):
     size = weight / (np.exp(-peak_time / decay) - np.exp(-peak_time / rise))
 
     def slope(time, state):
-        h, n, v = state[0], state[1], state[2:]
-        m, alpha_h, beta_h, alpha_n, beta_n = gate_rates(v[0])
+        v = state[n_gates:]
+        own_current, gate_slopes = soma(v[0], state[:n_gates], cell)
         age = np.maximum(time - arrival, 0)
         conductance = size * (np.exp(-age / decay) - np.exp(-age / rise))
         current = np.bincount(site, conductance * (reversal - v[site]), len(v))
-        current += 0.1 * shares * (-65 - v)
-        current[0] += bias + channel_current(v[0], m, h, n)
+        current[1:] += cell.leak * shares[1:] * (-65 - v[1:])
+        current[0] += bias + own_current
         current[:-1] += v[1:] - v[:-1]
         current[1:] += v[:-1] - v[1:]
-        dh, dn = alpha_h * (1 - h) - beta_h * h, alpha_n * (1 - n) - beta_n * n
-        return [2 * dh, 2 * dn, *(current / shares)]
+        return [*gate_slopes, *(current / shares)]
 
     def spike(time, state):
-        return state[2]
+        return state[n_gates]
 
     spike.direction = 1
     solution = solve_ivp(
         slope,
         (times[0], times[-1]),
-        [*(gates or steady_gates(-65)[1:]), *np.full(len(shares), -65.0)],
+        [*(gates or steady_gates(start, cell)), *np.full(len(shares), start)],
         method="LSODA",
         t_eval=times,
         events=spike,
@@ -71,4 +108,4 @@ def solve_cell(has_dendrite, bias, events, times, gates=None):
         atol=1e-7,
         max_step=0.5,
     )
-    return solution.y[2], solution.t_events[0]
+    return solution.y[n_gates], solution.t_events[0]

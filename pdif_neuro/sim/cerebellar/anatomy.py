@@ -38,9 +38,13 @@ class Circuit:
     contacts: Sequence[Contacts]
 
     def units(self) -> pd.DataFrame:
-        """Return each unit's population, kind and bias."""
+        """Return each unit's population, constants and own bias."""
         rows = pd.DataFrame(self.populations).rename(columns={"name": "population"})
-        return rows.loc[rows.index.repeat(rows["size"])].reset_index(drop=True)
+        units = rows.loc[rows.index.repeat(rows["size"])].reset_index(drop=True)
+        # Even steps, not random draws, so that a small population keeps its mean rate.
+        rank = units.groupby("population").cumcount()
+        units["bias"] += units["spread"] * ((2 * rank + 1) / units["size"] - 1)
+        return units
 
     @property
     def n_units(self) -> int:

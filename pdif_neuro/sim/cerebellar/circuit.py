@@ -11,7 +11,7 @@ from pdif_neuro.base.selection import select_rows
 from pdif_neuro.base.types import RandomState, Time, Units
 from pdif_neuro.sim.cerebellar import transmission
 from pdif_neuro.sim.cerebellar.anatomy import Circuit, draw_circuit, scaled_tables, unit_ranges
-from pdif_neuro.sim.cerebellar.membrane import initial_state
+from pdif_neuro.sim.cerebellar.membrane import initial_olive, initial_state
 from pdif_neuro.sim.cerebellar.tables import POISSON, POPULATIONS, Population, Projection
 from pdif_neuro.sim.driver import MS, Log, Model, check_memory, run
 from pdif_neuro.sim.poisson_input import PoissonInput
@@ -48,9 +48,10 @@ def cerebellum(
 ) -> Simulation:
     """Simulate the paper's cerebellar circuit, with reduced cells.
 
-    Sizes, wiring, synapses and rates follow the paper's Tables S1 and S2. Its detailed cells are
-    replaced by a Wang-Buzsáki soma with three passive dendritic compartments (none in the olive).
-    A spike is an upward crossing of 0 mV.
+    Sizes, wiring, synapses and rates follow the paper's Tables S1 and S2. The olive has the paper's
+    cell model. The other cells are a Wang-Buzsáki soma with three passive dendritic compartments,
+    fitted to how steeply the published cells' rates rise with current. A spike is an upward
+    crossing of 0 mV.
 
     The recording's units have a column ``population``: the cells GrC, GoC, BC, SC, PC, DCN and
     IO, then the Poisson generators MF and BG. ``settings`` are meant for one projection at a
@@ -111,13 +112,14 @@ def simulate_tables(
     """Draw a circuit, its input and its first voltages, and :func:`integrate` it."""
     circuit = draw_circuit(populations, projections, rng)
     voltages = rng.uniform(*_FIRST_VOLTAGES, circuit.n_cells)
-    return integrate(circuit, _poisson_input(populations, rng), voltages, **options)
+    return integrate(circuit, _poisson_input(populations, rng), voltages, rng, **options)
 
 
 def integrate(
     circuit: Circuit,
     take_input: Input,
     voltages: np.ndarray,
+    rng: np.random.Generator,
     *,
     duration: Any,
     sampling_period: Any = None,
@@ -125,15 +127,17 @@ def integrate(
     progress_bar: bool = False,
     model: Model = MODEL,
 ) -> Simulation:
-    """Run a circuit whose cells have ``voltages`` when the warm-up begins."""
+    """Run a circuit whose cells have ``voltages`` when the warm-up begins. ``rng`` is for noise."""
     step = model.time_step
     state = initial_state(circuit, voltages, step / MS)
+    olive, draw_noise = initial_olive(circuit, state), _noise(circuit, step / MS, rng)
     axons, queue = transmission.lay_axons(circuit, step / MS), transmission.empty_queue(circuit)
 
     def advance(log: Log, start: int, stop: int) -> None:
         times, sources = take_input(stop * step)
+        noise = draw_noise(start, stop)
         transmission.advance(
-            state, axons, queue, times / step, sources, step / MS, log, start, stop
+            state, olive, noise, axons, queue, times / step, sources, step / MS, log, start, stop
         )
 
     return run(
@@ -148,6 +152,21 @@ def integrate(
         progress_bar=progress_bar,
         units=circuit.units()[["population"]],
     )
+
+
+def _noise(
+    circuit: Circuit, dt: float, rng: np.random.Generator
+) -> Callable[[int, int], transmission.Noise]:
+    """Return a function that draws the noisy cells' currents for the steps from start to stop."""
+    noisy = circuit.units().query("noise > 0")
+    cells, bias = noisy.index.to_numpy(np.int64, copy=True), noisy["bias"].to_numpy()
+    deviation = noisy["noise"].to_numpy() / np.sqrt(transmission.NOISE_STEPS * dt)
+
+    def draw(start: int, stop: int) -> transmission.Noise:
+        n_renewals = np.count_nonzero(np.arange(start, stop) % transmission.NOISE_STEPS == 0)
+        return transmission.Noise(cells, rng.normal(bias, deviation, (n_renewals, len(cells))))
+
+    return draw
 
 
 def _cells(circuit: Circuit, trace_nodes: Any) -> np.ndarray:

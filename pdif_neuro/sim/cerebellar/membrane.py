@@ -2,16 +2,20 @@
 
 For compartment i, with the share a[i] of the membrane::
 
-    a[i] dV[i]/dt = a[i] G_LEAK (E_LEAK − V[i]) + G_AXIAL Σ (V[neighbour] − V[i]) + Σ g (E − V[i])
+    a[i] dV[i]/dt = a[i] leak (E_LEAK − V[i]) + G_AXIAL Σ (V[neighbour] − V[i]) + Σ g (E − V[i])
 
 The soma also has the bias, G_SODIUM m∞³ h (E_SODIUM − V) and G_POTASSIUM n⁴ (E_POTASSIUM − V).
+An olive cell is a soma with channels and a leak of its own.
 Conductances are taken at the middle of the step and voltages advance by Crank-Nicolson, so the
 scheme is of second order.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pdif_neuro.sim.cerebellar.anatomy import Circuit
+from pdif_neuro.sim.cerebellar.olive import steady_gates, step_olive
 from pdif_neuro.sim.cerebellar.tables import (
     DENDRITE_SHARE,
     DENDRITIC,
@@ -24,8 +28,8 @@ from pdif_neuro.sim.cerebellar.tables import (
     G_LEAK,
     G_POTASSIUM,
     G_SODIUM,
-    GATE_SPEED,
     N_DENDRITES,
+    OLIVARY,
     Projection,
 )
 from pdif_neuro.sim.hh_kernel import gate_rates
@@ -33,8 +37,11 @@ from pdif_neuro.sim.lanes import Lanes, lane_function, load, padded, store
 
 # Rows of the state. A synaptic conductance is a slow exponential less a fast one, which makes
 # four rows for a compartment: slow and fast for excitation, then for inhibition. The four rows
-# at KEPT hold the share of each that outlasts a step.
-V_BEFORE, H, N, BIAS, SOMA_SHARE, SOMA_LINK, SODIUM, POTASSIUM, V = range(9)
+# at KEPT hold the share of each that outlasts a step. CURRENT and CONDUCTANCE are those of
+# the soma's channels and leak, and INJECTED is the bias with the noise of the moment.
+V_BEFORE, H, N, GATE_SPEED, LEAK, INJECTED, SOMA_SHARE, SOMA_LINK, CURRENT, CONDUCTANCE, V = range(
+    11
+)
 KEPT = V + 1 + N_DENDRITES
 SYNAPSES = KEPT + 4
 _N_ROWS = SYNAPSES + 4 * (1 + N_DENDRITES)
@@ -42,6 +49,13 @@ _N_ROWS = SYNAPSES + 4 * (1 + N_DENDRITES)
 _RESTING_H, _RESTING_N = 0.80, 0.08
 # Keeps an idle synapse from decaying to denormal numbers, which are slow.
 _TRACE_OF_CONDUCTANCE = 1e-20
+
+
+class Olive(NamedTuple):
+    """The olive's cells, whose gates are not in the state."""
+
+    cells: np.ndarray
+    gates: np.ndarray  # (cell, gate)
 
 
 def slow_row(projection: Projection) -> int:
@@ -58,7 +72,10 @@ def initial_state(circuit: Circuit, voltages: np.ndarray, dt: float) -> np.ndarr
     state[V:KEPT], state[H], state[N] = E_LEAK, _RESTING_H, _RESTING_N
     state[V:KEPT, :n_cells] = voltages
     state[V_BEFORE] = state[V]
-    state[BIAS, :n_cells] = cells["bias"]
+    state[INJECTED, :n_cells] = cells["bias"]
+    state[LEAK] = G_LEAK
+    state[LEAK, :n_cells] = cells["leak"]
+    state[GATE_SPEED, :n_cells] = cells["gate_speed"]
     state[SOMA_LINK, :n_cells] = np.where(cells["kind"] == DENDRITIC, G_AXIAL, 0)
     state[SOMA_SHARE] = np.where(state[SOMA_LINK] > 0, 1 - N_DENDRITES * DENDRITE_SHARE, 1)
     # In Table S2, all of a cell's synapses of one sign have the same time constants.
@@ -69,21 +86,29 @@ def initial_state(circuit: Circuit, voltages: np.ndarray, dt: float) -> np.ndarr
     return state
 
 
+def initial_olive(circuit: Circuit, state: np.ndarray) -> Olive:
+    """Return the olive's cells, with their gates settled at the voltages in ``state``."""
+    cells = np.flatnonzero(circuit.units()["kind"] == OLIVARY)
+    return Olive(cells, steady_gates(state[V, cells]))
+
+
 @lane_function
 def _step_gate(
     state: np.ndarray, row: int, first: int, alpha: Lanes, beta: Lanes, dt: float
 ) -> Lanes:
     """Advance a gate by the trapezoid rule, and return it at the middle of the step."""
     gate, speed = load(state, row, first), alpha + beta
-    half_change = (alpha - speed * gate) / (2 / (GATE_SPEED * dt) + speed)
+    half_step = load(state, GATE_SPEED, first) * (dt / 2)
+    half_change = half_step * (alpha - speed * gate) / (1.0 + half_step * speed)
     store(state, row, first, gate + 2.0 * half_change)
     return gate + half_change
 
 
 @lane_function
 def step_channels(state: np.ndarray, first: int, dt: float) -> None:
-    """Advance the gates of sixteen cells, and set their sodium and potassium conductances."""
-    midway = 1.5 * load(state, V, first) - 0.5 * load(state, V_BEFORE, first)
+    """Advance the gates of sixteen cells, and set their somata's current and conductance."""
+    v = load(state, V, first)
+    midway = 1.5 * v - 0.5 * load(state, V_BEFORE, first)
     # Wang and Buzsáki's rates are Hodgkin and Huxley's, each moved along the voltage axis.
     alpha_m, beta_m, _, _, _, _ = gate_rates(midway - 5.0)
     _, _, alpha_h, beta_h, _, _ = gate_rates(midway - 7.0)
@@ -91,8 +116,22 @@ def step_channels(state: np.ndarray, first: int, dt: float) -> None:
     m = alpha_m / (alpha_m + beta_m)
     h = _step_gate(state, H, first, alpha_h, beta_h, dt)
     n = _step_gate(state, N, first, alpha_n, beta_n, dt)
-    store(state, SODIUM, first, (G_SODIUM * h * m) * (m * m))
-    store(state, POTASSIUM, first, G_POTASSIUM * (n * n) * (n * n))
+    sodium, potassium = (G_SODIUM * h * m) * (m * m), G_POTASSIUM * (n * n) * (n * n)
+    leak = load(state, LEAK, first) * load(state, SOMA_SHARE, first)
+    current = sodium * (E_SODIUM - v) + potassium * (E_POTASSIUM - v) + leak * (E_LEAK - v)
+    store(state, CURRENT, first, current)
+    store(state, CONDUCTANCE, first, sodium + potassium + leak)
+
+
+@lane_function
+def step_olive_channels(state: np.ndarray, olive: Olive, dt: float) -> None:
+    """Put the olive's own channels in place of what :func:`step_channels` gave its cells."""
+    for index, cell in enumerate(olive.cells):
+        v = np.float64(state[V, cell])
+        midway = 1.5 * v - 0.5 * state[V_BEFORE, cell]
+        state[CURRENT, cell], state[CONDUCTANCE, cell] = step_olive(
+            olive.gates[index], v, midway, dt
+        )
 
 
 @lane_function
@@ -105,16 +144,13 @@ def _fade(state: np.ndarray, compartment: int, part: int, first: int) -> Lanes:
 
 
 @lane_function
-def _passive(
-    state: np.ndarray, compartment: int, first: int, share: Lanes, dt: float
-) -> tuple[Lanes, Lanes]:
-    """Return the current of leak and synapses, and the conductance that opposes a change."""
+def _synaptic(state: np.ndarray, compartment: int, first: int) -> tuple[Lanes, Lanes]:
+    """Return the current and the conductance of a compartment's synapses."""
     v = load(state, V + compartment, first)
     excitation = _fade(state, compartment, 0, first) - _fade(state, compartment, 1, first)
     inhibition = _fade(state, compartment, 2, first) - _fade(state, compartment, 3, first)
-    synaptic = excitation * (E_EXCITATORY - v) + inhibition * (E_INHIBITORY - v)
-    leak = share * G_LEAK * (E_LEAK - v)
-    return synaptic + leak, excitation + inhibition + share * (G_LEAK + 2 / dt)
+    current = excitation * (E_EXCITATORY - v) + inhibition * (E_INHIBITORY - v)
+    return current, excitation + inhibition
 
 
 @lane_function
@@ -127,8 +163,12 @@ def _fold_dendrite(
     the same for the nearer neighbour, and ``(own, following)``: this compartment changes by
     ``own + following * the neighbour's change``.
     """
-    current, conductance = _passive(state, compartment, first, DENDRITE_SHARE, dt)
-    inflow = link * (load(state, V + compartment - 1, first) - load(state, V + compartment, first))
+    v = load(state, V + compartment, first)
+    current, conductance = _synaptic(state, compartment, first)
+    leak = DENDRITE_SHARE * load(state, LEAK, first)
+    current = current + leak * (E_LEAK - v)
+    conductance = conductance + leak + DENDRITE_SHARE * 2 / dt
+    inflow = link * (load(state, V + compartment - 1, first) - v)
     resistance = 1.0 / (conductance + beyond[1] + link)
     own, following = (current + beyond[0] + inflow) * resistance, link * resistance
     return (link * own - inflow, link - link * following), (own, following)
@@ -149,12 +189,12 @@ def step_voltages(state: np.ndarray, first: int, dt: float) -> None:
     load_on, tip = _fold_dendrite(state, 3, first, G_AXIAL, (0.0, 0.0), dt)
     load_on, middle = _fold_dendrite(state, 2, first, G_AXIAL, load_on, dt)
     load_on, base = _fold_dendrite(state, 1, first, load(state, SOMA_LINK, first), load_on, dt)
-    v = load(state, V, first)
-    sodium, potassium = load(state, SODIUM, first), load(state, POTASSIUM, first)
-    current, conductance = _passive(state, 0, first, load(state, SOMA_SHARE, first), dt)
-    active = sodium * (E_SODIUM - v) + potassium * (E_POTASSIUM - v) + load(state, BIAS, first)
-    change = (current + load_on[0] + active) / (conductance + load_on[1] + sodium + potassium)
-    store(state, V_BEFORE, first, v)
+    current, conductance = _synaptic(state, 0, first)
+    current = current + load(state, CURRENT, first) + load(state, INJECTED, first)
+    conductance = conductance + load(state, CONDUCTANCE, first)
+    capacitive = load(state, SOMA_SHARE, first) * (2 / dt)
+    change = (current + load_on[0]) / (conductance + load_on[1] + capacitive)
+    store(state, V_BEFORE, first, load(state, V, first))
     _move(state, 0, first, change)
     change = _move(state, 1, first, base[0] + base[1] * change)
     change = _move(state, 2, first, middle[0] + middle[1] * change)

@@ -7,11 +7,14 @@ import numpy as np
 from pdif_neuro.base.jit import kernel
 from pdif_neuro.sim.cerebellar.anatomy import Circuit
 from pdif_neuro.sim.cerebellar.membrane import (
+    INJECTED,
     SYNAPSES,
     V_BEFORE,
+    Olive,
     V,
     slow_row,
     step_channels,
+    step_olive_channels,
     step_voltages,
 )
 from pdif_neuro.sim.driver import Log, find_spikes, take_sample
@@ -19,6 +22,8 @@ from pdif_neuro.sim.lanes import WIDTH, lane_function
 
 # Far more than a unit can fire within the longest delay.
 _QUEUED_SPIKES_PER_UNIT = 32
+#: A noise current lasts this many steps: far shorter than a membrane's time constant.
+NOISE_STEPS = 5
 
 
 class Axons(NamedTuple):
@@ -40,6 +45,13 @@ class Queue(NamedTuple):
     sources: np.ndarray
     n_written: np.ndarray  # one number
     n_read: np.ndarray  # for each projection
+
+
+class Noise(NamedTuple):
+    """The noisy cells' injected currents, with a row for each step that renews them."""
+
+    cells: np.ndarray
+    currents: np.ndarray  # (renewal, cell)
 
 
 def peak_of_difference(rise: float, decay: float) -> float:
@@ -111,6 +123,8 @@ def _deliver(state: np.ndarray, axons: Axons, queue: Queue, projection: int, now
 @kernel
 def advance(
     state: np.ndarray,
+    olive: Olive,
+    noise: Noise,
     axons: Axons,
     queue: Queue,
     input_times: np.ndarray,
@@ -121,13 +135,18 @@ def advance(
     stop: int,
 ) -> None:
     """Take the steps from ``start`` to ``stop``, given the generators' spikes in time order."""
-    event = 0
+    event = renewal = 0
     for step in range(start, stop):
         take_sample(log, state, V, step)
+        if step % NOISE_STEPS == 0:
+            for index, cell in enumerate(noise.cells):
+                state[INJECTED, cell] = noise.currents[renewal, index]
+            renewal += 1
         for projection in range(len(axons.delay)):
             _deliver(state, axons, queue, projection, step + 0.5)
         for first in range(0, state.shape[1], WIDTH):
             step_channels(state, first, dt)
+        step_olive_channels(state, olive, dt)
         for first in range(0, state.shape[1], WIDTH):
             step_voltages(state, first, dt)
         for index in range(find_spikes(log, state, V_BEFORE, V, step)):
