@@ -23,7 +23,9 @@ from .api.steps import scan_source_history as scan_source_history
 from .api.steps import tdmi as tdmi
 from .api.steps import thin_spikes as thin_spikes
 from .api.summaries import area_summary as area_summary
+from .api.summaries import covariate_summary as covariate_summary
 from .api.summaries import distance_summary as distance_summary
+from .api.summaries import network_summary as network_summary
 from .api.summaries import unit_summary as unit_summary
 from .api.writing import to_binned as to_binned
 from .api.writing import to_neo as to_neo

@@ -16,5 +16,7 @@ from .report.page import write_report as write_report
 from .sensitivity import plot_sensitivity as plot_sensitivity
 from .study_figure import plot_study as plot_study
 from .summaries import plot_area_summary as plot_area_summary
+from .summaries import plot_covariate_summary as plot_covariate_summary
 from .summaries import plot_distance_summary as plot_distance_summary
+from .summaries import plot_network_summary as plot_network_summary
 from .summaries import plot_unit_summary as plot_unit_summary

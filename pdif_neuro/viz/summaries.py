@@ -1,4 +1,4 @@
-"""Plots of the summaries by unit, by group of units and by distance."""
+"""Plots of the summaries by unit, group, distance, motif and covariate."""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 from numpy.typing import ArrayLike
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, unknown_name
 from pdif_neuro.recording import WHOLE_RECORDING
 from pdif_neuro.results.network import POOLED_NAME, check_choice
 from pdif_neuro.results.schema import POOLED
+from pdif_neuro.results.summaries.estimates import with_interval
 from pdif_neuro.viz import style
 
 # For each variable of an area summary: the factor to its plotted unit, and its label.
@@ -36,7 +37,7 @@ def plot_area_summary(
     """Draw an estimate and its 95% interval for each pair of areas or other groups.
 
     Of more than 40 pairs of groups, those with the most edges are drawn. A hollow point rests
-    on too few edges or sessions for an interval.
+    on too few edges or sessions for an interval. A stroke marks the ``expected_density``.
 
     Parameters
     ----------
@@ -75,6 +76,10 @@ def plot_area_summary(
     rows = rows.nlargest(_MAX_ROWS, "n_connected").sort_index()
     names = [f"{a} → {b}" for a, b in zip(rows["source_area"], rows["target_area"], strict=True)]
     ax = _interval_rows(ax, rows, names, {variable: ""}, *_AREA_VARIABLES[variable])
+    if variable == "density" and "expected_density" in rows and len(rows):
+        expected, label = 100 * rows["expected_density"], "from rates and distances"
+        ax.plot(expected, range(len(rows)), "|", color=style.INK, markersize=11, label=label)
+        ax.legend(**style.LEGEND)
     if variable == "excess":
         ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=0)
     ax.set_title(_title(title, rows))
@@ -182,6 +187,94 @@ def plot_unit_summary(summary: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         ax = _interval_rows(ax, rows, list(rows["group"]), series, 100, "connected pairs (%)")
     ax.set_title(_title(rows["condition"].iloc[0], rows))
     ax.legend(**style.LEGEND)
+    return ax
+
+
+def plot_network_summary(summary: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw each motif's count against the 95% range of the null.
+
+    Each row is scaled to its own range, and the axis is logarithmic outside it.
+
+    Parameters
+    ----------
+    summary : pandas.DataFrame
+        From :func:`pdif_neuro.network_summary`. Of several conditions, the first is drawn.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> recording = pn.sim.point_process(n_units=10, duration=600.0, random_state=0).recording
+    >>> result = pn.reconstruct(recording, conditions="all")
+    >>> ax = pn.viz.plot_network_summary(pn.network_summary(result))
+    """
+    _check_table(summary, "observed", "network_summary")
+    ax, rows = style.axes(ax, (5.8, 3.6)), summary.dropna(subset="p_value")
+    if rows.empty:
+        return style.say_empty(ax, "a study needs two sessions")
+    rows = rows[rows["condition"] == rows["condition"].iloc[0]]
+    excess = rows["observed"] - rows["expected"]
+    # Half a count is added, so that a count at the end of the range lies inside it.
+    reach = (rows["high"].where(excess > 0, rows["low"]) - rows["expected"]).abs() + 0.5
+    ax.plot(excess / reach, range(len(rows)), "o", color=style.BLUE)
+    ax.axvspan(-1, 1, color=style.PALE, zorder=0)
+    ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=1)
+    ax.set_xscale("symlog", linthresh=1)
+    limit = 1.5 * max((excess / reach).abs().max(), 2)
+    ax.set_xticks([-1, 0, 1], ["low", "expected", "high"])
+    ax.minorticks_off()
+    names = [
+        f"{row.Index.replace('_', ' ')}, p = {row.p_value:.2g}\n"
+        f"{row.observed:,} against {row.expected:,.1f}"
+        for row in rows.itertuples()
+    ]
+    ax.set_yticks(range(len(rows)), names, fontsize="small")
+    ax.set(xlim=(-limit, limit), ylim=(len(rows) - 0.5, -0.5))
+    ax.set_xlabel("count, against the null's 95% range")
+    ax.set_title(_title(rows["condition"].iloc[0], rows))
+    return ax
+
+
+def plot_covariate_summary(summary: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw each row's odds ratio with its 95% interval.
+
+    Parameters
+    ----------
+    summary : pandas.DataFrame
+        From :func:`pdif_neuro.covariate_summary`, or several joined by ``pandas.concat``.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pdif_neuro as pn
+    >>> recording = pn.sim.point_process(n_units=10, duration=600.0, random_state=0).recording
+    >>> result = pn.reconstruct(recording, conditions="all")
+    >>> ax = pn.viz.plot_covariate_summary(pn.covariate_summary(result, "cell_type"))
+    """
+    _check_table(summary, "odds_ratio", "covariate_summary")
+    rows = summary.dropna(subset="odds_ratio")
+    # A covariate in very small units can have a ratio beyond what an axis holds.
+    ratios = rows[["odds_ratio", "low", "high"]].clip(1e-30, 1e30).to_numpy().T
+    rows = rows.assign(**with_interval("odds_ratio", *ratios))
+    names, conditions = list(map(str, rows.index)), rows["condition"].unique()
+    if len(conditions) > 1:
+        names = [f"{name}, {own}" for name, own in zip(names, rows["condition"], strict=True)]
+    ax = _interval_rows(ax, rows, names, {"odds_ratio": ""}, 1, "odds ratio for a rise by 1")
+    ax.axvline(1, color=style.GREY, linewidth=0.8, zorder=0)
+    ax.set_xscale("log")
+    if np.ptp(np.log10(ax.get_xlim())) < 2.5:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.minorticks_off()
+    ax.set_title(_title(conditions[0], rows) if len(conditions) == 1 else "")
     return ax
 
 

@@ -100,6 +100,10 @@ COUNTS = {
     "evaluate": lambda r, out, **which: pn.evaluate(r, no_wiring(r), **which)["false_positives"],
     "area_summary": lambda r, out, **which: pn.area_summary(r, **which)["n_connected"].sum(),
     "distance_summary": lambda r, out, **which: sum(pn.distance_summary(r, **which)["n_connected"]),
+    "network_summary": lambda r, out, **which: pn.network_summary(r, **which)["n_connected"].max(),
+    "covariate_summary": lambda r, out, **which: sum(
+        pn.covariate_summary(r, "x", **which)["n_connected"]
+    ),
     "unit_summary": lambda r, out, **which: pn.unit_summary(r, **which)["n_inputs"].sum(),
 }
 DRAWN_COUNTS = {

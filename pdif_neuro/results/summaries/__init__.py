@@ -1,1 +1,1 @@
-"""A network summed up by unit, by group of units and by distance, in a session or a study."""
+"""A network summed up by unit, group, distance, motif and covariate, in a session or a study."""

@@ -12,13 +12,16 @@ from pdif_neuro.results.summaries.estimates import (
     medians,
     with_interval,
 )
-from pdif_neuro.results.summaries.groups import group_labels
+from pdif_neuro.results.summaries.groups import GroupBy, group_columns, group_labels
+from pdif_neuro.results.summaries.null_model import callable_pairs, fit_null
 
 # The first tells the pooled network from a condition of any name.
 KEYS = ("pooled", "condition", "source_area", "target_area")
 
 
-def area_table(result: xr.Dataset, by: str, condition: str | None, pooled: bool) -> pd.DataFrame:
+def area_table(
+    result: xr.Dataset, by: GroupBy, condition: str | None, pooled: bool
+) -> pd.DataFrame:
     """Return a row for each pair of groups in one network; by default in each, and pooled."""
     chosen = networks(result, condition, pooled)
     tables = [_summarise(one, by).assign(pooled=False) for one in chosen]
@@ -29,12 +32,19 @@ def area_table(result: xr.Dataset, by: str, condition: str | None, pooled: bool)
     return pd.concat(tables, ignore_index=True)
 
 
-def _summarise(network: Network, by: str) -> pd.DataFrame:
+def _summarise(network: Network, by: GroupBy) -> pd.DataFrame:
     labels, pairs = group_labels(network.units, by), network.pairs
     codes, names = pd.factorize(labels, sort=True)
     group = codes[pairs["source"]] * len(names) + codes[pairs["target"]]
     n_groups = len(names) ** 2
     columns = connection_counts(pairs, group, n_groups)
+    # Pairs that sorting errors or noise hide are in n_pairs, with no chance of an edge.
+    possible = callable_pairs(network, areas=False)
+    own = codes[possible["source"]] * len(names) + codes[possible["target"]]
+    expected = np.bincount(own, fit_null(possible).chance, n_groups)
+    columns["expected_density"] = expected / np.where(
+        columns["n_pairs"], columns["n_pairs"], np.nan
+    )
     columns |= _excess(columns, len(names))
     if "latency" in pairs:
         edge = pairs["connected"].to_numpy()
@@ -60,7 +70,7 @@ def _excess(columns: Columns, n_areas: int) -> Columns:
     return with_interval("excess", *(v.ravel() for v in (excess, excess - below, excess + below.T)))
 
 
-def area_dataset(table: pd.DataFrame, by: str) -> xr.Dataset:
+def area_dataset(table: pd.DataFrame, by: GroupBy) -> xr.Dataset:
     """Turn the rows of :func:`area_table` into labelled matrices."""
     own, pooled = table[~table["pooled"]], table[table["pooled"]]
     coords = {"condition": own["condition"].unique()}
@@ -70,7 +80,34 @@ def area_dataset(table: pd.DataFrame, by: str) -> xr.Dataset:
     if len(pooled):
         areas = {dim: coords[dim] for dim in KEYS[2:]}
         variables |= _matrices(pooled, areas, POOLED)
-    return xr.Dataset(variables, coords, {"by": by})
+    summary = xr.Dataset(variables, coords, {"by": ", ".join(group_columns(by))})
+    for prefix in ("", POOLED) if len(pooled) else ("",):
+        summary[f"{prefix}feedforward_order"] = _feedforward_order(summary, prefix)
+    return summary
+
+
+def _feedforward_order(summary: xr.Dataset, prefix: str) -> xr.DataArray:
+    """Place the areas so that each edge leads one step up, as nearly as least squares allow."""
+    areas = summary.indexes["source_area"]
+    matrices = (
+        summary[prefix + name].reindex(target_area=areas.to_numpy()).fillna(0)
+        for name in ("density", "expected_density", "n_pairs")
+    )
+    dims = [KEYS[2:]] * 3
+    return xr.apply_ufunc(
+        _levels, *matrices, input_core_dims=dims, output_core_dims=[KEYS[2:3]], vectorize=True
+    )
+
+
+def _levels(density: np.ndarray, expected: np.ndarray, n_pairs: np.ndarray) -> np.ndarray:
+    # Both directions are scaled to the edges that the harder one would show.
+    common = np.minimum(expected * n_pairs, (expected * n_pairs).T)
+    flow = common * density / np.where(expected > 0, expected, 1)
+    np.fill_diagonal(flow, 0)
+    inputs, outputs = flow.sum(axis=0), flow.sum(axis=1)
+    laplacian = np.diag(inputs + outputs) - flow - flow.T
+    levels = np.linalg.lstsq(laplacian, inputs - outputs, rcond=1e-10)[0]
+    return np.where(inputs + outputs > 0, levels, np.nan)
 
 
 def _matrices(rows: pd.DataFrame, coords: dict[str, np.ndarray], prefix: str) -> dict[str, tuple]:

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import bdtrik, ndtri, stdtrit
+from pandas.core.groupby import SeriesGroupBy
+from scipy.special import bdtrik, ndtri, stdtr, stdtrit
 
 from pdif_neuro.recording import WHOLE_RECORDING
 from pdif_neuro.results.network import POOLED_NAME
 
-_TAIL = 0.025
-_Z = -ndtri(_TAIL)
+TAIL = 0.025
+_Z = -ndtri(TAIL)
 Columns = dict[str, np.ndarray]
 
 
@@ -68,9 +69,9 @@ def medians(name: str, values: np.ndarray, group: np.ndarray, n_groups: int) -> 
     def pair(depth: np.ndarray, valid: np.ndarray) -> list[np.ndarray]:
         return [ranked[np.where(valid, at, -1)] for at in (first + depth, last - depth)]
 
-    depth = np.nan_to_num(bdtrik(_TAIL, np.maximum(size, 1), 0.5)).astype(int)
+    depth = np.nan_to_num(bdtrik(TAIL, np.maximum(size, 1), 0.5)).astype(int)
     middle = np.mean(pair((size - 1) // 2, size > 0), axis=0)
-    return with_interval(name, middle, *pair(depth, 0.5**size < _TAIL))
+    return with_interval(name, middle, *pair(depth, 0.5**size < TAIL))
 
 
 def means(
@@ -79,7 +80,7 @@ def means(
     """Average a column over the rows of each key, with Student's interval cut to ``limits``."""
     groups = table.groupby(list(keys), sort=False)[name]
     mean, n_values = groups.mean(), groups.count()
-    half = stdtrit(np.maximum(n_values - 1, 1), 1 - _TAIL) * groups.std() / np.sqrt(n_values)
+    half = stdtrit(np.maximum(n_values - 1, 1), 1 - TAIL) * groups.std() / np.sqrt(n_values)
     bounds = []
     for side, end in ((-1, "low"), (1, "high")):
         # Equal values, such as no edge in any session, still have each row's own uncertainty.
@@ -89,11 +90,30 @@ def means(
     return pd.DataFrame(with_interval(name, mean, *bounds))
 
 
+def session_error(
+    values: SeriesGroupBy, variances: SeriesGroupBy
+) -> tuple[pd.Series, pd.Series, pd.Series]:
+    """Return the number of sessions, and half the interval and the p-value of their mean.
+
+    The test is Student's. Sessions that happen to agree still have their own ``variances``.
+    """
+    n_sessions = values.count()
+    error = np.sqrt(np.maximum(values.var(), variances.mean()) / n_sessions)
+    freedom = np.maximum(n_sessions - 1, 1)
+    p_value = 2 * stdtr(freedom, -values.mean().abs() / error)
+    return n_sessions, stdtrit(freedom, 1 - TAIL) * error, p_value
+
+
+def with_shared_pool(table: pd.DataFrame) -> pd.DataFrame:
+    """Count a session without conditions as pooled, if other sessions are."""
+    if not (table["condition"] == POOLED_NAME).any():
+        return table
+    return table.assign(condition=table["condition"].replace(WHOLE_RECORDING, POOLED_NAME))
+
+
 def across_sessions(table: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     """Sum the sessions' counts, and average their estimates with the session as the sample."""
-    table = table.reset_index(drop=True)
-    if (table["condition"] == POOLED_NAME).any():  # a session without conditions is its own pool
-        table["condition"] = table["condition"].replace(WHOLE_RECORDING, POOLED_NAME)
+    table = with_shared_pool(table.reset_index(drop=True))
     groups = table.groupby(list(keys), sort=False)
     rest = [name for name in table if name not in (*keys, "session")]
     counts = [name for name in rest if name.startswith("n_")]

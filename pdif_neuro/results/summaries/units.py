@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from pdif_neuro.base.cell_types import CELL_TYPE, PUTATIVE_TYPE
 from pdif_neuro.results.network import Network
 from pdif_neuro.results.summaries.estimates import means, wilson
-from pdif_neuro.results.summaries.groups import group_labels
+from pdif_neuro.results.summaries.groups import GroupBy, group_labels
 
 KEYS = ("condition", "group")
+_SIGN_OF_TYPE = {"regular_spiking": 1, "fast_spiking": -1}
 
 
 def unit_rows(network: Network) -> pd.DataFrame:
@@ -27,13 +29,17 @@ def _degrees(network: Network) -> pd.DataFrame:
         up, down = (count(edges["source"][edges["sign"] * sign > 0]) for sign in (1, -1))
         columns |= {"n_excitatory_outputs": up, "n_inhibitory_outputs": down}
         columns |= {"sign": np.sign(up - down), "breaks_dale": (up > 0) & (down > 0)}
+        # Results of earlier releases have the putative type only as the cell type.
+        types = network.units.get(PUTATIVE_TYPE, network.units.get(CELL_TYPE))
+        if types is not None and types.isin(list(_SIGN_OF_TYPE)).any():
+            columns["contradicts_type"] = types.map(_SIGN_OF_TYPE).to_numpy() == -columns["sign"]
     for name, end in (("input", "target"), ("output", "source")):
         tested = columns[f"n_{name}s_tested"] = count(pairs[end])
         columns |= wilson(f"{name}_density", columns[f"n_{name}s"], tested)
     return pd.DataFrame({"condition": network.name, **columns}, network.units.index)
 
 
-def group_rows(network: Network, by: str) -> pd.DataFrame:
+def group_rows(network: Network, by: GroupBy) -> pd.DataFrame:
     """Return a row for each value of a unit column, with the unit as the sample."""
     table = _degrees(network).assign(group=group_labels(network.units, by), n_units=1)
     table = table[table["n_inputs_tested"] + table["n_outputs_tested"] > 0].sort_values("group")
@@ -45,6 +51,8 @@ def group_rows(network: Network, by: str) -> pd.DataFrame:
             "n_inhibitory": table["sign"] < 0,
             "n_breaking_dale": table["breaks_dale"],
         }
+        if "contradicts_type" in table:
+            kinds["n_contradicting_type"] = table["contradicts_type"]
         table, counts = table.assign(**kinds), [*counts, *kinds]
     sums = table.groupby(list(KEYS), sort=False)[counts].sum()
     densities = [means(table, KEYS, f"{end}_density", (0, 1)) for end in ("input", "output")]
