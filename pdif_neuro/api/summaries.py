@@ -310,7 +310,7 @@ def covariate_summary(
 
 def _signed(found: list[Network], sign: int | None) -> list[Network]:
     """Return the networks, if they can be limited to this sign."""
-    if np.ndim(sign) or isinstance(sign, bool) or sign not in (None, 1, -1):
+    if isinstance(sign, bool) or not pd.api.types.is_scalar(sign) or sign not in (None, 1, -1):
         raise PdifValueError(f"sign must be 1 for excitation or -1 for inhibition, not {sign!r}")
     if sign is not None and "sign" not in found[0].values:
         raise PdifValueError(

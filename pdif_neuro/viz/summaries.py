@@ -79,7 +79,7 @@ def plot_area_summary(
     if variable == "density" and "expected_density" in rows and len(rows):
         expected, label = 100 * rows["expected_density"], "from rates and distances"
         ax.plot(expected, range(len(rows)), "|", color=style.INK, markersize=11, label=label)
-        ax.legend(**style.LEGEND)
+        ax.legend(fontsize="small")  # framed, lest its stroke pass for a row's
     if variable == "excess":
         ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=0)
     ax.set_title(_title(title, rows))
@@ -235,7 +235,7 @@ def plot_network_summary(summary: pd.DataFrame, *, ax: Axes | None = None) -> Ax
     ax.set_yticks(range(len(rows)), names, fontsize="small")
     ax.set(xlim=(-limit, limit), ylim=(len(rows) - 0.5, -0.5))
     ax.set_xlabel("count, against the null's 95% range")
-    ax.set_title(_title(rows["condition"].iloc[0], rows))
+    ax.set_title(_title(rows["condition"].iloc[0], rows, "sum"))
     return ax
 
 
@@ -331,11 +331,11 @@ def _errors(rows: pd.DataFrame, column: str) -> np.ndarray:
     return np.abs(rows[[f"{column}_low", f"{column}_high"]].to_numpy().T - rows[column].to_numpy())
 
 
-def _title(condition: str, rows: pd.DataFrame) -> str:
+def _title(condition: str, rows: pd.DataFrame, joined: str = "mean") -> str:
     parts = [] if condition == WHOLE_RECORDING else [style.literal(condition)]
     if "n_sessions" in rows and len(rows):
         fewest, most = rows["n_sessions"].min(), rows["n_sessions"].max()
-        parts.append(f"mean of {most if fewest == most else f'{fewest} to {most}'} sessions")
+        parts.append(f"{joined} of {most if fewest == most else f'{fewest} to {most}'} sessions")
     return ", ".join(parts)
 
 

@@ -18,7 +18,7 @@ from sim.harness import data_folder, parser, write_table
 
 DENSITY, MEDIAN_RATE, RATE_SPREAD = 0.06, 4.0, 1.0  # the last is the deviation of log rate
 LATENCY, JITTER = (1.5e-3, 3e-3), 0.3e-3  # s
-N_SHUFFLES = 999
+N_SHUFFLES = 399
 
 
 class Wiring(NamedTuple):

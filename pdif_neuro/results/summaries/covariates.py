@@ -48,7 +48,7 @@ def pair_values(network: Network, covariate: object) -> np.ndarray:
                 )
         covariate = covariate.loc[ids[0], ids[1]]
     try:
-        values = np.ma.filled(np.ma.asarray(covariate, dtype=float), np.nan)
+        values: np.ndarray = np.ma.filled(np.ma.asarray(covariate, dtype=float), np.nan)
     except (TypeError, ValueError):
         raise PdifTypeError(
             "covariate must be a (source, target) array of numbers, a unit column's name, or a "
