@@ -18,7 +18,9 @@ from sim.harness import data_folder, parser, write_table
 
 DENSITY, MEDIAN_RATE, RATE_SPREAD = 0.06, 4.0, 1.0  # the last is the deviation of log rate
 LATENCY, JITTER = (1.5e-3, 3e-3), 0.3e-3  # s
+SUPPRESSION, SUPPRESSED_LAGS = 0.3, (1.5e-3, 5.5e-3)  # the share of spikes removed, and when
 N_SHUFFLES = 399
+RECALLED = {"no weights": "p_value", "nor paths": "pairwise_p_value"}
 
 
 class Wiring(NamedTuple):
@@ -27,11 +29,13 @@ class Wiring(NamedTuple):
     efficacy: float = 0.003
     preference: float = 0.0  # log odds of an edge per unit of similarity
     returned: float = 0.0  # the share of the edges whose opposite exists too
+    inhibitory: float = 0.0  # the share of the units that inhibit
 
 
 CASES = {
     "random": Wiring(),
     "random, strong": Wiring(efficacy=0.012),
+    "random, both signs": Wiring(inhibitory=0.2),
     "similar tuning": Wiring(preference=1.0),
     "40% returned": Wiring(efficacy=0.012, returned=0.4),
 }
@@ -51,9 +55,15 @@ def simulate(
         both = np.triu(rng.random(chance.shape) < DENSITY * wiring.returned)
         wired = (wired & (rng.random(chance.shape) > wiring.returned)) | both | both.T
     np.fill_diagonal(wired, False)
-    own = [rng.uniform(0, duration, rng.poisson(rate * duration)) for rate in rates]
+    own = [np.sort(rng.uniform(0, duration, rng.poisson(rate * duration))) for rate in rates]
     trains = [[train] for train in own]
-    for source, target in np.argwhere(wired):
+    inhibits = (np.arange(n_units) < wiring.inhibitory * n_units)[:, None]
+    for source, target in np.argwhere(wired & inhibits):
+        times = trains[target][0]
+        before = np.searchsorted(own[source], times[:, None] - SUPPRESSED_LAGS)
+        is_removed = (before[:, 0] > before[:, 1]) & (rng.random(len(times)) < SUPPRESSION)
+        trains[target][0] = times[~is_removed]
+    for source, target in np.argwhere(wired & ~inhibits):
         causes = own[source][rng.random(len(own[source])) < wiring.efficacy]
         trains[target].append(causes + rng.normal(rng.uniform(*LATENCY), JITTER, len(causes)))
     joined = [np.concatenate(parts) for parts in trains]
@@ -90,8 +100,9 @@ def measure(result: xr.Dataset, similarity: np.ndarray, seed: int) -> Iterator[d
     others = {
         "shuffle": shuffled_p_values(connected, rng),
         **{
-            name: pn.network_summary(recalled(result, p_value)).eval("observed / expected")
-            for name, p_value in {"no weights": "p_value", "nor paths": "pairwise_p_value"}.items()
+            f"{count} {name}": column
+            for name, p_value in RECALLED.items()
+            for count, column in pn.network_summary(recalled(result, p_value)).iloc[:, :2].items()
         },
     }
     yield from table.assign(**others, measure=MOTIFS).to_dict("records")
@@ -108,7 +119,6 @@ def measure(result: xr.Dataset, similarity: np.ndarray, seed: int) -> Iterator[d
 
 def structure_table(rows: pd.DataFrame) -> pd.DataFrame:
     """Sum the seeds up. The last three columns are observed over expected counts."""
-    rows = rows.assign(ratio=rows["observed"] / rows["expected"])
     groups = rows.groupby(["wiring", "measure"], sort=False)
     columns = {
         "seeds": groups.size(),
@@ -118,8 +128,10 @@ def structure_table(rows: pd.DataFrame) -> pd.DataFrame:
         "largest p": groups["p_value"].max(),
         "shuffle p < 0.05": groups["shuffle"].agg(lambda p: (p < 0.05).sum()),
     }
-    ratios = groups[["ratio", "no weights", "nor paths"]].mean()
-    return pd.DataFrame(columns).join(ratios).reset_index()
+    for name in "", *RECALLED:
+        observed, expected = (groups[f"{c} {name}".strip()].sum() for c in ("observed", "expected"))
+        columns[name or "as called"] = observed / expected
+    return pd.DataFrame(columns).reset_index()
 
 
 def time_table(n_units: int, duration: float) -> pd.DataFrame:

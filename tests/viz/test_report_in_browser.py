@@ -466,6 +466,8 @@ def test_the_summaries_are_those_of_the_library(show, result):
         assert [int(text.split()[0]) for text in cells] == edges.values.ravel().tolist()
         signs = page.locator("#by-signs tr:nth-child(2) td").all_text_contents()[1:]
         assert signs == [str(bins[f"n_{kind}"].sum()) for kind in ("excitatory", "inhibitory")]
+        motifs = pn.network_summary(placed, condition=condition)["observed"].astype(str)
+        assert page.locator("#by-motifs td:nth-child(2)").all_text_contents() == motifs.tolist()
 
 
 def test_decisions_are_loaded_as_text_or_refused_with_the_cause(show, one, tmp_path):

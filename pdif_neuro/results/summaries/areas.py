@@ -33,18 +33,21 @@ def area_table(
 
 
 def _summarise(network: Network, by: GroupBy) -> pd.DataFrame:
+    table, pairs = area_counts(network, by), callable_pairs(network, areas=False)
+    codes, names = pd.factorize(group_labels(network.units, by), sort=True)
+    group = codes[pairs["source"]] * len(names) + codes[pairs["target"]]
+    expected = np.bincount(group, fit_null(pairs).chance, len(names) ** 2)[table.index]
+    # Pairs that sorting errors or noise hide are in n_pairs, with no chance of an edge.
+    return table.assign(expected_density=expected / table["n_pairs"].replace(0, np.nan))
+
+
+def area_counts(network: Network, by: GroupBy) -> pd.DataFrame:
+    """Return what needs no null model, indexed by the place in the flat matrix of groups."""
     labels, pairs = group_labels(network.units, by), network.pairs
     codes, names = pd.factorize(labels, sort=True)
     group = codes[pairs["source"]] * len(names) + codes[pairs["target"]]
     n_groups = len(names) ** 2
     columns = connection_counts(pairs, group, n_groups)
-    # Pairs that sorting errors or noise hide are in n_pairs, with no chance of an edge.
-    possible = callable_pairs(network, areas=False)
-    own = codes[possible["source"]] * len(names) + codes[possible["target"]]
-    expected = np.bincount(own, fit_null(possible).chance, n_groups)
-    columns["expected_density"] = expected / np.where(
-        columns["n_pairs"], columns["n_pairs"], np.nan
-    )
     columns |= _excess(columns, len(names))
     if "latency" in pairs:
         edge = pairs["connected"].to_numpy()
@@ -81,8 +84,9 @@ def area_dataset(table: pd.DataFrame, by: GroupBy) -> xr.Dataset:
         areas = {dim: coords[dim] for dim in KEYS[2:]}
         variables |= _matrices(pooled, areas, POOLED)
     summary = xr.Dataset(variables, coords, {"by": ", ".join(group_columns(by))})
-    for prefix in ("", POOLED) if len(pooled) else ("",):
-        summary[f"{prefix}feedforward_order"] = _feedforward_order(summary, prefix)
+    for prefix in ("", POOLED):
+        if f"{prefix}density" in summary and len(table):
+            summary[f"{prefix}feedforward_order"] = _feedforward_order(summary, prefix)
     return summary
 
 

@@ -17,7 +17,7 @@ from pdif_neuro.results.summaries.null_model import (
 )
 
 _MIN_EDGES = 10
-_PRIOR = 10.0  # log odds per standard deviation; it only keeps a perfect predictor finite
+_PRIOR = 2.5  # log odds per standard deviation; it keeps a perfect predictor finite
 # Of more unconnected pairs, a sample is fitted. That changes only the intercept.
 _MAX_UNCONNECTED = 30_000
 _ENDS = ("source", "target")

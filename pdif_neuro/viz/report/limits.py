@@ -11,6 +11,7 @@ MAX_MATRIX_CELLS = 2_000_000
 MAX_EFFICACIES = 60_000
 MAX_SUMMARISED = 24  # conditions
 MAX_AREAS = 40
+MAX_MOTIF_PAIRS = 2_500_000
 
 
 def share(total: int, wanted: Sequence[int]) -> list[int]:

@@ -1,14 +1,15 @@
-"""Each network by sign, distance and area, as data for ``assets/summaries.js``."""
+"""Each network by sign, distance, area and motif, as data for ``assets/summaries.js``."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pdif_neuro.api.summaries import area_summary, distance_summary
+from pdif_neuro.api.summaries import distance_summary, network_summary
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.results.layout import unit_table
 from pdif_neuro.results.network import Network, conditions
+from pdif_neuro.results.summaries.areas import area_counts
 from pdif_neuro.viz.report import limits
 from pdif_neuro.viz.report.limits import rounded
 from pdif_neuro.viz.selection import AREA, unit_labels
@@ -30,10 +31,11 @@ def summary_data(result: xr.Dataset, networks: list[Network]) -> list[dict[str, 
             "signs": _by_sign(network, labels),
             "distances": _by_distance(result, network),
             "areas": _by_area(network, n_areas),
+            "motifs": _motifs(network, place),
         }
         if network.condition in summarised
         else None
-        for network in networks
+        for place, network in enumerate(networks)
     ]
 
 
@@ -71,10 +73,20 @@ def _by_distance(result: xr.Dataset, network: Network) -> list[dict[str, Any]] |
 def _by_area(network: Network, n_areas: int) -> dict[str, Any] | None:
     if not 1 < n_areas <= limits.MAX_AREAS:
         return {"too_many": n_areas} if n_areas > 1 else None
-    own = area_summary(network.result, condition=network.condition, pooled=network.is_pooled)
+    own = area_counts(network, AREA).set_index(["source_area", "target_area"]).to_xarray()
     return {
         "sources": list(map(str, own["source_area"].values)),
         "targets": list(map(str, own["target_area"].values)),
         "n_connected": own["n_connected"].values.tolist(),
         "n_pairs": own["n_pairs"].values.tolist(),
     }
+
+
+def _motifs(network: Network, place: int) -> dict[str, Any] | None:
+    if network.connected.sum() < 2:
+        return None
+    if (place + 1) * network.connected.size > limits.MAX_MOTIF_PAIRS:
+        return {}
+    table = network_summary(network.result, condition=network.condition, pooled=network.is_pooled)
+    numbers = table[["observed", "expected", "low", "high", "p_value"]]
+    return {name: rounded(row.to_numpy(), 12) for name, row in numbers.iterrows()}

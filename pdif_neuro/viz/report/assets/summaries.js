@@ -1,4 +1,4 @@
-// One network by sign, distance and area. These describe the result as it was saved.
+// One network by sign, distance, area and motif. These describe the result as it was saved.
 
 const AREAS_ACROSS_PAPER = 8;
 const roughPercent = (value) => `${Number((100 * value).toPrecision(2))}%`;
@@ -116,11 +116,42 @@ function areaSummary({ sources, targets, n_connected: edges, n_pairs: pairs, too
   ];
 }
 
+const MOTIFS = {
+  reciprocal: "Reciprocal pair, a ⇄ b",
+  convergent: "Convergent, a → c ← b",
+  divergent: "Divergent, b ← a → c",
+  chain: "Chain, a → b → c",
+  feedforward_loop: "Feedforward loop",
+  cycle: "Cycle of three",
+};
+
+function motifSummary(motifs) {
+  if (!motifs.reciprocal) {
+    return [html("p", {}, "The result is too large for this page; pn.network_summary has them.")];
+  }
+  const row = ([name, [observed, expected, low, high, p]]) => [
+    MOTIFS[name],
+    count(observed),
+    `${expected < 100 ? expected.toFixed(1) : count(Math.round(expected))} ` +
+      `(${count(Math.round(low))} to ${count(Math.round(high))})`,
+    p < 0.001 ? "< 0.001" : p.toPrecision(2),
+  ];
+  return [
+    plainTable(["", "Found", "Expected", "p"], Object.entries(motifs).map(row)),
+    caption(
+      "Expected, with its 95% range, if edges followed only the units' spike counts and any " +
+        "known distances and areas. Cell types alone can give more, and the test favours " +
+        "targets with many inputs. The six p-values are uncorrected.",
+    ),
+  ];
+}
+
 function showSummaries({ summaries }) {
   const kinds = [
     ["signs", "By sign", signSummary],
     ["distances", "By distance", distanceSummary],
     ["areas", "By area", areaSummary],
+    ["motifs", "Motifs", motifSummary],
   ];
   const parts = kinds
     .filter(([name]) => summaries?.[name])
@@ -129,7 +160,7 @@ function showSummaries({ summaries }) {
     );
   const elsewhere =
     "This file sums up the first conditions only. Get the others from pn.unit_summary, " +
-    "pn.distance_summary and pn.area_summary.";
+    "pn.distance_summary, pn.area_summary and pn.network_summary.";
   fill("summary-parts", ...parts, !summaries && html("p", {}, elsewhere));
   byId("summaries").hidden = byId("summary-parts").childElementCount === 0;
 }
