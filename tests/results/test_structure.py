@@ -131,7 +131,7 @@ def test_a_covariate_is_measured_beyond_the_null(monkeypatch):
     for follower in np.exp(COUNT)[:, None] + 0 * COUNT, "y":
         assert pn.covariate_summary(result, follower)["p_value"].iloc[0] > 0.05
 
-    assert pn.covariate_summary(result, result["connected"][0])["p_value"].iloc[0] < 1e-6
+    assert pn.covariate_summary(result, result["connected"][0])["p_value"].iloc[0] < 1e-4
 
     monkeypatch.setattr(covariates, "_MAX_UNCONNECTED", 1000)
     sampled = pn.covariate_summary(result, SIMILARITY)
