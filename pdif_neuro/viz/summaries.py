@@ -270,8 +270,8 @@ def plot_covariate_summary(summary: pd.DataFrame, *, ax: Axes | None = None) -> 
     ax = _interval_rows(ax, rows, names, {"odds_ratio": ""}, 1, "odds ratio for a rise by 1")
     ax.axvline(1, color=style.GREY, linewidth=0.8, zorder=0)
     ax.set_xscale("log")
-    if np.ptp(np.log10(ax.get_xlim())) < 2.5:
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    if (decades := np.ptp(np.log10(ax.get_xlim()))) < 2.5:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if decades > 1 else MaxNLocator(5))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.minorticks_off()
     ax.set_title(_title(conditions[0], rows) if len(conditions) == 1 else "")
