@@ -5,6 +5,7 @@ from .api.analysis import pdif as pdif
 from .api.analysis import reconstruct as reconstruct
 from .api.behaviour import intervals_where as intervals_where
 from .api.checking import check as check
+from .api.checking import clean as clean
 from .api.correlograms import correlograms as correlograms
 from .api.curation import curate as curate
 from .api.efficacy import efficacy as efficacy

@@ -1,4 +1,4 @@
-"""The check of a recording before its analysis."""
+"""The check of a recording before its analysis, and its cleaning."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,10 @@ from pdif_neuro.api.reading import read
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.base.types import Conditions, SpikeData, Units
-from pdif_neuro.inference.quality.faults import check_recording
+from pdif_neuro.inference.quality.examination import examine_all
+from pdif_neuro.inference.quality.faults import describe
+from pdif_neuro.recording import Recording
+from pdif_neuro.results.findings import finding_table
 
 
 def check(
@@ -27,10 +30,15 @@ def check(
     -------
     pandas.DataFrame
         A row for each finding, and none for clean data: its ``kind``, the ``units`` (a tuple of
-        ids) and a ``message`` with the remedy. The kinds are
+        ids), a ``message`` with the remedy, the ``share`` of the poorer unit's spikes that it
+        concerns, and its ``severity``. :func:`clean` mends the ``"high"`` ones, and leaves the
+        ``"low"`` ones, which are small or in doubt. The kinds are
 
+        - ``"gap"``: a stretch in which all units are silent;
+        - ``"noise"``: units that pick up the same electrical transients;
+        - ``"mains"``: units that are locked to 50 or 60 Hz, or a multiple;
         - ``"artefact"``: instants at which far more units fire than their rates allow;
-        - ``"duplicate"``: two units that hold some of the same spikes;
+        - ``"duplicate"``: units that hold some of the same spikes;
         - ``"split"``: one neuron sorted into two units;
         - ``"refractory"``: a unit with no refractory period;
         - ``"presence"``: a unit that is silent for over a fifth of the time;
@@ -57,4 +65,34 @@ def check(
             f"the conditions hold no recorded time: the recording runs from "
             f"{recording.t_start:,.7g} s to {recording.t_stop:,.7g} s; check that they are seconds"
         )
-    return check_recording(recording, intervals)
+    return finding_table(describe(recording, examine_all(recording, intervals)))
+
+
+def clean(data: SpikeData, *, units: Units | None = None) -> Recording:
+    """Mend what :func:`check` finds with high severity, and leave all that is in doubt.
+
+    Gaps and artefacts are left out. Spikes of shared noise or of the mains are removed, and so are
+    those that a larger unit holds too. Clear splits are merged under the larger unit's id.
+
+    Parameters
+    ----------
+    data : Recording, or whatever :func:`read` takes
+        It is left unchanged.
+    units : str or sequence, optional
+        Unit ids, a condition on the unit columns like ``"snr > 4"``, or ``"all"``.
+
+    Returns
+    -------
+    Recording
+        With the same ids, and a line in its ``notes`` for each change.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pdif_neuro as pn
+    >>> a, b = np.sort(np.random.default_rng(0).uniform(0, 300, (2, 2000)))
+    >>> cleaned = pn.clean({"a": a, "b": np.sort(np.r_[b[::2], a[::5] + 0.3e-3])})
+    >>> cleaned.notes[-1][:40]
+    'Cleaned: removed 400 spikes that a large'
+    """
+    return read(data, units=units, clean=True)

@@ -87,7 +87,7 @@ def correlograms(
         first, second = (
             spikes_apart(trains[u], when, 2 * edges[-1], recording.t_stop) for u in (source, target)
         )
-        counts[row] = count_lags(first, second, edges)
+        counts[row] = count_lags(first, second, edges[0], bin_size, len(edges) - 1)
         counts[row, half] -= len(first) * (source == target)
     coords = {
         "source": ("pair", ids[units[:, 0]]),

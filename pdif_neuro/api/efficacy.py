@@ -1,6 +1,7 @@
 """The efficacy of called edges by condition, over time, and by the source's preceding interval."""
 
 from typing import Literal
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
@@ -8,29 +9,26 @@ import xarray as xr
 from scipy.special import ndtri
 
 from pdif_neuro.api.evidence import unit_position
+from pdif_neuro.api.planning import make_plan
 from pdif_neuro.api.reading import read
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.checks import whole_number
-from pdif_neuro.base.errors import PdifValueError, listing, unknown_name, warn
+from pdif_neuro.base.errors import PdifValueError, PdifWarning, listing, unknown_name, warn
 from pdif_neuro.base.threads import one_blas_thread, thread_count
 from pdif_neuro.base.times import seconds_array
 from pdif_neuro.base.types import SpikeData, Times
-from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.core.settings import DEFAULT_LATENCY
-from pdif_neuro.core.spike_removal import thin
-from pdif_neuro.inference.ccg_test.model import model_for
-from pdif_neuro.inference.efficacy.by_interval import measure_by_interval
-from pdif_neuro.inference.efficacy.shape import Edge, as_edges
-from pdif_neuro.inference.efficacy.sizes import measure
+from pdif_neuro.inference.ccg_test.efficacy import by_interval, by_period, shapes_of
+from pdif_neuro.inference.ccg_test.rule import fit_of_pairs
+from pdif_neuro.inference.plan import Plan
 from pdif_neuro.recording import Recording, clock_step
 from pdif_neuro.results.layout import as_result, unit_table
-from pdif_neuro.results.schema import POOLED
+from pdif_neuro.results.network import has_pooled, networks
 
 _WAYS = ("condition", "time", "interval")
 _INTERVAL_BINS = (0.0, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, np.inf)  # s
 _N_TIME_BINS = 10
 _MOST_GROUPS = {"time": 1000, "interval": 30}
-_SHAPE = ("sign", "latency", "window_start", "window_stop")
 
 
 def efficacy(
@@ -43,9 +41,9 @@ def efficacy(
 ) -> pd.DataFrame:
     """Measure each edge's efficacy in each condition, over time, or by the preceding interval.
 
-    An edge keeps the lags and the shape that it has in all the time together, and only its size
-    is measured in each group of the source's spikes. The effects of neighbouring spikes are
-    allowed for, so a bursting source does not pass for facilitation.
+    This is the test's own fit, which is made again: an edge keeps the shape that it has in all the
+    time together, and only its size is measured in each group of the source's spikes. The effects
+    of neighbouring spikes are allowed for, so a bursting source does not pass for facilitation.
 
     Parameters
     ----------
@@ -87,81 +85,90 @@ def efficacy(
         raise unknown_name("value of by", by, _WAYS)
     if by == "condition" and bins is not None:
         raise PdifValueError("bins apply to by='interval' and by='time'; choose one of those")
-    recording = read(data)
-    if result.attrs.get("min_isi"):
-        recording = thin(recording, result.attrs["min_isi"])
-    edges = _edges(result, recording)
-    _warn_of_other_data(result, recording, edges)
-    conditions = _conditions(result, recording)
-    analysed = iv.intersect(iv.merge(np.concatenate(conditions)), recording.segments)
-    if len(analysed) == 0:
-        raise PdifValueError(
-            "the data have no time in the result's conditions; give the data that it was made of"
-        )
-
-    step = clock_step(recording)
-    first, last = result.attrs.get("latency", DEFAULT_LATENCY)
-    if "latency" not in result.attrs:  # format 1 looked as far as PDIF's delays
-        last = np.nanmax([last, *(edge.latency for edge in edges)])
-    model = model_for(step, (float(first), float(last)))
+    plan = _plan(data, result, n_threads)
+    recording, (sources, targets) = plan.recording, _edges(result, plan.recording)
+    _warn_of_other_data(result, recording, np.union1d(sources, targets))
     groups = result.indexes["condition"]
-    if by != "condition":
-        bounds = _bounds(bins, by, analysed)
+    bounds = None if by == "condition" else _bounds(bins, by, plan.pooled.intervals)
+    if bounds is not None:
         groups = pd.IntervalIndex.from_breaks(bounds, closed="left")
-    if by == "time":
-        conditions = [iv.intersect(analysed, bounds[None, n : n + 2]) for n in range(len(groups))]
-    with one_blas_thread():
-        if by == "interval":
-            whole = Timeline(recording, analysed, model.cells)
-            sizes = measure_by_interval(edges, whole, bounds, model, n_threads)
-        else:
-            timelines = [Timeline(recording, each, model.cells) for each in conditions]
-            sizes = measure(edges, timelines, model, n_threads)
+    sizes = np.full((3, len(sources), len(groups)), np.nan)
+    if len(sources):
+        found, places = fit_of_pairs(plan, sources, targets)
+        edges, analysed = shapes_of(found, places[places >= 0]), found.observed.timeline.intervals
+        with one_blas_thread():
+            if by == "interval" and bounds is not None:
+                sizes[:, places >= 0] = by_interval(edges, found.observed, bounds)
+            else:
+                parts = (
+                    _conditions(result, recording)
+                    if bounds is None
+                    else np.c_[bounds[:-1], bounds[1:]][:, None]
+                )
+                parts = [iv.intersect(analysed, iv.merge(each)) for each in parts]
+                sizes[:, places >= 0] = by_period(edges, found.observed, parts)
 
-    ends = np.array([edge[:2] for edge in edges], dtype=int).reshape(-1, 2)
-    value, reach = sizes.efficacy.ravel(), ndtri(0.975) * sizes.error.ravel()
-    codes = np.tile(np.arange(len(groups)), len(edges))
+    value, reach = sizes[0].ravel(), ndtri(0.975) * sizes[1].ravel()
+    codes = np.tile(np.arange(len(groups)), len(sources))
     table = pd.DataFrame(
         {
-            "source": np.repeat(recording.unit_ids[ends[:, 0]], len(groups)),
-            "target": np.repeat(recording.unit_ids[ends[:, 1]], len(groups)),
+            "source": np.repeat(recording.unit_ids[sources], len(groups)),
+            "target": np.repeat(recording.unit_ids[targets], len(groups)),
             "group": pd.Categorical.from_codes(codes, groups, ordered=True),
             "efficacy": value,
             "efficacy_low": value - reach,
             "efficacy_high": value + reach,
-            "n_spikes": sizes.n_spikes.ravel().astype(np.int64),
+            "n_spikes": np.nan_to_num(sizes[2].ravel()).astype(np.int64),
         }
     )
     table.attrs["by"] = by
     return table
 
 
-def _edges(result: xr.Dataset, recording: Recording) -> list[Edge]:
-    """List the called edges, the clearest first, with what the result knows of their shape."""
-    if POOLED + "connected" in result:
-        called, strength = result[POOLED + "connected"].values, result[POOLED + "score"].values
-        shape = np.array([result[POOLED + name].values[called] for name in _SHAPE])
-        # Of an accepted pair that the test dismissed, the sign and latency are mere noise.
-        shape[:, np.isnan(shape[2])] = np.nan
-    else:
-        called = result["connected"].any("condition").values
-        scores = result["score" if "score" in result else "pdif"].values
-        scores = np.where(result["connected"].values, np.nan_to_num(scores), -np.inf)
-        clearest, strength = scores.argmax(axis=0)[called], scores.max(axis=0)
-        shape = np.full((len(_SHAPE), called.sum()), np.nan)
-        for row, name in enumerate(_SHAPE):
-            if name in result:
-                shape[row] = result[name].values[clearest, *np.nonzero(called)]
-    ends = (
-        np.array([unit_position(recording.unit_ids, unit) for unit in result[end].values[at]], int)
-        for end, at in zip(("source", "target"), np.nonzero(called), strict=True)
+def _plan(data: SpikeData, result: xr.Dataset, n_threads: int) -> Plan:
+    """Plan the test as it was made for the result."""
+    recording, attrs = read(data), result.attrs
+    recording = recording.select(np.intersect1d(recording.unit_ids, result["unit"]).tolist())
+    conditions = _conditions(result, recording)
+    if not sum(map(len, conditions)):
+        raise PdifValueError(
+            "the data have no time in the result's conditions; give the data that it was made of"
+        )
+    ends = {
+        end: np.intersect1d(result[end[:-1]], recording.unit_ids).tolist()
+        for end in ("sources", "targets")
+    }
+    latency = attrs.get("latency")
+    if latency is None:  # format 1 looked as far as PDIF's delays
+        latency = DEFAULT_LATENCY[0], max(DEFAULT_LATENCY[1], np.max(attrs["delay"]))
+    with catch_warnings(action="ignore", category=PdifWarning):  # the analysis gave these
+        return make_plan(
+            recording,
+            conditions={n: each for n, each in enumerate(conditions) if len(each)},
+            within=attrs.get("within") or None,
+            latency=latency if clock_step(recording) <= latency[1] else None,
+            min_isi=attrs.get("min_isi"),
+            n_jobs=n_threads,
+            **ends,
+        )
+
+
+def _edges(result: xr.Dataset, recording: Recording) -> tuple[np.ndarray, ...]:
+    """Return the positions of the called edges' sources and targets, the clearest first."""
+    chosen = networks(result, None, has_pooled(result))
+    strength = np.max(
+        [np.where(n.connected, np.nan_to_num(n.strength), -np.inf) for n in chosen], axis=0
     )
-    edges = as_edges(*ends, *shape)
-    return [edges[row] for row in np.argsort(-strength[called], kind="stable")]
+    cells = np.argwhere(strength > -np.inf)
+    cells = cells[np.argsort(-strength[*cells.T], kind="stable")]
+    return tuple(
+        np.array([unit_position(recording.unit_ids, unit) for unit in result[end].values[at]], int)
+        for end, at in zip(("source", "target"), cells.T, strict=True)
+    )
 
 
-def _warn_of_other_data(result: xr.Dataset, recording: Recording, edges: list[Edge]) -> None:
-    units = recording.unit_ids[sorted({unit for edge in edges for unit in edge[:2]})]
+def _warn_of_other_data(result: xr.Dataset, recording: Recording, rows: np.ndarray) -> None:
+    units = recording.unit_ids[rows]
     if "unit_rate" in result:
         rates = unit_table(result)["rate"].reindex(units), recording.units["rate"][units]
         if len(other := units[~np.isclose(*rates, rtol=1e-3, equal_nan=True)]):

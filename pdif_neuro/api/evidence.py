@@ -1,5 +1,6 @@
 """One pair's evidence, from spike data or from a result."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -96,7 +97,8 @@ latency, min_isi, random_state, n_jobs
 def _computed(
     data: Any, source: Any, target: Any, condition: Any, pooled: bool, options: dict[str, Any]
 ) -> xr.Dataset:
-    from pdif_neuro.inference.ccg_test.rule import evidence_of_pair
+    from pdif_neuro.inference.ccg_test.evidence import evidence_axes, gather_evidence
+    from pdif_neuro.inference.ccg_test.rule import fit_of_pairs
 
     plan = make_plan(data, **options)
     name = next(iter(plan.conditions)) if condition is None else str(condition)
@@ -108,13 +110,17 @@ def _computed(
             f"units {source} and {target} do not have the same {plan.within}, so they form no "
             "pair; leave out within="
         )
-    curves, axes = evidence_of_pair(plan, None if pooled else name, *ends)
-    if len(curves["source"]) == 0:
+    if not pooled:
+        plan = replace(plan, conditions={name: plan.conditions[name]})
+    found, place = fit_of_pairs(plan, *np.reshape(ends, (2, 1)))
+    if place[0] < 0:
         raise PdifValueError(
             f"units {source} and {target} have no estimate {_in(name, pooled)}: they have too few "
             "spikes there, or the intervals are too short. Choose another pair or condition, or "
             "use pn.correlograms"
         )
+    curves = gather_evidence(found, place, plan.settings)
+    axes = evidence_axes(found.observed.model, plan.settings)
     evidence = xr.Dataset(
         {each: variable(EVIDENCE + each, curves[each])[0] for each in CURVES},
         {each: variable(each, values) for each, values in axes.items()},

@@ -10,7 +10,7 @@ from pdif_neuro.base.errors import PdifTypeError, PdifValueError, unknown_name
 from pdif_neuro.base.types import RandomState, SpikeData
 from pdif_neuro.recording import Recording
 from pdif_neuro.sim.hybrid_recording import make_hybrid
-from pdif_neuro.sim.nuisances import NUISANCES
+from pdif_neuro.sim.nuisances import NOISE, NUISANCES
 from pdif_neuro.sim.planting import draw_edges
 from pdif_neuro.sim.simulation import Hybrid
 
@@ -50,7 +50,7 @@ def hybrid(
     inhibitory_share : float, optional
         The share of the units that inhibit. Each source has one sign.
     nuisances : str or sequence of str, optional
-        None by default, ``"all"``, or any of:
+        None by default. ``"all"`` stands for these four:
 
         - ``"shared_events"``: a quarter of the units fire at common instants, with 2 ms of jitter.
         - ``"dead_time"``: among each four neighbouring units, a spike hides the others' for 0.8 ms.
@@ -58,6 +58,13 @@ def hybrid(
           later. One unit in twenty is affected.
         - ``"split"``: the later spikes of a unit's bursts move to a new unit, which is added after
           the others. One unit in twenty is affected.
+
+        ``"noise"`` stands for three kinds of electrical noise, each in 15% of the units, and in at
+        least six:
+
+        - ``"transients"``: once a second, timed by each unit at its own offset of up to 0.6 ms.
+        - ``"pulses"``: the same, but every sixth unit detects the pulse's start, 9 ms earlier.
+        - ``"mains"``: as many spikes again, at the unit's own phase of a wandering 50 Hz.
 
         Units that share a dead time or a duplicate get one channel and position in the unit table.
     random_state : int, numpy.random.Generator or None, optional
@@ -114,7 +121,8 @@ def nuisance_kinds(nuisances: str | Sequence[str] | None) -> list[str]:
             f"nuisances must be 'all' or names like ['duplicate', 'split'], not {nuisances!r}"
         )
     kinds = [nuisances] if isinstance(nuisances, str) else [str(kind) for kind in nuisances]
+    groups = {"all": [kind for kind in NUISANCES if kind not in NOISE], "noise": list(NOISE)}
     for kind in kinds:
-        if kind not in ("all", *NUISANCES):
-            raise unknown_name("nuisance", kind, ["all", *NUISANCES])
-    return list(NUISANCES) if "all" in kinds else kinds
+        if kind not in (*groups, *NUISANCES):
+            raise unknown_name("nuisance", kind, [*groups, *NUISANCES])
+    return [each for kind in kinds for each in groups.get(kind, [kind])]

@@ -49,6 +49,7 @@ def read(
     events: Times | Mapping[str, Times] | FilePath | pd.DataFrame | bool | None = None,
     exclude: ArrayLike | FilePath | pd.DataFrame | Sequence[FilePath] | None = None,
     sync: Mapping[Any, Times | FilePath] | Sequence[Times | FilePath] | None = None,
+    clean: bool = False,
     t_start: Time | None = None,
     t_stop: Time | None = None,
     sampling_rate: float | Quantity | None = None,
@@ -100,6 +101,8 @@ def read(
         For several inputs, the times of the pulses that they all recorded, by name or in their
         order: seconds on each one's own clock, as an array, a file or a table. Every input is
         mapped onto the first's clock, on which the other options' times lie.
+    clean : bool, optional
+        Mend noise, duplicates and split units among the chosen units, as :func:`clean` does.
     t_start, t_stop : float, optional
         Seconds. They cut the span that the input states, or set it where it states none; the
         recording otherwise runs from the first spike that is read to the last.
@@ -157,11 +160,12 @@ def read(
         "units_in": units_in,
     }
     if isinstance(data, Recording) and all(value is None for value in options.values()):
-        return data
+        return _cleaned(data) if clean else data
     with logged_warnings() as issued:
         with _choices(data, **options) as chosen:
             recording = _loaded(chosen)
         recording = _without_exclusions(recording, chosen)
+        recording = _cleaned(recording) if clean else recording
         whole = [recording.t_start, recording.t_stop]
         named = {name: whole if when is None else when for name, when in chosen.conditions.items()}
         recording = recording.with_conditions(named) if named else recording
@@ -195,6 +199,12 @@ def _without_exclusions(recording: Recording, chosen: _Choices) -> Recording:
         intervals = _artefacts(recording) if part.intervals is None else part.intervals
         recording = without(recording, part.name, intervals, is_cut=chosen.is_cut)
     return recording
+
+
+def _cleaned(recording: Recording) -> Recording:
+    from pdif_neuro.inference.quality.cleaning import cleaned
+
+    return cleaned(recording)
 
 
 def _artefacts(recording: Recording) -> np.ndarray:
@@ -272,6 +282,7 @@ class Description:
 
 def describe(data: Any, **options: Any) -> Description:
     """Look at an input with the options of :func:`read`. No spikes of an NWB file are loaded."""
+    options.pop("clean", None)  # that needs the spikes
     with _choices(data, **options) as chosen:
         source = chosen.source
         named = {name: when for name, when in chosen.conditions.items() if when is not None}

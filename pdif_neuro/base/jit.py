@@ -29,7 +29,6 @@ from typing import Any
 import numba
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros as trailing_zeros
-from numba.extending import register_jitable
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -55,9 +54,6 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 plain_kernel = kernel(_nrt=False)
 # The same for loops over finite floats, whose sums may be reordered to take eight at once.
 vector_kernel = kernel(_nrt=False, fastmath=True)
-# A formula that NumPy applies to arrays, and such a kernel to single numbers, in the given order.
-FORMULA: Any = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
-formula: Any = register_jitable(**FORMULA)
 # For a plain kernel that only other kernels call, which needs no entry from Python and no cache.
 _INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
 inner_kernel: Any = numba.njit(**_OPTIONS, **_INNER)

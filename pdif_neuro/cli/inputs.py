@@ -82,6 +82,9 @@ class InputOptions:
             "All are put on the first's clock.",
         ),
     ] = None
+    clean: Annotated[
+        bool, _flag("--clean", None, "Take out noise and duplicates, and merge split units.")
+    ] = False
     t_start: Annotated[
         str | None, _flag("--t-start", "TIME", "Start of the recording, like 0s.")
     ] = None

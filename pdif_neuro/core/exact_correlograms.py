@@ -12,7 +12,7 @@ from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.jit import inner_kernel, plain_kernel
 from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.event_index import n_below
-from pdif_neuro.core.lags import count_in_parts
+from pdif_neuro.core.lags import count_in_blocks
 from pdif_neuro.recording import Recording, trains_of
 
 _TARGET_BITS = 7
@@ -21,6 +21,11 @@ MAX_TARGETS = 1 << _TARGET_BITS  # of one index, so that a source's counts stay 
 _TICKS_PER_STEP = 5
 _STRETCH, _BATCH = 2**16, 128  # indexed spikes that fit the cache; that are searched for at once
 _END = np.iinfo(np.int64).max
+# Cells are this wide near lag 0, as synaptic peaks are about 0.5 ms wide, and further out this
+# share of their lag, as later effects are wider.
+FINEST_CELL, CELL_GROWTH = 0.2e-3, 1 / 16
+# s. A spike this soon after its unit's previous one is noise, and would count a coincidence twice.
+CLUMP = 0.9e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,17 +57,19 @@ class LagCells:
         cells = np.searchsorted(self.edges, np.arange(-reach, reach + 1) * self.tick) - 1
         return cells.astype(np.uint8)
 
+    @cached_property
+    def wide_table(self) -> np.ndarray:
+        """The same, in the type that the count of one pair takes."""
+        return self.table.astype(np.int32)
 
-def lag_cells(step: float, finest: float, growth: float, max_lag: float) -> LagCells:
-    """Lay cells of about ``finest`` near lag 0, and ``growth`` times their lag further out.
 
-    ``step`` is the clock's, or 0 for none. All times are seconds.
-    """
-    step = step or finest / _TICKS_PER_STEP
-    unit = max(round(finest / step), 1)
+def lag_cells(step: float, max_lag: float) -> LagCells:
+    """Lay cells of whole steps of the clock, 0 for none, up to ``max_lag``. Times are seconds."""
+    step = step or FINEST_CELL / _TICKS_PER_STEP
+    unit = max(round(FINEST_CELL / step), 1)
     edges = [(unit - 1) // 2 + 0.5]
     while edges[-1] * step < max_lag:
-        edges.append(edges[-1] + unit * max(round(edges[-1] * growth / unit), 1))
+        edges.append(edges[-1] + unit * max(round(edges[-1] * CELL_GROWTH / unit), 1))
     return LagCells(np.r_[-np.array(edges[::-1]), edges] * step, step)
 
 
@@ -70,16 +77,16 @@ def lag_cells(step: float, finest: float, growth: float, max_lag: float) -> LagC
 class Timeline:
     """A recording's spikes within sorted ``intervals``, as ticks on one axis.
 
-    The intervals are moved apart, so that no lag joins two of them. A spike within ``min_isi``
-    seconds of its unit's previous one is left out. If the intervals are those of some ``parts``
+    The intervals are moved apart, so that no lag joins two of them. A spike within ``CLUMP`` of
+    its unit's previous one is left out. If the intervals are those of some ``parts``
     together, their counts are summed in place of counting again.
     """
 
     recording: Recording
     intervals: np.ndarray
     cells: LagCells
-    min_isi: float = 0.0
     parts: tuple[Timeline, ...] = ()
+    keeps_clumps: bool = False
     _ticks: dict[int, np.ndarray] = field(default_factory=dict)
     _autocorrelograms: dict[int, np.ndarray] = field(default_factory=dict)
 
@@ -102,7 +109,7 @@ class Timeline:
         watched = self.recording.observed.get(self.recording.unit_ids[unit])
         if watched is not None:
             train = _within(train, watched)[0]
-        return _within(train, self.intervals, self.min_isi)
+        return _within(train, self.intervals, 0.0 if self.keeps_clumps else CLUMP)
 
     def ticks(self, unit: int) -> np.ndarray:
         """Return the places of a unit's spikes on the axis."""
@@ -119,6 +126,26 @@ class Timeline:
         if self.parts:
             return np.sum([part.n_spikes(units) for part in self.parts], axis=0)
         return np.array([len(self.ticks(unit)) for unit in units], dtype=np.int64)
+
+    def n_watched(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Count each source's spikes in the time in which its target was observed."""
+        recording, units = self.recording, np.flatnonzero(np.bincount(sources))
+        totals = np.zeros(len(recording.units), dtype=np.int64)
+        totals[units] = self.n_spikes(units)
+        watched = {
+            unit: when
+            for unit, when in enumerate(map(recording.observed.get, recording.unit_ids))
+            if when is not None and len(iv.subtract(self.intervals, when))
+        }
+        if not watched:
+            return totals[sources]
+        bounds, partly = np.concatenate(list(watched.values())), list(watched)
+        owner: np.ndarray = np.repeat(partly, [len(when) for when in watched.values()])
+        joint = np.repeat(totals[:, None], len(totals), axis=1)
+        for unit in units.tolist():
+            first, stop = np.searchsorted(self.spikes(unit)[0], bounds).T
+            joint[unit, partly] = np.bincount(owner, stop - first, len(totals))[partly]
+        return joint[sources, targets]
 
     def index(self, targets: Sequence[int] | np.ndarray) -> np.ndarray:
         """Merge the spikes of up to ``MAX_TARGETS`` units in time, for :meth:`count`."""
@@ -158,13 +185,21 @@ class Timeline:
             self._keep_autocorrelogram(unit, counts[place, place].copy())
         return counts
 
+    def count_pair(self, source: int, target: int, n_blocks: int = 1) -> np.ndarray:
+        """Return one pair's ``(block, cell)`` counts, for equal blocks of the source's spikes."""
+        if self.parts:
+            return np.sum(
+                [part.count_pair(source, target, n_blocks) for part in self.parts], axis=0
+            )
+        trains, table = (self.ticks(source), self.ticks(target)), self.cells.wide_table
+        return count_in_blocks(*trains, -(len(table) // 2), 1, table, n_blocks).astype(np.int32)
+
     def autocorrelogram(self, unit: int) -> np.ndarray:
         """Return a unit's counts around its own spikes, in which no spike is its own partner."""
         if self.parts:
             return np.sum([part.autocorrelogram(unit) for part in self.parts], axis=0)
         if unit not in self._autocorrelograms:
-            ticks = self.ticks(unit)
-            self._keep_autocorrelogram(unit, count_in_parts(ticks, ticks, self.cells.table)[0])
+            self._keep_autocorrelogram(unit, self.count_pair(unit, unit)[0])
         return self._autocorrelograms[unit]
 
     def _keep_autocorrelogram(self, unit: int, counts: np.ndarray) -> None:

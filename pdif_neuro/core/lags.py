@@ -1,31 +1,36 @@
-"""Exact lags between spikes: one pair's counts in any bins."""
+"""Exact lags between spikes: one pair's counts in equal bins."""
 
 import numpy as np
 
-from pdif_neuro.base.jit import kernel, plain_kernel, read_only
+from pdif_neuro.base.jit import plain_kernel, read_only
 
-_STEPS_AHEAD, _PARTNERS_AHEAD = 4, 2
-
-
-def count_lags(source: np.ndarray, target: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Count the pairs of spikes whose lag, target less source, lies between successive ``edges``.
-
-    The trains and the edges are sorted seconds. A train with itself counts each spike at lag 0.
-    """
-    return _count_lags(*(read_only(each) for each in (source, target, edges)))
+_STEPS_AHEAD = 4
 
 
-def count_in_parts(
-    source: np.ndarray, target: np.ndarray, table: np.ndarray, offsets: np.ndarray | None = None
+def count_lags(
+    source: np.ndarray, target: np.ndarray, first: float, width: float, n_bins: int
 ) -> np.ndarray:
-    """Return ``(part, cell)`` counts of the target's spikes around the source's.
+    """Count the pairs of spikes by their lag, target less source, in bins from ``first`` on.
 
-    The trains are sorted int64 ticks, and ``table`` has the uint8 cell of each lag, with lag 0 in
-    the middle. ``offsets`` cut the source into parts; without them it is one.
+    The trains are sorted. A train with itself counts each spike at lag 0.
     """
-    offsets = np.array([0, len(source)]) if offsets is None else offsets
-    counts = np.zeros((len(offsets) - 1, int(table[-1]) + 1), dtype=np.int32)
-    _count_in_parts(source, target, table, offsets, counts)
+    return count_in_blocks(source, target, first, width, np.arange(n_bins, dtype=np.int32), 1)[0]
+
+
+def count_in_blocks(
+    source: np.ndarray,
+    target: np.ndarray,
+    first: float,
+    width: float,
+    table: np.ndarray,
+    n_blocks: int,
+) -> np.ndarray:
+    """Do the same as ``(block, cell)``, for equal blocks of the source's successive spikes.
+
+    ``table`` holds each bin's cell, as rising int32.
+    """
+    counts = np.zeros((n_blocks, table[-1] + 1), dtype=np.int64)
+    _count_lags(read_only(source), read_only(target), float(first), float(width), table, counts)
     return counts
 
 
@@ -39,52 +44,33 @@ def spikes_apart(train: np.ndarray, intervals: np.ndarray, gap: float, end: floa
     return (train + gap * interval)[train < stops[interval]]
 
 
-@kernel
-def _count_lags(source: np.ndarray, target: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    counts = np.zeros(len(edges) - 1, dtype=np.int64)
-    first = 0
-    for time in source:
-        while first < len(target) and target[first] - time < edges[0]:
-            first += 1
-        spike, cell = first, 0
-        while spike < len(target) and target[spike] - time < edges[-1]:
-            high = len(edges) - 1
-            while high - cell > 1:
-                middle = (cell + high) // 2
-                if edges[middle] <= target[spike] - time:
-                    cell = middle
-                else:
-                    high = middle
-            counts[cell] += 1
-            spike += 1
-    return counts
-
-
 @plain_kernel
-def _count_in_parts(
+def _count_lags(
     source: np.ndarray,
     target: np.ndarray,
+    first: float,
+    width: float,
     table: np.ndarray,
-    offsets: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    """Merge the trains. A loop takes its first steps without a branch, to spare wrong guesses."""
-    first, one, end = np.uint64(0), np.uint64(1), np.uint64(len(target))
-    last_lag = np.uint64(len(table) - 1)
-    for part in range(len(counts)):
-        for time in source[offsets[part] : offsets[part + 1]]:
-            low, other = time - len(table) // 2, first
+    """Merge the trains. The first steps are taken without a branch, to spare wrong guesses."""
+    start, one, end = np.uint64(0), np.uint64(1), np.uint64(len(target))
+    per_bin, n_bins = 1 / width, float(len(table))
+    for block in range(len(counts)):
+        for spike in range(
+            block * len(source) // len(counts), (block + 1) * len(source) // len(counts)
+        ):
+            time = source[spike]
+            other = start
             if other + np.uint64(_STEPS_AHEAD) <= end:
                 for ahead in range(_STEPS_AHEAD):
-                    first += np.uint64(target[other + np.uint64(ahead)] < low)
-            while first < end and target[first] < low:
-                first += one
-            other = first
-            if other + np.uint64(_PARTNERS_AHEAD) <= end:
-                for _ in range(_PARTNERS_AHEAD):
-                    lag = np.uint64(target[other] - low)
-                    counts[part, table[min(lag, last_lag)]] += lag <= last_lag
-                    other += one
-            while other < end and target[other] - low < len(table):
-                counts[part, table[np.uint64(target[other] - low)]] += 1
+                    start += np.uint64(target[other + np.uint64(ahead)] - time < first)
+            while start < end and target[start] - time < first:
+                start += one
+            other = start
+            while other < end:
+                place = (target[other] - time - first) * per_bin
+                if place >= n_bins:
+                    break
+                counts[block, np.uint64(table[np.uint64(place)])] += 1
                 other += one

@@ -11,7 +11,7 @@ import xarray as xr
 from pdif_neuro.base.errors import warn
 from pdif_neuro.base.progress import Advance, progress
 from pdif_neuro.base.threads import even_slices, in_background, one_blas_thread
-from pdif_neuro.core.coverage import Coverage, coverage_cautions, measure_coverages
+from pdif_neuro.core.coverage import PARTLY_PRESENT, Coverage, coverage_cautions, measure_coverages
 from pdif_neuro.core.flow import BestFlow, best_pdif
 from pdif_neuro.core.settings import Scope, Settings, check_output_size
 from pdif_neuro.inference.chance import chance_levels
@@ -62,6 +62,8 @@ def reconstruct_network(
         | dict(chance.coords.variables),
     )
     cautions = coverage_cautions(coverages, plan.recording.unit_ids, settings.bin_size)
+    if len(calls.examined.gaps):  # the gap's own warning names the cause
+        cautions = [caution for caution in cautions if PARTLY_PRESENT not in caution]
     # Under the test, the mixture calls nothing, and its faults stand with the paper's figures.
     cautions += calls.cautions + (mixture_cautions(result) if settings.rule == "mixture" else [])
     for caution in cautions:
@@ -73,7 +75,7 @@ def reconstruct_network(
         "warnings": "\n".join([*plan.cautions, *cautions]),
     }
     result = with_pooled_pdif(result)
-    return annotate(result, plan.recording, plan.pooled.intervals, calls.sorting_errors)
+    return annotate(result, plan.recording, calls.examined)
 
 
 def _paper_figures(

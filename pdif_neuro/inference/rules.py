@@ -10,7 +10,7 @@ import xarray as xr
 from pdif_neuro.base.progress import Advance
 from pdif_neuro.inference.mixture import Mixture
 from pdif_neuro.inference.plan import Plan
-from pdif_neuro.inference.quality.annotation import Verdicts
+from pdif_neuro.inference.quality.examination import Examination
 from pdif_neuro.recording import Recording
 
 _MODULES = {"test": "ccg_test.rule", "mixture": "mixture.rule"}
@@ -44,7 +44,7 @@ class Calls(NamedTuple):
     variables: dict[str, xr.Variable]
     coords: dict[str, xr.Variable]
     cautions: list[str]
-    sorting_errors: Verdicts | None
+    examined: Examination
 
 
 class Rule(Protocol):

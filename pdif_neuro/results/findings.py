@@ -1,6 +1,7 @@
 """What a check of the recording found: its table, its place in a result, and its summary."""
 
 import json
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -11,16 +12,20 @@ from pdif_neuro.base.types import UnitId
 from pdif_neuro.base.wording import counted
 
 _ATTRIBUTE = "findings"
-# For each kind, in the order of listing: what is counted, and the rest of its one-line summary.
-# A kind without a noun has one finding, whose first sentence is its summary.
+HIGH, LOW = "high", "low"
+# For each kind, in the order of listing: what its one-line summary says of the units it counts.
+# A kind without that has one finding, whose first sentence is its summary.
 _KINDS = {
-    "artefact": ("", ""),
-    "stimulus": ("", ""),
-    "duplicate": ("pair", "with spikes counted twice"),
-    "split": ("pair", "that may be one neuron split in two"),
-    "refractory": ("unit", "with no refractory period"),
-    "presence": ("unit", "present for only part of the time"),
-    "clock": ("", ""),
+    "gap": "",
+    "noise": "sharing electrical noise",
+    "mains": "locked to the mains",
+    "artefact": "",
+    "stimulus": "",
+    "duplicate": "with spikes counted twice",
+    "split": "that may be parts of one neuron",
+    "refractory": "with no refractory period",
+    "presence": "present for only part of the time",
+    "clock": "",
 }
 
 
@@ -30,13 +35,15 @@ class Finding(NamedTuple):
     kind: str
     units: tuple[UnitId, ...]
     message: str
+    share: float = math.nan  # of the poorer unit's spikes; of a group, the largest
+    severity: str = LOW  # high ones are clear and large enough for cleaning to mend
 
 
 def finding_table(found: Iterable[Finding]) -> pd.DataFrame:
-    """Return a row for each finding, kind by kind."""
+    """Return a row for each finding: kind by kind, and the gravest first."""
     order = list(_KINDS)
-    rows = sorted(found, key=lambda finding: order.index(finding.kind))
-    return pd.DataFrame(rows, columns=list(Finding._fields), dtype=object)
+    rows = sorted(found, key=lambda finding: (order.index(finding.kind), finding.severity))
+    return pd.DataFrame(rows, columns=list(Finding._fields), dtype=object).astype({"share": float})
 
 
 def store_findings(result: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
@@ -47,15 +54,15 @@ def store_findings(result: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
 def findings(result: xr.Dataset) -> pd.DataFrame:
     """Return the findings that a result holds; none if it is of format 1."""
     rows = json.loads(result.attrs.get(_ATTRIBUTE, "[]"))
-    return finding_table(Finding(kind, tuple(units), text) for kind, units, text in rows)
+    return finding_table(Finding(kind, tuple(units), *rest) for kind, units, *rest in rows)
 
 
 def finding_lines(table: pd.DataFrame) -> dict[str, str]:
     """Sum up each kind of finding in one short line."""
     lines = {}
-    for kind, messages in table.groupby("kind", sort=False)["message"]:
-        noun, rest = _KINDS[kind]
-        lines[kind] = f"{counted(len(messages), noun)} {rest}" if noun else messages.iloc[0]
+    for kind, rows in table.groupby("kind", sort=False):
+        units = counted(len({unit for own in rows["units"] for unit in own}), "unit")
+        lines[kind] = f"{units} {_KINDS[kind]}" if _KINDS[kind] else rows["message"].iloc[0]
     return {kind: line.split(". ")[0] for kind, line in lines.items()}
 
 

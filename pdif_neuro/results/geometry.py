@@ -22,13 +22,13 @@ def geometry(sources: pd.DataFrame, targets: pd.DataFrame) -> dict[str, np.ndarr
 
     numeric = {name for name in sources.select_dtypes("number") if name in COLUMNS}
     # A column that is all missing, such as z on a flat array, is no axis.
-    numeric -= {"z"} if "z" in numeric and sources["z"].isna().all() else set()
+    numeric -= {name for name in numeric if len(sources) and sources[name].isna().all()}
     same_probe = same("probe") if "probe" in sources else np.ones(len(sources), dtype=bool)
     found = {}
-    if {"x", "y"} <= numeric:
-        # Without a third axis, x and y may be each probe's own.
-        found["distance"] = np.where(same_probe | ("z" in numeric), distance("x", "y", "z"), np.nan)
-    if {"probe_x", "probe_y"} <= numeric:
+    if numeric & (space := {"x", "y", "z"}):
+        # Without all three axes, they may be each probe's own.
+        found["distance"] = np.where(same_probe | (space <= numeric), distance(*"xyz"), np.nan)
+    if numeric & {"probe_x", "probe_y"}:
         # Positions on a probe are exact, where those in an atlas are registered and rounded.
         on_probe = distance("probe_x", "probe_y")
         usable = same_probe & ~np.isnan(on_probe)

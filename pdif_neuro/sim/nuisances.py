@@ -1,6 +1,8 @@
-"""Sorting errors and shared events, put into trains whose edges are known."""
+"""Sorting errors, shared events and electrical noise, put into trains whose edges are known."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +17,12 @@ EVENT_SPIKES = 0.1  # spikes that the events add, as a share of the unit's own
 DUPLICATE_SHARE, DUPLICATE_LAGS = 0.15, (0.2e-3, 1e-3)  # of a unit's spikes; s
 BURST_INTERVAL = 10e-3  # s: a spike this soon after another is a later spike of a burst
 ERRORS_PER_UNIT = 0.05  # duplicates, and as many splits; at least one of each
+NOISE_UNITS, FEWEST_NOISE_UNITS = 0.15, 6  # that pick up each kind of electrical noise
+NOISE_RATE, NOISE_HITS = 1.0, 0.7  # Hz; the share of the transients that each of them detects
+NOISE_LAG, NOISE_JITTER = 0.6e-3, 0.05e-3  # s: the range of the units' own offsets, and their error
+PULSE_LENGTH = 9e-3  # s
+MAINS, MAINS_WANDER = 50.0, 0.02  # Hz
+MAINS_SPIKES, MAINS_JITTER = 1.0, 0.3e-3  # as a share of the unit's own; s
 
 
 @dataclass(eq=False)
@@ -46,14 +54,50 @@ class Sorting:
         return max(round(ERRORS_PER_UNIT * len(self.weights)), 1)
 
 
+def _random_times(trains: Trains, rate: float, rng: np.random.Generator) -> np.ndarray:
+    recorded = merge(np.concatenate(trains.observed))
+    elapsed = np.cumsum(recorded[:, 1] - recorded[:, 0])
+    draws = rng.uniform(0, elapsed[-1], rng.poisson(rate * total_length(recorded)))
+    stretch = np.searchsorted(elapsed, draws)
+    return recorded[stretch, 1] - (elapsed[stretch] - draws)
+
+
+def _noisy_units(sorting: Sorting, kind: str, rng: np.random.Generator) -> np.ndarray:
+    n_units = len(sorting.trains.times)
+    size = min(max(round(NOISE_UNITS * n_units), FEWEST_NOISE_UNITS), n_units)
+    units = np.sort(rng.choice(n_units, size, replace=False))
+    sorting.errors.append((kind, tuple(units)))
+    return units
+
+
+def add_transients(sorting: Sorting, rng: np.random.Generator, *, pulses: bool = False) -> None:
+    """Let some units detect brief transients; of ``pulses``, every sixth unit the start."""
+    instants = _random_times(sorting.trains, NOISE_RATE, rng)
+    units = _noisy_units(sorting, "pulses" if pulses else "transients", rng)
+    for number, unit in enumerate(units):
+        lag = rng.uniform(-NOISE_LAG, NOISE_LAG) - PULSE_LENGTH * (pulses and number % 6 == 0)
+        seen = instants[rng.random(len(instants)) < NOISE_HITS]
+        sorting.trains.add(unit, rng.normal(seen + lag, NOISE_JITTER))
+
+
+def add_mains(sorting: Sorting, rng: np.random.Generator) -> None:
+    """Let some units fire at their own phase of the mains, whose frequency wanders."""
+    trains = sorting.trains
+    recorded = merge(np.concatenate(trains.observed))
+    seconds = np.arange(recorded[0, 0], recorded[-1, 1] + 1)
+    cycles = np.cumsum(MAINS + MAINS_WANDER * np.sin(seconds / 30 + rng.uniform(0, 2 * np.pi)))
+    for unit in _noisy_units(sorting, "mains", rng):
+        times = _random_times(
+            trains, MAINS_SPIKES * len(trains.times[unit]) / total_length(recorded), rng
+        )
+        locked = np.floor(np.interp(times, seconds, cycles)) + rng.random()
+        trains.add(unit, rng.normal(np.interp(locked, cycles, seconds), MAINS_JITTER))
+
+
 def add_shared_events(sorting: Sorting, rng: np.random.Generator) -> None:
     """Let a quarter of the units fire at common instants, without any connection."""
     trains = sorting.trains
-    recorded = merge(np.concatenate(trains.observed))
-    elapsed = np.cumsum(recorded[:, 1] - recorded[:, 0])
-    draws = rng.uniform(0, elapsed[-1], rng.poisson(EVENT_RATE * total_length(recorded)))
-    stretch = np.searchsorted(elapsed, draws)
-    events = recorded[stretch, 1] - (elapsed[stretch] - draws)
+    events = _random_times(trains, EVENT_RATE, rng)
     n_units = len(trains.times)
     units = np.sort(rng.choice(n_units, max(round(EVENT_UNITS * n_units), 2), replace=False))
     for unit in units:
@@ -119,9 +163,13 @@ def add_splits(sorting: Sorting, _: np.random.Generator) -> None:
 
 
 # In the order in which they arise: in the brain, on the electrode, in the sorter.
-NUISANCES = {
+NUISANCES: dict[str, Callable[[Sorting, np.random.Generator], None]] = {
     "shared_events": add_shared_events,
+    "transients": add_transients,
+    "pulses": partial(add_transients, pulses=True),
+    "mains": add_mains,
     "dead_time": add_dead_time,
     "duplicate": add_duplicates,
     "split": add_splits,
 }
+NOISE = ("transients", "pulses", "mains")

@@ -18,8 +18,10 @@ from sim.accuracy import (
     _conditions,
     _hybrids,
     _invariance,
+    _neuropixels,
     _real,
     _stimulus,
+    _traps,
     _wiring,
 )
 from sim.accuracy._galleries import draw_galleries
@@ -41,9 +43,11 @@ EVERY_PEER = ("other", *PEERS)
 PARTS = {
     "wiring": Part(_wiring.studies, EVERY_PEER),
     "real": Part(_real.studies, EVERY_PEER),
+    "neuropixels": Part(_neuropixels.studies, ("other",)),
     "invariance": Part(_invariance.studies, ("other",)),
     "hybrids": Part(_hybrids.studies, EVERY_PEER),
     "cases": Part(_cases.studies, EVERY_PEER),
+    "traps": Part(_traps.studies),
     "unconnected": Part(_calibration.unconnected_studies, row_for_each_set=True),
     "slow": Part(_calibration.slow_studies, row_for_each_set=True),
     "fast": Part(_calibration.fast_studies, row_for_each_set=True),
@@ -128,9 +132,9 @@ def main() -> None:
             tables.append(table.assign(set=f"{part}, " + table["set"]))
             shown = side_by_side(table) if PARTS[part].row_for_each_set else table
             write_table(shown, options.out, f"accuracy_{part}", markdown=options.markdown)
-        if part == "real" and options.galleries and len(table):
+        if part in ("real", "neuropixels") and options.galleries and len(table):
             with warnings.catch_warnings(action="ignore", category=pn.PdifWarning):
-                for name in table["set"].unique():
+                for name in table["set"].unique() if part == "real" else _neuropixels.SESSIONS:
                     draw_galleries(name, options.out)
     if tables:
         print_goals(pd.concat(tables), "test")

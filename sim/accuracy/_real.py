@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 import pdif_neuro as pn
 from pdif_neuro.recording import trains_of, with_trains
 from sim.accuracy._data import alternate_blocks, at_pairs, recording_of
-from sim.accuracy._methods import Method
+from sim.accuracy._methods import Method, NotRunError, test
 from sim.accuracy._studies import Size, Study, percent
 from sim.goals import Figure, Goal, at_least, at_most
 
@@ -23,6 +24,10 @@ PHY_DUPLICATES = [
     *[(330, 349), (423, 425), (385, 387), (329, 340), (330, 346)],
     *[(379, 382), (385, 351), (376, 351), (341, 348)],
 ]
+ALLEN_IDS = 915_960_000  # less which the ids are given
+ALLEN_PEAKS = {(615, 569), (467, 460), (624, 569), (467, 409)}
+ALLEN_PEAKS |= {(454, 460), (768, 683), (923, 732), (721, 683)}
+ALLEN_SYNCHRONY = {(683, 931), (683, 630)}
 
 
 def stark(method: Method) -> Iterator[Figure]:
@@ -49,6 +54,26 @@ def phy(method: Method) -> Iterator[Figure]:
     duplicates = at_pairs(connected | connected.T, recording, PHY_DUPLICATES)
     yield Figure("duplicates called, of 9", duplicates.sum(), at_most(1))
     yield from shifted("phy_no_params", method)
+
+
+def allen(method: Method) -> Iterator[Figure]:
+    """The three blocks pooled, with the file's onsets; then each block, with and without them."""
+    if method is not test:
+        raise NotRunError
+    recording = recording_of("allen_visp")
+    result = pn.reconstruct(recording, chance=False)
+    edges = pn.edges(result, pooled=True)
+    called = set(zip(edges["source"] - ALLEN_IDS, edges["target"] - ALLEN_IDS, strict=True))
+    yield Figure("edges", len(edges), at_least(75))
+    yield Figure("clear peaks, of 8", len(called & ALLEN_PEAKS), at_least(8))
+    yield Figure("synchronous pairs called, of 2", len(called & ALLEN_SYNCHRONY), at_most(0))
+    against = pd.crosstab(edges["source"], edges["sign"]).min(axis=1).sum()
+    yield Figure("against their source's sign, %", percent(against, len(edges)), at_most(4))
+    spans = edges["efficacy_low"] * edges["efficacy_high"] < 0
+    yield Figure("intervals that span zero, %", 100 * spans.mean(), at_most(2))
+    without = pn.reconstruct(pn.read(recording, events=False), chance=False)["connected"].sum()
+    kept = percent(result["connected"].sum(), int(without))
+    yield Figure("the blocks' edges with the onsets, %", kept, at_least(90))
 
 
 def shifted(name: str, method: Method) -> Iterator[Figure]:
@@ -87,6 +112,7 @@ def studies(size: Size) -> dict[str, Study]:
     every = {
         "stark_ca1": stark,
         "phy_no_params": phy,
+        "allen_visp": allen,
         "glmcc_sample": partial(signs, "glmcc_sample", at_least(110)),
         "mea_cortex": partial(signs, "mea_cortex", None),
         "linear_track": partial(shifted, "linear_track"),

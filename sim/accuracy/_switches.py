@@ -4,26 +4,16 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
 from functools import lru_cache, partial
-from types import SimpleNamespace
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
-from pdif_neuro.inference.ccg_test import (
-    background,
-    calibration,
-    effects,
-    fit,
-    learning,
-    multiplicity,
-    observations,
-    rule,
-    screening,
-    second_pass,
-)
+from pdif_neuro.core import exact_correlograms
+from pdif_neuro.inference.ccg_test import calls, fit, learning, model, observations, pairwise, rule
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.model import Model, model_for
+from pdif_neuro.inference.quality import examination
 from pdif_neuro.inference.quality.sorting_errors import SortingError
 
 Switch = Callable[[], AbstractContextManager]
@@ -50,39 +40,44 @@ def _with_fresh_model(*patches: AbstractContextManager) -> Iterator[None]:
 
 
 def _no_background(part: str) -> AbstractContextManager:
-    kept = np.array([name != part for name in background.Background._fields])[:, None, None]
-    return _with_fresh_model(_wrapped(background, "parts", lambda f, cells: f(cells) * kept))
+    off = (part, "lopsided") if part == "synchrony" else (part,)  # that holds synchrony too
+    kept = np.array([name not in off for name in model.Background._fields])[:, None, None]
+    return _with_fresh_model(_wrapped(model, "_covariances", lambda f, cells: f(cells) * kept))
 
 
 def _no_template(kind: str) -> AbstractContextManager:
     def others(original: Callable, *args: Any) -> list[tuple]:
-        found = list(original(*args))
-        return [each for each in found if not each[1].startswith(kind)]
+        return [each for each in original(*args) if not each[1].startswith(kind)]
 
-    return _with_fresh_model(*(_wrapped(effects, name, others) for name in ("_peaks", "_tails")))
+    return _with_fresh_model(_wrapped(model, "_running_areas", others))
+
+
+def _no_limits(original: Callable, *args: Any) -> Model:
+    built = original(*args)
+    return replace(built, limited=np.zeros_like(built.limited))
 
 
 def _no_skew(original: Callable, *args: Any) -> Model:
-    model = original(*args)
-    return replace(model, skews=np.zeros_like(model.skews))
+    built = original(*args)
+    return replace(built, skews=np.zeros_like(built.skews))
 
 
-def _no_plainer_background(
-    original: Callable, pairs: Any, own: np.ndarray, _: Any, *rest: Any
-) -> Any:
-    return original(pairs, own, own, *rest)
+@contextmanager
+def _no_bartlett() -> Iterator[None]:
+    def one(original: Callable, *args: Any) -> np.ndarray:
+        return np.ones_like(original(*args))
+
+    with _wrapped(fit, "bartlett", one), _wrapped(observations, "bartlett", one):
+        yield
 
 
-def _no_bursts(field: str) -> AbstractContextManager:
-    def as_pairs(original: Callable, observed: Any, typical: Any, bursts: Any, *rest: Any) -> Any:
-        without = bursts._replace(**{field: np.zeros_like(getattr(bursts, field))})
-        return original(observed, typical, without, *rest)
-
-    return _wrapped(observations, "as_pairs", as_pairs)
+def _no_noise_gain(original: Callable, *args: Any, **named: Any) -> tuple:
+    locked, noise = original(*args, **named)
+    return locked, 1e-9 * noise
 
 
-def _default_weights(original: Callable, z: np.ndarray, model: Model) -> np.ndarray:
-    return original(z[:0], model)
+def _default_weights(original: Callable, z: np.ndarray, built: Model) -> np.ndarray:
+    return original(z[:0], built)
 
 
 def _hub_weights(_: Callable, units: Any, *pairs: np.ndarray) -> np.ndarray:
@@ -95,55 +90,64 @@ def _sign_weights(original: Callable, *args: Any) -> np.ndarray:
 
 
 def _no_errors(*kinds: SortingError) -> AbstractContextManager:
-    def classify(original: Callable, *args: Any, **named: Any) -> tuple:
-        kind, doubtful = original(*args, **named)
-        return np.where(np.isin(kind, kinds), 0, kind).astype(kind.dtype), doubtful
+    def classify(original: Callable, *args: Any) -> tuple:
+        found = original(*args)
+        return found._replace(kind=found.kind * ~np.isin(found.kind, kinds))
 
-    return _wrapped(rule, "classify_pairs", classify)
+    return _wrapped(examination, "classify_pairs", classify)
 
 
 @contextmanager
 def fit_every_pair() -> Iterator[None]:
-    """Turn off the first pass and the screen before the fit."""
+    """Turn off the screen, and the closer look before the fit."""
 
-    def keep_all(original: Callable, *args: Any, **named: Any) -> Any:
-        return original(*args, **(named | {"share": 1.0} if named else {}))
+    def keep_all(original: Callable, scope: Any, lines: list, _: Any, *rest: Any) -> Any:
+        return original(scope, lines, [1.0] * len(lines), *rest)
 
-    with (
-        _wrapped(screening, "screen_counts", keep_all),
-        patch.object(second_pass, "MARGIN", np.inf),
-    ):
+    def fit_all(_: Callable, *args: Any, **named: Any) -> Any:
+        return pairwise.fit_pairs(*args, **named, always=True)
+
+    with _wrapped(rule, "screen", keep_all), _wrapped(rule, "fit_pairs", fit_all):
         yield
+
+
+def _set(name: str, value: float) -> Switch:
+    return lambda: _with_fresh_model(patch.object(par, name, value))
 
 
 SWITCHES: dict[str, Switch] = {
     **{
         f"{part.replace('_', ' ')} background": partial(_no_background, part)
-        for part in background.Background._fields
+        for part in model.Background._fields
     },
-    **{f"peak {n + 1} of 5": partial(_no_template, f"peak {n}") for n in range(5)},
-    "peak and trough": partial(_no_template, "peak and trough"),
+    "the backgrounds' limits": partial(_wrapped, rule, "model_for", _no_limits),
+    **{
+        f"peak {number + 1} of 5": partial(_no_template, f"peak {width}")
+        for number, width in enumerate(par.PEAK_WIDTHS)
+    },
+    "rebound": partial(_no_template, "rebound"),
     "tail": partial(_no_template, "tail"),
-    "dropping clumps": partial(patch.object, par, "CLUMP", 0.0),
+    "misfit": _set("MISFIT", 1e-4),
+    "echoes": partial(_zeroed, fit, "convolve"),
+    "Bartlett's spread": _no_bartlett,
+    "check of the fit": _set("CHANCE_ROUGHNESS", 1e9),
+    "dropping clumps": partial(patch.object, exact_correlograms, "CLUMP", 0.0),
     "Poisson skew": partial(_wrapped, rule, "model_for", _no_skew),
-    "sparse shrinkage": partial(patch.object, par, "SPARSE", 1),
-    "Bartlett's spread": partial(_no_bursts, "echoes"),
-    "echo of bursts": partial(_no_bursts, "share"),
-    "echo": partial(patch.object, par, "ECHO", 0.0),
-    "plain z": partial(_wrapped, fit, "choose_effects", _no_plainer_background),
+    "sparse shrinkage": _set("SPARSE", 1),
     "typical shape": partial(_zeroed, learning, "typical_shape"),
-    "learnt effect weights": partial(_wrapped, learning, "effect_weights", _default_weights),
-    "learnt background weights": partial(_zeroed, learning, "background_weights"),
+    "learnt effect weights": partial(_wrapped, learning, "weights_of_templates", _default_weights),
+    "learnt background weights": partial(_zeroed, learning, "weights_of_backgrounds"),
     "empirical null": partial(
-        _wrapped, calibration, "inflation", lambda original, *args: np.ones_like(original(*args))
+        _wrapped, learning, "inflation", lambda original, *args: np.ones_like(original(*args))
     ),
-    "sign weights": partial(_wrapped, multiplicity.UnitEdges, "weights", _hub_weights),
-    "hub weights": partial(_wrapped, multiplicity.UnitEdges, "weights", _sign_weights),
-    "indirect paths": partial(_zeroed, rule, "indirect_shares"),
+    "sign weights": partial(_wrapped, calls.UnitEdges, "weights", _hub_weights),
+    "hub weights": partial(_wrapped, calls.UnitEdges, "weights", _sign_weights),
+    "indirect paths": partial(_zeroed, calls, "_indirect_shares"),
     "duplicates and splits": partial(_no_errors, SortingError.DUPLICATE, SortingError.SPLIT),
     "dead-time trough": partial(_no_errors, SortingError.DEAD_TIME),
-    "stimulus prediction's error": partial(
-        patch.object, observations, "par", SimpleNamespace(**vars(par) | {"PREDICTION_ERROR": 0.0})
+    "stimulus prediction's error": _set("PREDICTION_ERROR", 0.0),
+    "stimulus prediction's noise": partial(
+        _wrapped, observations.stimulus, "predict", _no_noise_gain
     ),
-    "first pass and screen": fit_every_pair,
+    "screen": fit_every_pair,
 }

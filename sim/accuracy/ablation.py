@@ -1,6 +1,6 @@
 """Switch off each part of the test in turn, and print what that changes.
 
-Name parts to run only those: ``python -m sim.accuracy.ablation echo "typical shape"``.
+Name parts to run only those: ``python -m sim.accuracy.ablation echoes "typical shape"``.
 """
 
 import warnings
@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 from typing import NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ import pandas as pd
 import pdif_neuro as pn
 from pdif_neuro.api.planning import make_plan
 from pdif_neuro.base.progress import no_progress
-from pdif_neuro.inference.ccg_test import evidence, rule
+from pdif_neuro.inference.ccg_test import rule
 from pdif_neuro.recording import clock_step
 from pdif_neuro.results.evaluation import call_scores
 from sim.accuracy import _hybrids, _scenarios, _stimulus, _wiring
@@ -45,8 +45,8 @@ class Case(NamedTuple):
 def calls_and_scores(recording: pn.Recording) -> tuple[np.ndarray, np.ndarray]:
     """Return each pair's sign if it is called or else 0, and its score. PDIF is skipped."""
     plan = make_plan(recording, conditions="all", chance=False, n_jobs=1)
-    with patch.object(evidence, "worth_keeping", return_value=np.empty(0, dtype=int)):
-        found = rule.call_edges(plan, list, None, no_progress).variables
+    flows = [SimpleNamespace(by_delay=np.zeros((*plan.pooled.shape, 1)))]
+    found = rule.call_edges(plan, lambda: flows, None, no_progress).variables
     connected, sign, score = (found[name].values[0] for name in ("connected", "sign", "score"))
     return np.where(connected, sign, 0), score
 

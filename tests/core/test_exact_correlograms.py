@@ -6,10 +6,10 @@ import pytest
 import pdif_neuro as pn
 from pdif_neuro.base.clock import clock_tick
 from pdif_neuro.core import exact_correlograms as exact
-from pdif_neuro.core.lags import count_in_parts, count_lags
+from pdif_neuro.core.lags import count_in_blocks, count_lags
 
 STEP = 1 / 20_000
-CELLS = exact.lag_cells(STEP, 0.2e-3, 1 / 16, 50e-3)
+CELLS = exact.lag_cells(STEP, 50e-3)
 
 
 def plain_spikes(train, start, stop, min_isi):
@@ -32,7 +32,7 @@ def draw(seed):
     trains = [offset + np.unique(rng.integers(60_000, size=size)) * STEP for size in sizes]
     cuts = offset + (np.sort(rng.choice(60_000, 7, replace=False)) + 0.5) * STEP
     intervals = np.column_stack([cuts[:-1], cuts[1:]])[rng.permutation(6) < rng.integers(1, 7)]
-    timeline = exact.Timeline(pn.read(trains), intervals, CELLS, rng.choice([0.0, 0.9e-3]))
+    timeline = exact.Timeline(pn.read(trains), intervals, CELLS, keeps_clumps=bool(rng.integers(2)))
     return timeline, trains
 
 
@@ -40,16 +40,23 @@ def draw(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_every_way_of_counting_equals_the_plain_count(seed):
     timeline, trains = draw(seed)
-    units, when, min_isi = np.arange(len(trains)), timeline.intervals, timeline.min_isi
+    units, when, min_isi = (
+        np.arange(len(trains)),
+        timeline.intervals,
+        0.9e-3 * (not timeline.keeps_clumps),
+    )
     expected = np.array([[plain_counts(a, b, when, min_isi) for b in trains] for a in trains])
     n_spikes = [sum(len(plain_spikes(train, *each, min_isi)) for each in when) for train in trains]
     own = expected[units, units] - np.outer(n_spikes, np.abs(CELLS.lags) < 1e-9)
 
-    parts = [exact.Timeline(timeline.recording, each[None], CELLS, min_isi) for each in when]
-    summed = exact.Timeline(timeline.recording, when, CELLS, min_isi, tuple(parts))
+    parts = [
+        exact.Timeline(timeline.recording, each[None], CELLS, (), not min_isi) for each in when
+    ]
+    summed = exact.Timeline(timeline.recording, when, CELLS, tuple(parts), not min_isi)
     for each in timeline, summed:
         assert each.n_spikes(units).tolist() == n_spikes
         np.testing.assert_array_equal([each.autocorrelogram(unit) for unit in units], own)
+        np.testing.assert_array_equal(each.count_pair(1, 2, 3).sum(axis=0), expected[1, 2])
     index = timeline.index(units)
     np.testing.assert_array_equal(timeline.count(units, index, len(units)), expected)
     np.testing.assert_array_equal(timeline.count_among(units, index, 1 + seed % 2), expected)
@@ -63,7 +70,7 @@ def test_counts_go_on_from_one_stretch_of_a_full_index_to_the_next():
     index = timeline.index(range(128))
     assert len(index) > 2 * exact._STRETCH
     counts = timeline.count([5, 127], index, 128)
-    expected = [[count_lags(trains[s], target, CELLS.edges) for target in trains] for s in (5, 127)]
+    expected = [[timeline.count_pair(s, target)[0] for target in range(128)] for s in (5, 127)]
     np.testing.assert_array_equal(counts, expected)
 
 
@@ -72,17 +79,11 @@ def test_one_pairs_lags_and_bin_differences(seed):
     rng = np.random.default_rng(seed)
     source, target = (np.unique(rng.integers(-900, 900, rng.integers(0, 300))) for _ in range(2))
     lags, half = np.subtract.outer(target, source), rng.integers(1, 128)
-    edges = np.unique(rng.integers(-200, 200, 30)).astype(float)
-    expected = np.histogram(lags[lags != edges[-1]], edges)[0]
-    np.testing.assert_array_equal(count_lags(source, target, edges), expected)
-    expected = [np.sum(lags == lag) for lag in range(-half, half + 1)]
-    offsets, table = (
-        np.array([0, len(source) // 3, len(source)]),
-        np.arange(2 * half + 1, dtype="u1"),
-    )
-    counts = count_in_parts(source, target, table, offsets)
-    np.testing.assert_array_equal(counts.sum(axis=0), expected)
-    assert counts[0].sum() == np.sum(np.abs(lags[:, : offsets[1]]) <= half)
+    expected = [np.sum((lags == lag) | (lags == lag + 1)) for lag in range(-half, half, 2)]
+    np.testing.assert_array_equal(count_lags(source, target, -half, 2, half), expected)
+    table = np.arange(2 * half + 1, dtype=np.int32) // 7
+    first = count_in_blocks(source, target, -half, 1, table, 3)[0]
+    assert first.sum() == np.sum(np.abs(lags[:, : len(source) // 3]) <= half)
 
 
 def test_the_exposure_is_the_share_of_instants_whose_partner_is_in_their_interval():
@@ -98,7 +99,7 @@ def test_the_exposure_is_the_share_of_instants_whose_partner_is_in_their_interva
 
 @pytest.mark.parametrize("step", [1 / 30_000, 1 / 24_414.0625, 1e-4, 3e-4, 1e-3, 0.05])
 def test_cells_hold_whole_numbers_of_steps_and_mirror_each_other(step):
-    cells = exact.lag_cells(step, 0.2e-3, 1 / 16, 0.5)
+    cells = exact.lag_cells(step, 0.5)
     np.testing.assert_allclose(cells.edges / step % 1, 0.5)
     np.testing.assert_array_equal(cells.edges, -cells.edges[::-1])
     assert cells.edges[-1] >= 0.5

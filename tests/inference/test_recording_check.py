@@ -45,7 +45,7 @@ def faulty():
 
 def test_clean_units_give_an_empty_table():
     found = pn.check(poisson(40))
-    assert found.empty and list(found) == ["kind", "units", "message"]
+    assert found.empty and list(found) == ["kind", "units", "message", "share", "severity"]
     assert listed([refractory(train) for train in poisson()]) == []
 
 
@@ -70,7 +70,7 @@ def test_artefacts_are_found_and_are_not_taken_for_duplicates():
     trains = [*joined(poisson(), pulses, 5e-5), *poisson(4, seed=1)]
     found = find_artefacts(pn.read(trains))
     assert iv.count_within(pulses, found) > 0.9 * len(pulses) and iv.total_length(found) < 3
-    assert listed(trains) == [("artefact", tuple(range(12)))]
+    assert listed(trains) == [("noise", tuple(range(12))), ("artefact", tuple(range(12)))]
 
 
 @pytest.mark.parametrize("jitter", [8e-4, 2e-3, 1e-2])
@@ -144,7 +144,7 @@ def test_the_command_measures_the_sensitivity(pdif, file, tmp_path):
     [
         ("cases/shifted_duplicates.npz", ["duplicate"]),
         ("cases/burst_split.npz", ["split"]),
-        ("cases/pulse_artefacts.npz", ["artefact"]),
+        ("cases/pulse_artefacts.npz", ["noise", "artefact"]),
         ("cases/shared_events.npz", []),
         ("real/stark_ca1.npz", []),
     ],

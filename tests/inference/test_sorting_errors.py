@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import pdif_neuro as pn
+from pdif_neuro.inference.quality.examination import examine_all
 from pdif_neuro.inference.quality.near_lags import near_lags
-from pdif_neuro.inference.quality.sorting_errors import SortingError, classify_pairs
+from pdif_neuro.inference.quality.sorting_errors import SortingError
 
 NONE, DUPLICATE, SPLIT, DEAD_TIME = SortingError
 DURATION = 600.0
@@ -65,9 +66,8 @@ def recording_of(trains, units=None, clock=1 / 30_000, start=0.0):
 def verdict(trains, intervals=None, **options):
     recording = recording_of(trains, **options)
     when = recording.segments if intervals is None else np.array(intervals)
-    kind, doubtful = classify_pairs(recording, when, [0, 1], [1, 0])
-    assert (kind[0], doubtful[0]) == (kind[1], doubtful[1])
-    return kind[0], doubtful[0]
+    found = examine_all(recording, when).pairs
+    return (found.kind[0], found.doubtful[0]) if len(found.kind) else (NONE, False)
 
 
 CASES = {
@@ -114,7 +114,7 @@ CASES = {
         DEAD_TIME,
         False,
     ),
-    "weak synchrony": (driven(0.004, 0, 3e-5, rate=10.0), NONE, False),
+    "weak synchrony": (driven(0.002, 0, 3e-5, rate=10.0), NONE, False),
     "excitation with feedback": (blinded(*driven(0.1, 2e-3, 3e-4), -8e-3, -0.8e-3), NONE, False),
     "complete inhibition": (blinded(*driven(0, 0, 0), 1e-3, 8e-3), NONE, False),
 }
@@ -163,7 +163,8 @@ def test_only_the_intervals_count():
 
 def test_the_kernel_agrees_with_all_differences():
     sparse, dense = neuron(0, 5.0)[:300], neuron(1, 30.0)[:2000]
-    found = near_lags([(dense, sparse)], 1e-4, enough=10**9)
+    dense = np.sort(np.r_[dense, sparse[::2] + 0.01])  # so that one side has more
+    found = near_lags([(dense, sparse)], 1e-4)
     cells = np.floor((dense - sparse[:, None]) / 1e-4 + 0.501)
     assert found.counts[0].tolist() == [np.sum(cells == cell) for cell in range(-200, 201)]
     assert found.n_preceded[0] == ((cells < 0) & (cells >= -200)).any(axis=1).sum()
@@ -175,7 +176,9 @@ def test_the_labelled_pairs_of_a_kilosort_output(data_dir):
     first = [330, 423, 385, 329, 330, 379, 385, 376, 341, 88, 304, 295, 226, 88, 289, 293, 289, 83]
     second = [349, 425, 387, 340, 346, 382, 351, 351, 348]
     second += [199, 313, 307, 178, 129, 321, 297, 307, 190]
-    rows = map(recording.units.index.get_indexer, (first, second))
-    kind, doubtful = classify_pairs(recording, recording.segments, *rows)
-    assert kind.tolist() == [DUPLICATE] * 9 + [NONE] * 9
-    assert not doubtful.any()
+    found = examine_all(recording, recording.segments).pairs
+    clear = recording.unit_ids[found.units[(found.kind == DUPLICATE) & ~found.doubtful]]
+    faulty = recording.unit_ids[found.units[found.kind != DEAD_TIME]]
+    labelled = [set(pair) for pair in zip(first, second, strict=True)]
+    assert [pair in map(set, clear) for pair in labelled[:9]] == [True] * 9
+    assert not any(pair in map(set, faulty) for pair in labelled[9:])

@@ -103,7 +103,7 @@ def test_distances():
     assert table["n_pairs"].tolist() == [9, 18, 0] and table["n_connected"].tolist() == [1, 3, 0]
     assert pn.distance_summary(result)["distance_from"].tolist() == [25, 50, 100]
     with pytest.raises(pn.PdifError, match="no positions"):
-        pn.distance_summary(result.drop_vars("unit_y"))
+        pn.distance_summary(result.drop_vars(["unit_x", "unit_y"]))
     with pytest.raises(pn.PdifError, match="rising edges"):
         pn.distance_summary(result, bins=5)
 

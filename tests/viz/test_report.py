@@ -47,10 +47,10 @@ def test_findings_are_short_lines_that_open_into_full_lists(write, result):
     found = finding_table(Finding("duplicate", pair, f"units {pair} are twins") for pair in pairs)
     noted = store_findings(result, found).assign_attrs(warnings=finding_lines(found)["duplicate"])
     markup = write(noted).read_text("utf-8")
-    assert markup.count("66 pairs with spikes counted twice") == 1
-    assert "<summary>66 pairs with spikes counted twice.</summary>" in markup
+    assert markup.count("12 units with spikes counted twice") == 1
+    assert "<summary>12 units with spikes counted twice.</summary>" in markup
     assert all(f"<li>Units {pair} are twins.</li>" in markup for pair in pairs)
-    assert "21 pairs with" in words(write(noted.sel(source=[0], target=[1])))
+    assert "12 units with" in words(write(noted.sel(source=[0], target=[1])))
 
 
 def test_all_flagged_pairs_of_format_1_are_listed(write):

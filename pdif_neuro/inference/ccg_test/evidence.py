@@ -5,17 +5,15 @@ import math
 import numpy as np
 
 from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.tables_of_arrays import take
 from pdif_neuro.base.threads import map_threads
 from pdif_neuro.core.binning import bin_trains, make_grid
 from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.core.flow import pdif_of_pairs
-from pdif_neuro.core.lags import count_in_parts
-from pdif_neuro.core.settings import Scope, Settings
-from pdif_neuro.inference.ccg_test.calibration import Calibration
+from pdif_neuro.core.lags import count_lags
+from pdif_neuro.core.settings import Settings
 from pdif_neuro.inference.ccg_test.model import Model
-from pdif_neuro.inference.ccg_test.observer import Observer
-from pdif_neuro.inference.ccg_test.pairwise import Directions, Pairwise
-from pdif_neuro.inference.ccg_test.second_pass import curves_of
+from pdif_neuro.inference.ccg_test.pairwise import Pairwise
 from pdif_neuro.recording import observed_intervals, trains_of
 from pdif_neuro.results.schema import Verdict
 
@@ -26,27 +24,36 @@ _KEPT_PER_UNIT, _MOST_KEPT = 2, 1500
 _FINEST_BIN, _MOST_BINS = 1e-3, 125  # of the binned correlogram: s, and on each side
 
 
-def worth_keeping(
-    found: Pairwise, variables: dict[str, np.ndarray], with_others: bool
-) -> np.ndarray:
-    """Pick among the fitted directions: the strongest edges, near misses and sorting errors."""
+def kept_evidence(
+    found: Pairwise,
+    variables: dict[str, np.ndarray],
+    settings: Settings,
+    by_delay: np.ndarray | None,
+    *,
+    is_pooled: bool = False,
+) -> dict[str, np.ndarray]:
+    """Return the curves of the strongest edges and, if pooled, of near misses and faults."""
     cells = found.fitted.rows, found.fitted.columns
     verdict, score = variables["verdict"][cells], variables["score"][cells]
 
     def strongest(among: np.ndarray, strength: np.ndarray, limit: int) -> np.ndarray:
         return np.flatnonzero(among)[np.argsort(-strength[among], kind="stable")[:limit]]
 
-    limit = min(_KEPT_PER_UNIT * max(found.scope.shape), _MOST_KEPT) if with_others else 0
+    limit = min(_KEPT_PER_UNIT * max(found.scope.shape), _MOST_KEPT) if is_pooled else 0
     kept = [strongest(verdict == Verdict.EDGE, score, max(limit, N_KEPT_EDGES))]
-    if with_others:
-        errors = np.isin(verdict, [Verdict.DUPLICATE, Verdict.SPLIT_UNIT, Verdict.DEAD_TIME])
-        missed = (verdict != Verdict.EDGE) & ~errors & (found.effects.plain_evidence > 0)
-        centre_z = found.observer.candidates.centre_z[found.fitted.pair]
-        odd = np.maximum(found.effects.plain_evidence, centre_z**2 / 2)
-        kept.append(strongest(missed, found.effects.evidence, N_KEPT_OTHERS))
-        for kinds in (errors & (verdict != Verdict.DEAD_TIME), verdict == Verdict.DEAD_TIME):
-            kept.append(strongest(kinds, odd, N_KEPT_OTHERS))
-    return np.concatenate(kept)
+    if is_pooled:
+        p_value, one_way = variables["p_value"][cells], found.fitted.way == 0
+        kept.append(
+            strongest((verdict == Verdict.NO_EFFECT) & (p_value < 1), -p_value, N_KEPT_EDGES)
+        )
+        for each in Verdict.SYNCHRONY, Verdict.INDIRECT, Verdict.STIMULUS, Verdict.POOR_FIT:
+            kept.append(strongest(verdict == each, found.plain.evidence, N_KEPT_OTHERS))
+        # A fault is the same both ways, unless the scope has only one.
+        one_way |= np.diff(found.fitted.pair, prepend=-1) != 0
+        tallest = found.observed.counts[found.fitted.pair].max(axis=1, initial=0).astype(float)
+        for each in Verdict.DUPLICATE, Verdict.SPLIT_UNIT, Verdict.DEAD_TIME, Verdict.NOISE:
+            kept.append(strongest((verdict == each) & one_way, tallest, N_KEPT_OTHERS))
+    return gather_evidence(found, np.concatenate(kept), settings, by_delay)
 
 
 def evidence_axes(model: Model, settings: Settings) -> dict[str, np.ndarray]:
@@ -63,21 +70,16 @@ def evidence_axes(model: Model, settings: Settings) -> dict[str, np.ndarray]:
 
 
 def gather_evidence(
-    scope: Scope,
-    own: Observer,
-    calibration: Calibration,
-    chosen: Directions,
-    settings: Settings,
-    by_delay: np.ndarray | None = None,
+    found: Pairwise, kept: np.ndarray, settings: Settings, by_delay: np.ndarray | None = None
 ) -> dict[str, np.ndarray]:
-    """Return the curves of some candidates' directions, along their first axis.
+    """Return the curves of some fitted directions, along their first axis.
 
     ``by_delay`` is the whole scope's PDIF at each delay, if that is known already.
     """
+    scope, own, chosen = found.scope, found.observed, take(found.fitted, kept)
     sources, targets = scope.sources[chosen.rows], scope.targets[chosen.columns]
-    fitted, counts = curves_of(own, chosen.pair, chosen.way, calibration), own.candidates.counts
-    fine = np.array([counts[chosen.pair], *fitted], dtype=np.float32)
-    fine[:, chosen.way == 1] = fine[:, chosen.way == 1, ::-1]
+    counts = np.where(chosen.way[:, None], own.counts[chosen.pair, ::-1], own.counts[chosen.pair])
+    fine = np.array([counts, found.effects.baseline[kept], found.effects.effect[kept]], np.float32)
     lags = evidence_axes(own.model, settings)["lag"]
     correlogram = _binned(own.timeline, sources, targets, lags, settings.n_threads)
     return {
@@ -114,11 +116,11 @@ def _binned(
             iv.spikes_within(train, observed_intervals(recording, unit))
             for unit, train in zip(recording.unit_ids, trains, strict=True)
         ]
-    binned = bin_trains([trains[unit] for unit in units], grid)
-    table = np.arange(len(lags), dtype=np.uint8)
+    occupied = bin_trains([trains[unit] for unit in units], grid)
+    binned = np.split(occupied.bins.astype(np.float64), occupied.offsets[1:-1])
 
     def count(pair: np.ndarray) -> np.ndarray:
-        return count_in_parts(binned[pair[0]], binned[pair[1]], table)[0]
+        return count_lags(binned[pair[0]], binned[pair[1]], -half, 1, len(lags))
 
     return np.array(map_threads(count, ends.reshape(2, -1).T, n_threads), dtype=np.int64)
 

@@ -1,22 +1,20 @@
-"""One condition's pairs, each tested alone: the apparent network."""
+"""One timeline's pairs, each tested alone: learn, search, and fit the likely ones."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.tables_of_arrays import join, take
 from pdif_neuro.core.exact_correlograms import Timeline
-from pdif_neuro.core.settings import Scope, Settings
-from pdif_neuro.inference.ccg_test import multiplicity
+from pdif_neuro.core.settings import Scope
 from pdif_neuro.inference.ccg_test import parameters as par
-from pdif_neuro.inference.ccg_test.calibration import Calibration, calibrate
+from pdif_neuro.inference.ccg_test.fit import Effects, best_fit
+from pdif_neuro.inference.ccg_test.learning import learn
 from pdif_neuro.inference.ccg_test.model import Model
-from pdif_neuro.inference.ccg_test.observer import Observer
-from pdif_neuro.inference.ccg_test.screening import Glance, Screened
-from pdif_neuro.inference.ccg_test.second_pass import Effects, fit_candidates
-from pdif_neuro.inference.ccg_test.slow_scan import slow_scan
-from pdif_neuro.inference.network.indirect import Edges
+from pdif_neuro.inference.ccg_test.observations import Observations, Pairs
+from pdif_neuro.inference.ccg_test.screen import Candidates, Screened, Tested
+from pdif_neuro.inference.ccg_test.search import Priors, gains_of, hypotheses, plain_choice, search
 
 
 class Directions(NamedTuple):
@@ -28,75 +26,106 @@ class Directions(NamedTuple):
     columns: np.ndarray
 
 
+class Plain(NamedTuple):
+    """What each ``(pair, direction)`` shows before the rivals around lag 0 count."""
+
+    z: np.ndarray  # signed, under the slow background
+    opposite_z: np.ndarray  # that of the other direction
+    evidence: np.ndarray
+    locked_z: np.ndarray  # of the effect that the stimulus predicts
+
+
 @dataclass(frozen=True, eq=False)
 class Pairwise:
     """A scope's tested pairs. Flat arrays run over the ``fitted`` directions."""
 
     scope: Scope
-    glances: tuple[Glance, Glance]  # of all pairs, and more exactly of the candidates
-    observer: Observer
-    calibration: Calibration
-    tested: np.ndarray  # (source, target)
+    tested: tuple[Tested, Tested]  # all pairs, and more exactly the candidates
+    observed: Observations
+    priors: Priors
     fitted: Directions
     effects: Effects
-    edges: Edges  # every fitted direction as if it were an edge
-    unit_edges: multiplicity.UnitEdges
-    weights: np.ndarray  # for the false discovery rate
-    apparent: np.ndarray  # called, before other units and sorting errors count
+    plain: Plain
+    n_spikes: np.ndarray  # of the source, whose effect falls in the time analysed
+
+    @property
+    def units(self) -> tuple[np.ndarray, np.ndarray]:
+        """The positions of the sources and of the targets."""
+        return self.scope.sources[self.fitted.rows], self.scope.targets[self.fitted.columns]
 
 
-def call_pairwise(
+def fit_pairs(
     scope: Scope,
     screened: Screened,
     timeline: Timeline,
-    sample_share: float,
     model: Model,
-    settings: Settings,
+    faulty: np.ndarray,
+    n_threads: int,
+    *,
+    sample_share: float = 0.0,
+    like: Pairwise | None = None,
+    always: bool = False,
 ) -> Pairwise:
-    """Learn from the screened pairs, fit the candidates, and call the apparent edges."""
-    glance, candidates = screened
-    observer = Observer(candidates, timeline, model, settings.n_threads)
-    calibration = calibrate(observer, sample_share, 2 * len(glance.total))
-    slow_evidence, closer = slow_scan(observer, calibration.typical, calibration.priors)
-    tested, seen = np.zeros(scope.shape, dtype=bool), directions(scope, glance.units)
-    tested[seen.rows, seen.columns] = True
-    fitted, effects, edges = fit_directions(scope, observer, slow_evidence, calibration)
-    ends, clear = (fitted.rows, fitted.columns, effects.sign), is_clear(effects.evidence)
-    unit_edges = multiplicity.UnitEdges.among(tested, *(each[clear] for each in ends))
-    weights = unit_edges.weights(*ends, clear)
-    p = multiplicity.p_values(effects.evidence, effects.eligible)
-    apparent = multiplicity.weighted_q_values(p, weights, tested.sum()) <= settings.fdr
-    return Pairwise(
-        scope,
-        (glance, closer),
-        observer,
-        calibration,
-        tested,
-        fitted,
-        effects,
-        edges,
-        unit_edges,
-        weights,
-        apparent,
-    )
+    """Fit the candidates that may be edges or sorting errors, or ``always`` all of them.
 
+    The test learns from the pairs that the ``(unit, unit)`` mask ``faulty`` leaves, unless it is
+    to do as it did for the pairs of ``like``.
+    """
+    tested, candidates = screened
+    observed = Observations(candidates.units, candidates.counts, timeline, model, n_threads)
+    if like is None:
+        sound = ~faulty[*candidates.units.T]
+        sample, notable = candidates.draw < sample_share, candidates.z > par.CLEAR_Z
+        taught = np.flatnonzero(sample & sound), np.flatnonzero(notable & sound)
+        priors = learn(observed, *taught, 2 * len(tested.total))
+    else:
+        priors, observed.typical = like.priors, like.observed.typical
+    closer, promising = _look_closer(observed, candidates, priors)
+    rows = np.flatnonzero(promising & (candidates.z > par.LEAST_Z) | candidates.suspect | always)
+    observed.predict(rows)
 
-def fit_directions(
-    scope: Scope, observer: Observer, slow_evidence: np.ndarray, calibration: Calibration
-) -> tuple[Directions, Effects, Edges]:
-    """Fit the candidates, and keep the directions that the scope asks for."""
-    timeline, cells = observer.timeline, observer.model.cells
-    rows, both = fit_candidates(observer, slow_evidence, calibration)
-    fitted = directions(scope, observer.candidates.units[rows])
-    effects = Effects(*(each[fitted.pair, fitted.way] for each in both))
-    fitted = fitted._replace(pair=rows[fitted.pair])
-    source, target = scope.sources[fitted.rows], scope.targets[fitted.columns]
+    def fit_chunk(pairs: Pairs) -> tuple[Effects, Plain]:
+        first, likelihoods = plain_choice(pairs, priors, model)
+        effects = best_fit(pairs, search(pairs, first, likelihoods, priors, model), priors, model)
+        return effects, Plain(first.z, first.z[:, ::-1], first.evidence, pairs.locked_z.max(axis=2))
+
+    fitted = directions(scope, candidates.units[rows])
+    parts = zip(*observed.map(fit_chunk, rows), strict=True)
+    effects, plain = (take(join(each), (fitted.pair, fitted.way)) for each in parts)
     # Near the end of an interval, a spike's effect falls outside it.
-    seen = np.interp(effects.latency, cells.lags, timeline.exposure)
-    n_spikes = source_spikes(timeline, source, target) * np.maximum(seen, 1e-3)
-    efficacy = effects.excess / n_spikes
-    edges = Edges(source, target, effects.plain_z, efficacy, effects.latency, n_spikes)
-    return fitted, effects, edges
+    seen = np.interp(effects.latency, model.cells.lags, timeline.exposure)
+    n_spikes = timeline.n_watched(scope.sources[fitted.rows], scope.targets[fitted.columns])
+    n_spikes = np.maximum(n_spikes, 1) * np.maximum(seen, 1e-3)
+    fitted = fitted._replace(pair=rows[fitted.pair])
+    return Pairwise(scope, (tested, closer), observed, priors, fitted, effects, plain, n_spikes)
+
+
+def _look_closer(
+    observed: Observations, candidates: Candidates, priors: Priors
+) -> tuple[Tested, np.ndarray]:
+    """Choose each candidate's templates under its own slow background, and tell who needs a fit."""
+    model = observed.model
+
+    def look(pairs: Pairs) -> tuple[np.ndarray, ...]:
+        choice, likelihoods = plain_choice(pairs, priors, model)
+        gain = gains_of(hypotheses(pairs, likelihoods, choice, priors, model), choice, priors)
+        kept = np.clip(2 * gain / np.maximum(choice.z**2, 1e-6), 0, 1)
+        # A strong effect may lose to a rival only for its misfit or echoes, which the fit has.
+        strong = choice.evidence > par.CLEAR_Z**2 / 2
+        promising = strong | (kept * choice.z**2 / 2 + choice.weight > par.LEAST_EVIDENCE)
+        promising &= model.templates.wanted[choice.template]
+        return (
+            *choice[:3],
+            kept,
+            (promising | (pairs.locked_z.max(axis=2) > par.CLEAR_Z)).any(axis=1),
+        )
+
+    parts = observed.map(look, np.arange(len(candidates.units)))
+    background, template, z, kept, promising = map(np.concatenate, zip(*parts, strict=True))
+    totals = candidates.counts.sum(axis=1, dtype=np.float32)
+    return Tested(
+        candidates.units, totals, background, template, z, kept, np.zeros_like(totals)
+    ), promising
 
 
 def directions(scope: Scope, units: np.ndarray) -> Directions:
@@ -106,33 +135,3 @@ def directions(scope: Scope, units: np.ndarray) -> Directions:
     rows, columns = row_of[units], column_of[units[:, ::-1]]
     pair, way = np.nonzero((rows >= 0) & (columns >= 0))
     return Directions(pair, way, rows[pair, way], columns[pair, way])
-
-
-def source_spikes(timeline: Timeline, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Count each source's spikes in the time in which its target was observed; at least 1."""
-    recording = timeline.recording
-    units = np.flatnonzero(np.bincount(sources))
-    totals = np.zeros(len(recording.units), dtype=np.int64)
-    totals[units] = timeline.n_spikes(units)
-    counts = totals[sources]
-    watched = {
-        unit: when
-        for unit, when in enumerate(map(recording.observed.get, recording.unit_ids))
-        if when is not None and len(iv.subtract(timeline.intervals, when))
-    }
-    if watched:
-        bounds = np.concatenate(list(watched.values()))
-        owner: np.ndarray = np.repeat(list(watched), [len(when) for when in watched.values()])
-        joint = np.repeat(totals[:, None], len(totals), axis=1)
-        for unit in units.tolist():
-            first, stop = np.searchsorted(timeline.spikes(unit)[0], bounds).T
-            joint[unit, list(watched)] = np.bincount(owner, stop - first, len(totals))[
-                list(watched)
-            ]
-        counts = joint[sources, targets]
-    return np.maximum(counts, 1)
-
-
-def is_clear(evidence: np.ndarray) -> np.ndarray:
-    """Tell the effects that need no other pair's support."""
-    return evidence > par.CLEAR_Z**2 / 2

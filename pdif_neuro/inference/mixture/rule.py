@@ -2,6 +2,7 @@
 
 from pdif_neuro.base.progress import Advance
 from pdif_neuro.inference.plan import Plan
+from pdif_neuro.inference.quality.examination import examine
 from pdif_neuro.inference.rules import Calls, Cluster, Flows
 from pdif_neuro.results.schema import variable
 
@@ -11,4 +12,5 @@ COUNTS = False  # it needs nothing but PDIF
 def call_edges(plan: Plan, flows: Flows, cluster: Cluster | None, advance: Advance) -> Calls:
     """Call each condition's edges."""
     above = [flow.pdif > flow.mixture.threshold for flow in flows()]
-    return Calls({"connected": variable("connected", above)}, {}, [], None)
+    examined = examine(plan.pooled, n_threads=plan.settings.n_threads)
+    return Calls({"connected": variable("connected", above)}, {}, [], examined)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, pdtrc
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.inference.ccg_test.parameters import EXPLAINED_SHARE, SORTING_Z
+from pdif_neuro.inference.quality.parameters import EXPLAINED_SHARE, SORTING_Z
 from pdif_neuro.recording import Recording, clock_step, trains_of
 
 # s. Units time one artefact by different parts of its waveform. The narrower width shows

@@ -1,17 +1,14 @@
-"""Correlograms of chosen pairs, fine enough to show sorting errors."""
+"""Correlograms of chosen pairs, fine enough to show sorting errors and noise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pdif_neuro.base.jit import kernel
-from pdif_neuro.base.threads import even_slices, map_threads
-from pdif_neuro.inference.ccg_test.parameters import BURST_LENGTH, DUPLICATE_WIDTH
+from pdif_neuro.base.threads import map_threads
+from pdif_neuro.core.lags import count_lags
+from pdif_neuro.inference.quality.parameters import BURST_LENGTH, DUPLICATE_WIDTH
 
-_PAIRS_PER_TASK = 64
-_BLOCK = 16  # consecutive spikes that share one binary search
-_STRIDE = 2_654_435_761  # a prime, so that stepping by it visits every block once
 _OFF_GRID = 1e-3  # of a cell: no clock's tick then lies on the edge of a cell
 
 
@@ -21,7 +18,7 @@ class NearLags:
 
     counts: np.ndarray  # (pair, cell), symmetric about the cell of lag 0
     cell: float  # s
-    n_spikes: np.ndarray  # of the sparser unit, as far as they were visited
+    n_spikes: np.ndarray  # of the sparser unit
     n_preceded: np.ndarray  # those with a spike of the other unit shortly before
     n_followed: np.ndarray  # and shortly after
 
@@ -36,6 +33,13 @@ class NearLags:
         chosen = (np.abs(self.lags) >= low) & (np.abs(self.lags) < high)
         return self.counts[:, chosen].sum(axis=1), int(chosen.sum())
 
+    def windows(self, length: float) -> tuple[np.ndarray, np.ndarray, int]:
+        """Return every window of about this length: ``(pair, window)`` counts, centres, cells."""
+        width = max(round(length / self.cell), 1)
+        running = np.pad(self.counts.cumsum(axis=1, dtype=np.int32), [(0, 0), (1, 0)])
+        sums = running[:, width:] - running[:, :-width]
+        return sums, self.lags[: sums.shape[1]] + (width - 1) / 2 * self.cell, width
+
 
 def cell_width(clock_step: float) -> float:
     """Return the width of a cell in seconds: a tick of the clock, unless that is very fine."""
@@ -43,19 +47,25 @@ def cell_width(clock_step: float) -> float:
 
 
 def near_lags(
-    pairs: Sequence[tuple[np.ndarray, np.ndarray]], cell: float, enough: int, n_threads: int = 1
+    pairs: Sequence[tuple[np.ndarray, np.ndarray]], cell: float, n_threads: int = 1
 ) -> NearLags:
-    """Count each pair of read-only trains, until a sample of its spikes gave ``enough`` lags."""
+    """Count each pair of sorted trains."""
     half = max(round(BURST_LENGTH / cell), 2)
-    counts = np.zeros((len(pairs), 2 * half + 1), dtype=np.int32)
-    spikes = np.zeros((len(pairs), 3), dtype=np.int64)
+    first = -(half + 0.5 + _OFF_GRID) * cell
 
-    def count(rows: slice) -> None:
-        for row in range(rows.start, rows.stop):
-            spikes[row] = _count(*_sparser_first(*pairs[row]), cell, enough, counts[row])
+    def count(pair: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        sparse, dense = _sparser_first(*pair)
+        counts = count_lags(sparse, dense, first, cell, 2 * half + 1)
+        sides = counts[:half].sum(), counts[half + 1 :].sum()
+        if abs(sides[0] - sides[1]) > len(sparse) / 4:  # else neither side can have most spikes
+            bounds = first + cell * np.array([[0], [half], [half + 1], [2 * half + 1]])
+            sides = np.count_nonzero(np.diff(dense.searchsorted(sparse + bounds), axis=0)[::2], 1)
+        else:
+            sides = 0, 0
+        return np.concatenate([[len(sparse), *sides], counts])
 
-    map_threads(count, even_slices(len(pairs), _PAIRS_PER_TASK), n_threads)
-    return NearLags(counts, cell, *spikes.T)
+    rows = np.reshape(map_threads(count, pairs, n_threads), (len(pairs), 2 * half + 4))
+    return NearLags(rows[:, 3:], cell, *rows[:, :3].T)
 
 
 def _sparser_first(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -63,41 +73,3 @@ def _sparser_first(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.n
         spike = (one != other).argmax()
         return (one, other) if one[spike] <= other[spike] else (other, one)
     return (one, other) if len(one) < len(other) else (other, one)
-
-
-@kernel
-def _count(
-    sparse: np.ndarray, dense: np.ndarray, cell: float, enough: int, counts: np.ndarray
-) -> tuple[int, int, int]:
-    half = len(counts) // 2
-    reach, per_second = (half + 0.5 - _OFF_GRID) * cell, 1 / cell
-    before = (half + 0.5 + _OFF_GRID) * cell
-    n_blocks = (len(sparse) + _BLOCK - 1) // _BLOCK
-    n_lags = n_spikes = n_preceded = n_followed = 0
-    for visit in range(n_blocks):
-        if n_lags >= enough:
-            break
-        start = visit * _STRIDE % n_blocks * _BLOCK
-        first, high = 0, len(dense)
-        while first < high:
-            middle = (first + high) // 2
-            if dense[middle] < sparse[start] - before:
-                first = middle + 1
-            else:
-                high = middle
-        for index in range(start, min(start + _BLOCK, len(sparse))):
-            time = sparse[index]
-            while first < len(dense) and dense[first] < time - before:
-                first += 1
-            spike, preceded, followed = first, False, False
-            while spike < len(dense) and dense[spike] < time + reach:
-                place = min(int((dense[spike] - time + before) * per_second), 2 * half)
-                counts[place] += 1
-                preceded |= place < half
-                followed |= place > half
-                spike += 1
-            n_lags += spike - first
-            n_spikes += 1
-            n_preceded += preceded
-            n_followed += followed
-    return n_spikes, n_preceded, n_followed

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdif_neuro.core.coverage import MIN_SPIKES_FOR_PRESENCE, N_SLICES
-from pdif_neuro.inference.ccg_test.parameters import (
+from pdif_neuro.inference.quality.parameters import (
     BURST_LENGTH,
     EXPLAINED_SHARE,
     REFRACTORY_PERIOD,

@@ -8,30 +8,31 @@
   synapse may lie beside it.
 """
 
+from collections.abc import Sequence
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
-from pdif_neuro.base.intervals import spikes_within
-from pdif_neuro.inference.ccg_test.parameters import (
+from pdif_neuro.inference.quality.near_lags import NearLags, cell_width, near_lags
+from pdif_neuro.inference.quality.noise import needle_shares
+from pdif_neuro.inference.quality.parameters import (
     DUPLICATE_WIDTH,
     EXPLAINED_SHARE,
+    FASTEST_SYNAPSE,
+    NOTABLE_SHARE,
     REFRACTORY_PERIOD,
     SORTING_Z,
 )
-from pdif_neuro.inference.quality.near_lags import NearLags, cell_width, near_lags
 from pdif_neuro.inference.quality.poisson import density_z
 from pdif_neuro.inference.quality.sites import far_apart, same_channel
-from pdif_neuro.recording import Recording, clock_step, trains_of
+from pdif_neuro.recording import Recording, clock_step
 
 _WAVEFORM = REFRACTORY_PERIOD / 2
-_FASTEST_SYNAPSE = REFRACTORY_PERIOD / 4
-_LATEST_DUPLICATE = REFRACTORY_PERIOD - _FASTEST_SYNAPSE
+_LATEST_DUPLICATE = REFRACTORY_PERIOD - FASTEST_SYNAPSE
 _BURST_INTERVAL = 3 * REFRACTORY_PERIOD
 _REST = 1 - EXPLAINED_SHARE
-# These bound the cost: the lags counted for a first look (on a fine clock, then a coarse one) and
-# for the second, and the pairs held at once.
-_SAMPLE_FINE, _SAMPLE_COARSE, _SAMPLE_FULL, _CHUNK = 700, 250, 12_000, 2048
+_CHUNK = 512  # pairs that are held at once
 
 
 class SortingError(IntEnum):
@@ -43,77 +44,35 @@ class SortingError(IntEnum):
     DEAD_TIME = 3
 
 
+class PairFaults(NamedTuple):
+    """What the rules say of some unordered pairs."""
+
+    units: np.ndarray  # (pair, 2): positions in the recording
+    kind: np.ndarray  # a SortingError
+    doubtful: np.ndarray  # a duplicate or split unit that could also be a synapse
+    share: np.ndarray  # of the poorer unit's spikes, that a duplicate's peak holds; 1 for a split
+    needle: np.ndarray  # of those, that a needle holds
+
+    @property
+    def severe(self) -> np.ndarray:
+        """The mask of the faults that are clear, and large enough to mend."""
+        return ~self.doubtful & (self.share >= NOTABLE_SHARE)
+
+
 def classify_pairs(
-    recording: Recording,
-    intervals: np.ndarray,
-    first: np.ndarray,
-    second: np.ndarray,
-    *,
-    step: float | None = None,
-    n_threads: int = 1,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Tell which unordered pairs of units look like a sorting error.
-
-    Parameters
-    ----------
-    recording : Recording
-    intervals : numpy.ndarray
-        ``(n, 2)`` sorted start and stop, in seconds, of the time to look at.
-    first, second : numpy.ndarray
-        The two units' positions in the recording, for each pair.
-    step : float, optional
-        The recording's clock step in seconds, if it is already known.
-    n_threads : int
-
-    Returns
-    -------
-    kind : numpy.ndarray
-        A :class:`SortingError` for each pair, as int8.
-    doubtful : numpy.ndarray
-        True for a duplicate or split unit that could also be a synapse.
-    """
-    first, second = np.asarray(first, dtype=np.intp), np.asarray(second, dtype=np.intp)
-    kind, doubtful = np.zeros(len(first), dtype=np.int8), np.zeros(len(first), dtype=bool)
-    near = np.flatnonzero(~far_apart(recording.units, first, second) & (first != second))
-    if len(near) == 0:
-        return kind, doubtful
-    whole = trains_of(recording)
-    cell = cell_width(clock_step(recording) if step is None else step)
-    trains = {
-        unit: spikes_within(whole[unit], intervals)
-        for unit in np.union1d(first[near], second[near]).tolist()
-    }
-    shared = same_channel(recording.units, first, second)
-
-    def count(rows: np.ndarray, enough: int) -> NearLags:
-        units = zip(first[rows].tolist(), second[rows].tolist(), strict=True)
-        pairs = [(trains[one], trains[other]) for one, other in units]
-        return near_lags(pairs, cell, enough, n_threads)
-
-    sample = _SAMPLE_COARSE if cell > DUPLICATE_WIDTH else _SAMPLE_FINE
-    for start in range(0, len(near), _CHUNK):
-        rows = near[start : start + _CHUNK]
-        rows = rows[_suspect(count(rows, sample))]
-        if len(rows):
-            kind[rows], doubtful[rows] = _classify(count(rows, _SAMPLE_FULL), shared[rows])
-    return kind, doubtful
+    recording: Recording, trains: Sequence[np.ndarray], units: np.ndarray, n_threads: int = 1
+) -> PairFaults:
+    """Apply the rules to ``(pair, 2)`` unit positions. ``trains`` holds the spikes to look at."""
+    cell, parts = cell_width(clock_step(recording)), []
+    for some in np.array_split(units, len(units) // _CHUNK + 1):
+        lags = near_lags([(trains[one], trains[other]) for one, other in some], cell, n_threads)
+        kind, doubtful, share = _classify(lags, same_channel(recording.units, *some.T))
+        kind[far_apart(recording.units, *some.T)] = SortingError.NONE
+        parts.append((kind, doubtful & (kind > 0), share, needle_shares(lags)))
+    return PairFaults(units, *map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _suspect(lags: NearLags) -> np.ndarray:
-    """Tell, from a sample of their spikes, the pairs that come near any sorting error."""
-    width = _peak_cells(lags)
-    reach = _LATEST_DUPLICATE if lags.cell <= DUPLICATE_WIDTH else _FASTEST_SYNAPSE
-    central = lags.counts[:, np.abs(lags.lags) < reach + (width - 1) / 2 * lags.cell]
-    peak = _window_sums(central, width).max(axis=1)
-    tall = (peak * _REST > lags.counts.mean(axis=1) * width) & (peak > 2)
-    hole, n_cells = lags.between(0, _FASTEST_SYNAPSE)
-    hollow = hole < np.divide(*_weaker_flank(lags)) * n_cells / 2
-    (near, n_near), (far, n_far) = _sides(lags, 0, _BURST_INTERVAL), _sides(lags, _BURST_INTERVAL)
-    hollow |= (near * n_far < far * n_near / 3).any(axis=0)
-    return tall | hollow | _alternate(lags) | (_one_sided_share(lags) > EXPLAINED_SHARE / 2)
-
-
-def _classify(lags: NearLags, shared_channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _classify(lags: NearLags, shared_channel: np.ndarray) -> tuple[np.ndarray, ...]:
     duplicate, clear_duplicate = _duplicate(lags)
     duplicate |= _alternate(lags)
     gap, clear_gap = _shared_gap(lags)
@@ -123,13 +82,17 @@ def _classify(lags: NearLags, shared_channel: np.ndarray) -> tuple[np.ndarray, n
         [duplicate, gap | burst, _dead_time(lags)],
         [SortingError.DUPLICATE, SortingError.SPLIT, SortingError.DEAD_TIME],
     )
-    return kind, np.where(duplicate, ~clear_duplicate, (gap | burst) & ~clear_split)
+    sums, centres, width = lags.windows(2 * DUPLICATE_WIDTH)
+    far, n_far = lags.between(REFRACTORY_PERIOD, np.inf)
+    peak = sums[:, np.abs(centres) < _LATEST_DUPLICATE].max(axis=1) - far * width / n_far
+    share = np.where(duplicate, np.clip(peak / np.maximum(lags.n_spikes, 1), 0, 1), gap | burst)
+    doubtful = np.where(duplicate, ~clear_duplicate, (gap | burst) & ~clear_split)
+    return kind.astype(np.int8), doubtful, share
 
 
 def _duplicate(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
     """Tell where the correlogram's tallest peak may be a duplicate, and where it clearly is."""
-    width, n_cells = _peak_cells(lags), lags.counts.shape[1]
-    sums = _window_sums(lags.counts, width)
+    (sums, centres, width), n_cells = lags.windows(DUPLICATE_WIDTH), lags.counts.shape[1]
     place, peak = sums.argmax(axis=1), sums.max(axis=1)
     rest = lags.counts.sum(axis=1) - peak
     level = rest / (n_cells - width) * width
@@ -146,8 +109,8 @@ def _duplicate(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
     alone = stands_out & (other < excess / 2)
     narrow = excess >= EXPLAINED_SHARE * (excess + shoulders)
 
-    lag = np.abs(lags.lags[place] + (width - 1) / 2 * lags.cell)
-    too_fast = alone & (lag < _FASTEST_SYNAPSE) & (excess > shoulders)
+    lag = np.abs(centres[place])
+    too_fast = alone & (lag < FASTEST_SYNAPSE) & (excess > shoulders)
     coincident, n_near = lags.between(0, _WAVEFORM + DUPLICATE_WIDTH)
     copied = alone & (coincident - level / width * n_near > EXPLAINED_SHARE * lags.n_spikes)
     if lags.cell > DUPLICATE_WIDTH:  # such a clock cannot show how narrow a peak is
@@ -163,9 +126,9 @@ def _alternate(lags: NearLags) -> np.ndarray:
     Two units that hold different phases of one burst or ringing signal take turns like that. No
     two neurons drive each other so strongly within a refractory period.
     """
-    sides, n_side = _sides(lags, _FASTEST_SYNAPSE, REFRACTORY_PERIOD)
+    sides, n_side = _sides(lags, FASTEST_SYNAPSE, REFRACTORY_PERIOD)
     far, n_far = lags.between(REFRACTORY_PERIOD, np.inf)
-    centre, n_centre = lags.between(0, _FASTEST_SYNAPSE)
+    centre, n_centre = lags.between(0, FASTEST_SYNAPSE)
     both = density_z(sides.min(axis=0), n_side, far, n_far) > SORTING_Z / 2
     many = sides.min(axis=0) - n_side * far / n_far > _REST / 2 * lags.n_spikes
     return both & many & (centre * n_side < sides.min(axis=0) * n_centre / 2)
@@ -176,7 +139,7 @@ def _shared_gap(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
     # A dead time empties only the inner half, and mutual inhibition only the outer.
     inner, n_inner = lags.between(0, _WAVEFORM)
     outer, n_outer = lags.between(_WAVEFORM, REFRACTORY_PERIOD)
-    weaker, n_weaker = _weaker_flank(lags)
+    weaker, n_weaker = _weaker_flank(lags, 2 * REFRACTORY_PERIOD, 2 * _BURST_INTERVAL)
     allowed = _REST * weaker / n_weaker
     empty = (inner < allowed * n_inner) & (outer < allowed * n_outer)
     gap = (inner + outer, n_inner + n_outer)
@@ -194,11 +157,11 @@ def _only_follows(lags: NearLags) -> np.ndarray:
         np.abs(density_z(sides[0], 1, sides[1], 1)) > SORTING_Z
     )
     # A relay cell also fires only after its driver, but at a precise delay.
-    peak = _window_sums(lags.counts, max(round(_FASTEST_SYNAPSE / lags.cell), 1)).max(axis=1)
+    peak = lags.windows(FASTEST_SYNAPSE)[0].max(axis=1)
     loose = peak < np.abs(sides[0] - sides[1]) / 2
     # A deep rhythm also favours one side, but has no refractory gap at zero lag.
-    centre, n_centre = lags.between(0, _FASTEST_SYNAPSE)
-    flanks, n_flank = _sides(lags, _FASTEST_SYNAPSE)
+    centre, n_centre = lags.between(0, FASTEST_SYNAPSE)
+    flanks, n_flank = _sides(lags, FASTEST_SYNAPSE)
     return one_sided & loose & (centre * n_flank < flanks.max(axis=0) * n_centre / 2)
 
 
@@ -219,7 +182,7 @@ def _never_leads(lags: NearLags) -> np.ndarray:
 
 def _dead_time(lags: NearLags) -> np.ndarray:
     """Tell where zero lag is nearly empty, beside the lags just outside a waveform's length."""
-    hole, n_hole = lags.between(0, _FASTEST_SYNAPSE)
+    hole, n_hole = lags.between(0, FASTEST_SYNAPSE)
     beside, n_beside = _weaker_flank(lags, _WAVEFORM, _BURST_INTERVAL)
     hollow = hole * n_beside < _REST * beside * n_hole
     return hollow & (-density_z(hole, n_hole, beside, n_beside) > SORTING_Z)
@@ -238,17 +201,6 @@ def _sides(lags: NearLags, low: float, high: float = np.inf) -> tuple[np.ndarray
     return np.array(counts), max(int(side.sum()), 1)
 
 
-def _weaker_flank(
-    lags: NearLags, low: float = REFRACTORY_PERIOD, high: float = np.inf
-) -> tuple[np.ndarray, int]:
+def _weaker_flank(lags: NearLags, low: float, high: float) -> tuple[np.ndarray, int]:
     counts, n_cells = _sides(lags, low, high)
     return counts.min(axis=0), n_cells
-
-
-def _peak_cells(lags: NearLags) -> int:
-    return max(round(DUPLICATE_WIDTH / lags.cell), 1)
-
-
-def _window_sums(counts: np.ndarray, width: int) -> np.ndarray:
-    n_windows = counts.shape[1] - width + 1
-    return np.sum([counts[:, shift : shift + n_windows] for shift in range(width)], axis=0)

@@ -18,7 +18,7 @@ def distance_table(network: Network, bins: np.ndarray) -> pd.DataFrame:
     distance = geometry(*(places.iloc[pairs[end]] for end in ("source", "target"))).get("distance")
     if distance is None or (len(distance) and np.isnan(distance).all()):
         raise PdifValueError(
-            "the units have no positions; give them the unit columns x, y and (optionally) z, or "
+            "the units have no positions; give them any of the unit columns x, y, z, or "
             "probe_x and probe_y, in µm, like result['unit_x'] = ('unit', values)"
         )
     inside = (distance >= bins[0]) & (distance < bins[-1])

@@ -2,67 +2,54 @@
 
 import numpy as np
 import pytest
-from scipy.stats import gamma
+from scipy.stats import gamma, multivariate_normal
 
-from pdif_neuro.api.planning import make_plan
-from pdif_neuro.base.progress import no_progress
+from pdif_neuro.inference.ccg_test import fit
 from pdif_neuro.inference.ccg_test import parameters as par
-from pdif_neuro.inference.ccg_test import rule
 from pdif_neuro.inference.ccg_test.model import model_for
-from sim.accuracy._scenarios import FAST, UNCONNECTED, draw_trains, plant_edges
-from tests.inference.ccg_test.plain_model import PlainModel
-from tests.inference.ccg_test.small_recordings import on_clock
-
-N_PAIRS = 4  # of each recording's edges, and as many others
 
 
 @pytest.fixture(scope="module")
-def plain_models():
-    return {}
+def model():
+    return model_for(1e-3, (0.5e-3, 25e-3))
 
 
-@pytest.mark.parametrize(
-    ("scenario", "step"),
-    [
-        ("bursts and slow rate", None),
-        ("sorter's dead time", None),
-        ("60 Hz screen in a quarter", None),
-        ("40 Hz rhythm", 1e-3),
-        ("volleys", 1e-3),
-    ],
-)
-def test_the_evidence_of_each_direction(scenario, step, plain_models):
-    rng = np.random.default_rng(0)
-    trains = plant_edges(
-        draw_trains((UNCONNECTED | FAST)[scenario], 24, 400.0, rng), 20, rng
-    ).trains
-    starts = np.arange(0.0, 400, 0.5)
-    conditions = {"trials": np.c_[starts, starts + 0.45]}
-    plan = make_plan(on_clock(trains, step) if step else trains, conditions=conditions)
-    found = rule._apparent_networks(plan, None, no_progress)[0]
-    own, timeline, model = found.observer, found.observer.timeline, found.observer.model
-    if step not in plain_models:
-        plain_models[step] = PlainModel(model.cells, model.templates.shapes)
-    plain, rows = plain_models[step], found.fitted.pair
-    edges = rows[found.apparent]
-    assert len(edges) >= N_PAIRS
+@pytest.mark.parametrize("seed", range(4))
+def test_each_hypothesis_gains_its_gaussian_likelihood_with_the_misfit_integrated_out(seed, model):
+    rng = np.random.default_rng(seed)
+    templates = rng.choice(np.flatnonzero(model.templates.latency < 0.02), 2)
+    background = rng.integers(len(model.precisions))
+    design = model.templates.bases[templates] / model.root_widths
+    design[1] = design[1, :, ::-1]
+    x = (rng.uniform(30, 60, 2) @ design[:, 0] + rng.normal(size=design.shape[2])).astype("f4")
+    normal = fit._normal_equations(design[None], x[None], np.array([background]), model)
+    gains = fit._gains(normal, np.ones((1, 2)))[0]
 
-    for row in [*edges[:N_PAIRS], *rng.choice(np.setdiff1d(rows, edges), N_PAIRS, replace=False)]:
-        ends = own.candidates.units[row]
-        units = zip(map(timeline.autocorrelogram, ends), timeline.n_spikes(ends), strict=True)
-        counts = own.candidates.counts[row].astype(float)
-        expected = plain.test(plain.pair(counts, list(units), timeline.exposure, found.calibration))
-        for at in np.flatnonzero(found.fitted.pair == row):
-            effect, evidence = expected[found.fitted.way[at]]
-            assert (found.effects.effect[at], found.effects.sign[at]) == effect[:2]
-            if model.templates.wanted[effect.number % model.n_templates]:
-                assert found.effects.evidence[at] == pytest.approx(evidence, rel=0.01, abs=0.05)
+    precision, limits = (
+        model.precisions[background].astype(float),
+        model.limits[:, model.limited[:, background] > 0],
+    )
+    covariance, rigid = np.linalg.inv(precision), design[:, 0].astype(float)
+    heights = np.linalg.solve(rigid @ precision @ rigid.T, rigid @ precision @ x)
+
+    def log_likelihood(ways):
+        misfit = sum(
+            (heights[w] ** 2 * design[w, 1:].T @ design[w, 1:] for w in ways), 0 * covariance
+        )
+        total, shapes = covariance + misfit, rigid[ways]
+        inverse = np.linalg.inv(total)
+        left = x - np.linalg.solve(shapes @ inverse @ shapes.T, shapes @ inverse @ x) @ shapes
+        beyond = np.minimum((left - misfit @ inverse @ left) @ limits, 0)
+        return multivariate_normal(cov=(total + total.T) / 2).logpdf(left) - beyond @ beyond / 2
+
+    expected = np.array([log_likelihood(ways) for ways in ([], [0], [1], [0, 1])])
+    np.testing.assert_allclose(gains - gains[0], expected - expected[0], rtol=0.01, atol=0.1)
 
 
 def test_a_peak_is_a_gamma_density_with_its_mode_at_the_latency():
     model = model_for(0.0, (0.5e-3, 25e-3))
     found, cells = model.templates, model.cells
-    for kind, width in enumerate(np.geomspace(par.FINEST_CELL, par.WIDEST_PEAK, 5)):
+    for kind, width in enumerate(par.PEAK_WIDTHS):
         number, scale = np.flatnonzero(found.kind == kind)[3], width / np.sqrt(6)
         density = gamma(6, found.latency[number] - 5 * scale, scale)
         expected = np.diff(density.cdf(cells.edges)) / cells.widths * (cells.lags > 0)

@@ -39,8 +39,9 @@ def test_a_silent_unit_or_condition_leaves_the_others_alone():
 def test_a_coarse_clock_makes_no_edges_and_the_warning_names_the_bin_size(tick):
     trains = on_clock(one_synapse(4, 1500.0, 0.05, 6e-3), tick)
     with pytest.warns(pn.PdifWarning, match=f"use a bin_size of {tick * 1e3:g} ms"):
-        assert called(analyse(trains, 1500.0)) == {(0, 1)}
-    result = analyse(trains, 1500.0, bin_size=tick)
+        assert called(analyse(trains, 1500.0, bin_size=1e-3)) == {(0, 1)}
+    result = analyse(trains, 1500.0)
+    assert result.attrs["bin_size"] == pytest.approx(tick)
     assert called(result) == {(0, 1)}
     assert "grid" not in result.attrs["warnings"]
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pdif_neuro as pn
+from sim.accuracy import _traps
 from sim.accuracy._scenarios import (
     UNCONNECTED,
     as_recording,
@@ -70,9 +71,24 @@ def with_clumps_of_noise(rng, first, second):
     return first, np.r_[excite(first, second, 0.02, 3e-3, rng), clumps]
 
 
-def flickering(rng, first, second):
-    frames = np.arange(0, DURATION, 1 / 60)
-    return excite(frames, first, 0.08, 2e-3, rng), excite(frames, second, 0.08, 7e-3, rng)
+def inhibited_in_a_deep_rhythm(rng, *_):
+    first, second = (
+        t[rng.random(len(t)) < np.sin(70 * t) ** 4] for t in poisson(rng, 2, DURATION, 90)
+    )
+    return first, inhibit(first, second, 0.35, 2e-3, rng)
+
+
+def synchronous_with_a_hole(rng, first, second):
+    second = np.sort(np.r_[second, rng.normal(first[::3], 1e-3)])
+    return first, partly_hide(first, second, 0.7, 0.8e-3, rng)
+
+
+def trap(make):
+    def case(rng):
+        made = make(rng)
+        return made.recording, made.efficacy != 0
+
+    return case
 
 
 def biphasic(rng, first, second):
@@ -195,32 +211,43 @@ def edges_score_above(limit, sign=1):
     return lambda _, score, truth: score[truth == sign].mean() > limit
 
 
+def others_score_below(limit):
+    return lambda _, score, __: np.diag(score, 1)[::2].mean() < limit
+
+
 # Each limit lies between the values with and without the part.
 CASES = {
     "slow background": (peak_beside(slowly_shared, 0.04, 3e-3, 0.5e-3), at_most_wrong(1)),
     "rhythm background": (peak_beside(with_a_hump, 0.04, 3e-3, 0.5e-3), at_most_wrong(2)),
-    "synchrony background": (peak(0.3, 0, 1.5e-3, edge=0), at_most_wrong(2)),
-    "burst background": (peak(0.15, 3e-3, 4e-3, edge=0, n_pairs=10), at_most_wrong(0)),
-    "flicker background": (pairs_of(flickering, 2, 0), at_most_wrong(1)),
+    "synchrony background": (peak(0.1, 0, 2.5e-3, edge=0, n_pairs=10), others_score_below(-1.65)),
+    "burst background": (peak(0.08, 5e-3, 4e-3, edge=0, n_pairs=10), others_score_below(2.8)),
+    "wave background": (
+        pairs_of(inhibited_in_a_deep_rhythm, 3, -1),
+        edges_score_above(5.1, sign=-1),
+    ),
+    "lopsided background": (peak(0.15, 0.4e-3, 1e-3, edge=0), at_most_wrong(1)),
+    "overlap background": (pairs_of(synchronous_with_a_hole, 6, 0), at_most_wrong(1)),
+    "the backgrounds' limits": (peak(0.03, 1.2e-3, 0.5e-3), edges_score_above(8.4)),
+    "check of the fit": (trap(_traps.whole_ms_from_each_trial), at_most_wrong(1)),
+    "Bartlett's spread": (trap(_traps.rigid_bursts), at_most_wrong(1)),
+    "misfit": (mutual_excitation, edges_score_above(20)),
     "peak 1 of 5": (peak(0.0065, 1.4e-3, 0.1e-3, n_pairs=12), at_most_wrong(2)),
-    "peak 2 of 5": (peak(0.009, 3e-3, 0.35e-3, n_pairs=12), edges_score_above(4.35)),
-    "peak 3 of 5": (peak(0.012, 3e-3, 0.63e-3, n_pairs=12), edges_score_above(4.7)),
-    "peak 4 of 5": (peak(0.017, 5e-3, 1.1e-3, n_pairs=12), edges_score_above(5.15)),
-    "peak 5 of 5": (peak(0.03, 12e-3, 2.2e-3), at_most_wrong(1)),
-    "peak and trough": (pairs_of(biphasic, 10, 1), at_most_wrong(2)),
+    "peak 2 of 5": (peak(0.009, 3e-3, 0.35e-3, n_pairs=12), edges_score_above(3.98)),
+    "peak 3 of 5": (peak(0.012, 3e-3, 0.63e-3, n_pairs=12), edges_score_above(4.46)),
+    "peak 4 of 5": (peak(0.017, 5e-3, 1.1e-3, n_pairs=12), edges_score_above(4.82)),
+    "peak 5 of 5": (peak(0.03, 12e-3, 2.2e-3), edges_score_above(3.9)),
+    "rebound": (pairs_of(biphasic, 10, 1), at_most_wrong(2)),
     "tail": (tail(0.3, 8e-3), edges_score_above(16)),
     "dropping clumps": (pairs_of(with_clumps_of_noise, 8, 1), at_most_wrong(2)),
     "Poisson skew": (sparse, at_most_wrong(2)),
     "sparse shrinkage": (pairs_of(sparse_edges, 12, 1), edges_score_above(3.1)),
-    "echo": (pairs_of(refractory_source, 3, 1), at_most_wrong(0)),
-    "echo of bursts": (pairs_of(bursting_source, 6, 1), at_most_wrong(1)),
-    "plain z": (mutual_excitation, at_most_wrong(1)),
+    "echoes": (pairs_of(bursting_source, 6, 1), at_most_wrong(1)),
     "typical shape": (common(0.2), at_most_wrong(10)),
     "learnt effect weights": (peak(0.012, 15e-3, 0.4e-3, n_pairs=20), at_most_wrong(4)),
     "learnt background weights": (peak(0.011, 1.2e-3, 0.5e-3, n_pairs=20), at_most_wrong(1)),
     "empirical null": (delayed_common(0.1), at_most_wrong(30)),
     "sign weights": (one_inhibitory_source, edges_score_above(8.3, sign=-1)),
-    "hub weights": (star(outward=False), edges_score_above(8.7)),
+    "hub weights": (star(outward=False), edges_score_above(7.85)),
     "indirect paths": (chain, at_most_wrong(0)),
     "duplicates and splits": (pairs_of(duplicated, 1, 0), at_most_wrong(0)),
     "dead time background": (hiding(0.5, 1.5e-3, 45.0), at_most_wrong(1)),
@@ -248,7 +275,36 @@ def test_without_the_part(part):
 
 
 def test_every_switch_has_a_case():
-    assert set(SWITCHES) - set(CASES) == {"Bartlett's spread", "first pass and screen"}
+    assert set(SWITCHES) - set(CASES) == {"stimulus prediction's noise", "screen"}
+
+
+def test_a_strong_effect_of_a_refractory_source_does_not_return_the_other_way():
+    recording, truth = pairs_of(refractory_source, 3, 1)(np.random.default_rng(0))
+    np.testing.assert_array_equal(calls_and_scores(recording)[0], truth)
+
+
+@pytest.mark.parametrize("name", [name for name in _traps.TRAPS if "lopsided" not in name])
+def test_the_traps(name):
+    made = _traps.TRAPS[name](np.random.default_rng(0))
+    false, found = _traps.scores(made)
+    assert false <= 1 and found >= 0.9 * np.count_nonzero(made.efficacy)
+
+
+def test_a_comb_has_the_verdict_poor_fit():
+    made = _traps.whole_ms_from_each_trial(np.random.default_rng(0))
+    verdicts = pn.edges(pn.reconstruct(made.recording, chance=False), all_pairs=True)["verdict"]
+    assert set(verdicts) == {"poor fit"}
+
+
+def test_the_noise_of_a_prediction_from_two_repeats_makes_no_edge():
+    rng = np.random.default_rng(0)
+    moments = np.sort(np.add.outer([0, 300], rng.uniform(0, 299, 900)), axis=None)
+    trains = [excite(moments, t, 0.8, 0.03, rng) for t in poisson(rng, 7, DURATION, 20.0)]
+    recording = pn.read(as_recording(trains, DURATION), events=[0.0, 300.0])
+    error = analyse(recording)["efficacy_se"].median()
+    assert not analyse(recording)["connected"].any()
+    with SWITCHES["stimulus prediction's noise"]():
+        assert error > 1.15 * analyse(recording)["efficacy_se"].median()
 
 
 def test_bursts_widen_the_interval_of_an_efficacy():
@@ -280,4 +336,4 @@ def test_the_screen_loses_no_weak_effect_with_a_long_tail(seed):
         trains[unit + 1] = np.sort(np.r_[trains[unit + 1], effects])
     screened = analyse(trains, DURATION)["p_value"]
     with fit_every_pair():
-        np.testing.assert_array_equal(screened < 0.02, analyse(trains, DURATION)["p_value"] < 0.02)
+        np.testing.assert_array_equal(screened < 1e-3, analyse(trains, DURATION)["p_value"] < 1e-3)

@@ -7,8 +7,9 @@ import pytest
 from elephant.trials import TrialsFromLists
 
 import pdif_neuro as pn
+from pdif_neuro.core import shift_predictor
 from pdif_neuro.core.exact_correlograms import Timeline, lag_cells
-from pdif_neuro.inference.ccg_test import stimulus
+from pdif_neuro.inference.ccg_test.stimulus import streams_of
 from sim.accuracy._scenarios import as_recording, excite
 from tests.inference.ccg_test.small_recordings import analyse, called, poisson, verdict
 
@@ -82,10 +83,10 @@ def test_a_movie_with_few_showings(n_showings):
 
 def test_onsets_hours_apart_take_little_memory():
     recording = pn.read([[0.0, 2e5], [1.0, 1e5]], events=[0.0, 1e5])
-    cells = lag_cells(0.0, 0.2e-3, 1 / 16, 50e-3)
+    cells = lag_cells(0.0, 50e-3)
     timeline = Timeline(recording, np.array([[0.0, 2e4], [1e5, 1.2e5]]), cells)
-    trials = stimulus.lay_trials(timeline)
-    assert trials is None or len(trials.weights) <= 2**25
+    (trials,) = streams_of(timeline)
+    assert len(trials.weights) <= 2**25
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -96,9 +97,10 @@ def test_the_prediction_is_the_mean_correlogram_over_all_pairs_of_repeats(seed):
     events = pd.DataFrame({"start_time": onsets * step, "stimulus": labels})
     recording = pn.read([each * step for each in ticks], events=events)
     assert len(set(recording.event_labels)) == 3
-    cells = lag_cells(step, 0.2e-3, 1 / 16, 50e-3)
+    cells = lag_cells(step, 50e-3)
     timeline = Timeline(recording, np.array([[-1.0, 3.6]]), cells)
-    found = stimulus.predict(np.array([[0, 1]]), timeline, stimulus.lay_trials(timeline), 1)
+    trials = shift_predictor.lay_trials(timeline, recording.events, recording.event_labels)
+    found = shift_predictor.shift_predictor(np.array([[0, 1]]), timeline, trials, 1)
 
     counts, n_covered, own = np.zeros(len(cells.lags)), 0, 0.0
     for onset, label in zip(onsets, labels, strict=True):
@@ -118,8 +120,10 @@ def test_the_prediction_is_the_mean_correlogram_over_all_pairs_of_repeats(seed):
 def test_a_spike_counts_in_every_trial_whose_margins_hold_it(period):
     times, onsets = np.sort(np.random.default_rng(0).uniform(0, 5, 200)), np.arange(0, 5, period)
     lengths, places = np.full(len(onsets), period), np.arange(len(onsets)) % 3 * 1000 + 50
-    trials = stimulus.Trials(onsets, lengths, places, np.empty(0), 1e-3, 50)
+    trials = shift_predictor.Trials(onsets, lengths, places, np.empty(0), 1e-3, 50)
     since = times - onsets[:, None]
     trial, spike = np.nonzero((since >= -0.05) & (since < period + 0.05))
     bins = places[trial] + np.floor(since[trial, spike] / 1e-3 + 1e-3)
-    np.testing.assert_array_equal(stimulus._in_trials(times, trials, 0.05, 0.05), [spike, bins])
+    np.testing.assert_array_equal(
+        shift_predictor._in_trials(times, trials, 0.05, 0.05), [spike, bins]
+    )

@@ -1,1 +1,0 @@
-"""The size of known edges in parts of a recording, with their shape held fixed."""
