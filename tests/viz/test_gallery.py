@@ -3,7 +3,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import pdif_neuro as pn
+from pdif_neuro.results.network import network
 from pdif_neuro.results.schema import Verdict
+from pdif_neuro.viz.lists import listed
 
 
 def titles(figure):
@@ -98,3 +100,14 @@ def test_a_sorting_error_is_listed_in_one_direction(doubted):
     assert (verdict == Verdict.DUPLICATE).sum() == 2
     figure = pn.viz.plot_gallery(both, "sorting_errors")
     assert [text.get_text() for text in figure.texts][-1] == "1 sorting errors, pooled"
+
+
+@pytest.mark.whole_product
+@pytest.mark.filterwarnings("ignore::pdif_neuro.PdifWarning")
+def test_a_real_sorting_has_the_curves_of_its_near_misses_and_split_units(data_dir):
+    recording = pn.read(data_dir / "real/phy_no_params", sampling_rate=30_000)
+    found = network(pn.reconstruct(recording, chance=False))
+    errors = listed(found, "sorting_errors")
+    split = errors[found.verdicts.flat[errors] == Verdict.SPLIT_UNIT]
+    for pairs in (listed(found, "near_misses")[:200], split):  # a result keeps up to 200
+        assert len(pairs) > 0 and (found.slots_of(pairs) >= 0).all()
