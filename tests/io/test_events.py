@@ -41,6 +41,8 @@ def test_onsets_in_any_form_and_order(small, events):
         ("pulse_times_ms\n", "{ms}", False),
         ("trial;stim_onset (ms);stimulus\n", "{ms};{ms};{side}", True),
         ("start,stop\n", "{t},99", False),
+        ("trial_start,stim_onset_ms\n", "1,{ms}", False),
+        ("trial_start,stimOn_times,stimOff_times\n", "1,{t},99", False),
     ],
 )
 def test_files_of_onsets(small, tmp_path, header, row, labelled):
@@ -51,6 +53,12 @@ def test_files_of_onsets(small, tmp_path, header, row, labelled):
     np.testing.assert_array_equal(recording.events, ONSETS)
     np.testing.assert_array_equal(recording.event_labels, SIDES * labelled)
     np.testing.assert_array_equal(pn.read(small, events=tmp_path / "onsets.npy").events, ONSETS)
+
+
+def test_two_columns_of_times_are_not_one_with_decimal_commas(small, tmp_path):
+    (tmp_path / "trials.csv").write_text("trial_start,reward_time\n1,5\n2,13\n")
+    with pytest.raises(pn.PdifError, match="has times in trial_start, reward_time; name"):
+        pn.read(small, events=tmp_path / "trials.csv")
 
 
 def test_a_mapping_tells_stimuli_apart(small):

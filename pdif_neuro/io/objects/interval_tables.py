@@ -4,6 +4,7 @@ Times are seconds unless a column's name states another unit.
 """
 
 import os
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,6 +34,7 @@ _START = _spellings("start", "onset", "begin", "from", "beginn")
 _STOP = _spellings("stop", "end", "offset", "to", "finish", "ende")
 _DURATION = ("duration", "length", "dur")
 _INSTANT = (*_START, "onsets", "time", "times", "timestamp", "timestamps", "t")
+_STIMULUS_ONSET = re.compile(r"stim(ulus)?(on|onset|start)?(time)?s?")
 # The options whose rows need no stop.
 _INSTANTS = ("events", "sync")
 _Column = tuple[np.ndarray, str | None]
@@ -101,11 +103,11 @@ def _has_times(names: Iterable[Any], option: str) -> bool:
 
 
 def _onset_like(names: Iterable[Any]) -> list:
-    """Return the one column with a name like ``stim_onset`` or ``pulse_times``, if there is one."""
+    """Return the columns named like ``pulse_times``; of several, the stimulus's if it has one."""
     found = [
         n for n in names if bare_name(n).removesuffix("s").endswith(("onset", "time", "start"))
     ]
-    return found if len(found) == 1 else []
+    return [n for n in found if _STIMULUS_ONSET.fullmatch(bare_name(n))] or found
 
 
 def _expected(option: str) -> str:
@@ -119,7 +121,10 @@ def _time_columns(table: pd.DataFrame, option: str, name: str) -> list:
     if not _has_times(list(table), option):
         raise PdifValueError(f"{name} has the columns {listing(table)}; {_expected(option)}")
     if option in _INSTANTS:
-        return _onset_like(table) if (found := one_column(table, _INSTANT)) is None else [found]
+        found = _onset_like(table) if (plain := one_column(table, _INSTANT)) is None else [plain]
+        if len(found) > 1:
+            raise PdifValueError(f"{name} has times in {listing(found)}; {_expected(option)}")
+        return found
     return [one_column(table, _START), one_column(table, [*_STOP, *_DURATION])]
 
 
