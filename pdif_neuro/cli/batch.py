@@ -85,7 +85,12 @@ def batch(
 
 
 def _print_summary(study: "Study", out: Path) -> None:
-    from pdif_neuro.study.study_files import ALL_EDGES_FILE, FIGURE_FILE, TABLE_FILE
+    from pdif_neuro.study.study_files import (
+        ALL_EDGES_FILE,
+        ALL_POOLED_FILE,
+        FIGURE_FILE,
+        TABLE_FILE,
+    )
     from pdif_neuro.study.table import OK
 
     states = Counter(outcome.state.value for outcome in study.outcomes)
@@ -96,7 +101,8 @@ def _print_summary(study: "Study", out: Path) -> None:
         _print_medians(done)
     if study.cautioned:
         typer.echo(f"\nRead the column 'warnings' for {listing(study.cautioned)}.")
-    others = f", {ALL_EDGES_FILE} and {FIGURE_FILE}" if len(done) else ""
+    pooled = f", {ALL_POOLED_FILE}" * (out / ALL_POOLED_FILE).expanduser().exists()
+    others = f", {ALL_EDGES_FILE}{pooled} and {FIGURE_FILE}" if len(done) else ""
     typer.echo(f"\nSee {TABLE_FILE}{others} in {out}")
 
 

@@ -57,6 +57,7 @@ def batch(
 
     Each session gets a folder in ``out`` with ``result.nc``, ``edges.csv`` and ``report.html``;
     ``study.csv`` and ``study.png`` sum them up, and ``study_edges.csv`` lists the edges of all.
+    With several conditions, ``study_edges_pooled.csv`` lists those of their pooled networks.
     A session that fails does not stop the others: a warning names it, and its row gives the error.
     A session that is finished with the same input, settings and version of this package is
     skipped. Otherwise it is analysed again, and its former outputs move to ``earlier/`` in its

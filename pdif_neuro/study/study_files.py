@@ -1,5 +1,6 @@
 """The files that sum a study up: its table, all of its edges, and its figure."""
 
+from collections.abc import Container
 from pathlib import Path
 
 import pandas as pd
@@ -7,11 +8,22 @@ import pandas as pd
 from pdif_neuro.base.atomic import atomic_output, check_output
 from pdif_neuro.base.file_kinds import Kind, starts_as
 from pdif_neuro.io.export.edge_files import csv_bytes, without_formulas
-from pdif_neuro.study.outputs import EARLIER_FOLDER, EDGES_FILE, set_aside_outputs
+from pdif_neuro.study.outputs import (
+    EARLIER_FOLDER,
+    EDGES_FILE,
+    POOLED_EDGES_FILE,
+    set_aside_outputs,
+)
 from pdif_neuro.study.table import OK, SUBJECT_COLUMNS
 
 TABLE_FILE, ALL_EDGES_FILE, FIGURE_FILE = "study.csv", "study_edges.csv", "study.png"
-_KINDS = {TABLE_FILE: Kind.STUDY_TABLE, ALL_EDGES_FILE: Kind.EDGE_TABLE, FIGURE_FILE: Kind.PICTURE}
+ALL_POOLED_FILE = "study_edges_pooled.csv"
+_KINDS = {
+    TABLE_FILE: Kind.STUDY_TABLE,
+    ALL_EDGES_FILE: Kind.EDGE_TABLE,
+    ALL_POOLED_FILE: Kind.EDGE_TABLE,
+    FIGURE_FILE: Kind.PICTURE,
+}
 RESERVED_NAMES = (*_KINDS, EARLIER_FOLDER)
 
 
@@ -30,7 +42,12 @@ def write_study_files(table: pd.DataFrame, out: Path) -> None:
     done = table[table["status"] == OK]
     tables = {TABLE_FILE: csv_bytes(table)}
     if len(done):
-        tables[ALL_EDGES_FILE] = _all_edges(done, out)
+        tables[ALL_EDGES_FILE] = csv_bytes(_all_edges(done, out), escape=False)
+    several = set(done.loc[done["session"].duplicated(), "session"])
+    if several and all((out / name / POOLED_EDGES_FILE).exists() for name in several):
+        # An only condition is its own pooled network.
+        pooled = _all_edges(done, out, several).drop(columns="condition", errors="ignore")
+        tables[ALL_POOLED_FILE] = csv_bytes(pooled, escape=False)
     stale = [name for name in tables if not _holds(out / name, tables[name])]
     if any((out / name).exists() for name in stale):
         set_aside_outputs(out, _KINDS)
@@ -47,16 +64,17 @@ def _holds(path: Path, content: bytes) -> bool:
     return path.exists() and path.read_bytes() == content
 
 
-def _all_edges(done: pd.DataFrame, out: Path) -> bytes:
+def _all_edges(done: pd.DataFrame, out: Path, pooled: Container[str] = ()) -> pd.DataFrame:
     """Join the sessions' own tables. They are read as text, so that no id or digit changes."""
     labels = done[["session", *SUBJECT_COLUMNS]].drop_duplicates("session")
     parts = []
     for name, label in zip(
         labels["session"], without_formulas(labels).to_dict("records"), strict=True
     ):
-        edges = pd.read_csv(out / name / EDGES_FILE, dtype=str, keep_default_na=False)
+        file = POOLED_EDGES_FILE if name in pooled else EDGES_FILE
+        edges = pd.read_csv(out / name / file, dtype=str, keep_default_na=False)
         parts.append(edges.assign(**label)[[*label, *edges]])
-    return csv_bytes(pd.concat(parts), escape=False)
+    return pd.concat(parts)
 
 
 def _write_figure(table: pd.DataFrame, path: Path) -> None:

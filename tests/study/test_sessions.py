@@ -17,6 +17,7 @@ from pdif_neuro.inference.reconstruct import reconstruct_network
 from pdif_neuro.study import session_task
 from pdif_neuro.study.folders import Session
 from pdif_neuro.study.options import StudyOptions, check_options
+from pdif_neuro.study.study_files import write_study_files
 from tests.study.small_study import OPTIONS, QUICK, modification_times, save_pdif_only
 
 pytestmark = [
@@ -61,6 +62,25 @@ def test_one_table_holds_the_edges_of_all_sessions(reference):
         part = joined.loc[joined["session"] == name, own.columns].reset_index(drop=True)
         pd.testing.assert_frame_equal(part, own)
     assert len(joined) == reference.table["n_connected"].sum()
+
+
+def test_one_table_holds_the_pooled_edges_of_all_sessions(reference, tmp_path):
+    out = shutil.copytree(reference.out, tmp_path / "study")
+    # Session c is made one of a single condition, which has no table of pooled edges.
+    (out / "c/edges_pooled.csv").unlink()
+    early = pd.read_csv(out / "c/edges.csv").query("condition == 'early'")
+    early.to_csv(out / "c/edges.csv", index=False)
+    write_study_files(reference.table.iloc[:-1], out)
+    joined = pd.read_csv(out / "study_edges_pooled.csv")
+    assert "condition" not in joined
+    expected = {name: pn.edges(pn.load(out / name), pooled=True) for name in "ab"} | {"c": early}
+    for name, own in expected.items():
+        part = joined.loc[joined["session"] == name, ["source", "target"]]
+        assert part.values.tolist() == own[["source", "target"]].values.tolist() != []
+    # A table that lacked a session's edges would mislead.
+    (out / "b/edges_pooled.csv").unlink()
+    write_study_files(reference.table, out)
+    assert not (out / "study_edges_pooled.csv").exists()
 
 
 def test_the_subject_reaches_both_tables(file, out, tmp_path):
