@@ -158,7 +158,10 @@ def undecided_calls(network: Network) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Changes:
-    """What a person changed. A pair counts once, in however many conditions it occurs."""
+    """What a person changed. A pair counts once, in however many conditions it occurs.
+
+    ``added`` and ``removed`` are of the pooled network, if there is one.
+    """
 
     decided: int
     added: int
@@ -197,8 +200,9 @@ def changes(result: xr.Dataset) -> Changes:
         added, removed = (codes == _ACCEPTED) & ~own, (codes == _REJECTED) & own
         pairs |= np.stack([codes > 0, added, removed, edited_by_hand(one)])
         in_conditions += 0 if one.is_pooled else int(added.sum() + removed.sum())
-    if pools_several(stored[0].result):  # confirming a pooled edge fills in conditions, no more
-        pairs[1] &= ~stored[-1].rule_calls
+    if pools_several(stored[0].result):  # the counts must add up to the pooled network's
+        own, codes = stored[-1].rule_calls, _codes(stored[-1])
+        pairs[1:3] = (codes == _ACCEPTED) & ~own, (codes == _REJECTED) & own
     elif stored[0].result.sizes["condition"] == 1:
         in_conditions = 0
     decided, n_added, n_removed, by_hand = pairs.sum(axis=(1, 2)).tolist()

@@ -234,3 +234,10 @@ def test_the_command_writes_a_folder_and_spares_its_inputs(result, pdif, tmp_pat
     assert "--overwrite" in pdif("curate", tmp_path, decisions, "--out", tmp_path / "new").err
     assert "is an input" in pdif("curate", tmp_path, decisions, "-o", tmp_path, "--overwrite").err
     assert "connected_rule" not in pn.load(tmp_path)
+
+
+def test_a_rejection_in_one_condition_is_not_counted_as_a_removed_pooled_edge(result):
+    edge = pair_that_is(result, called=True)
+    curated = pn.curate(result, rows(edge | {"decision": "reject", "condition": "a"}))
+    assert curated["pooled_connected"].equals(result["pooled_connected"])
+    assert (changes(curated).removed, changes(curated).in_conditions) == (0, 1)
