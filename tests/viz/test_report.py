@@ -11,6 +11,7 @@ import pytest
 import pdif_neuro as pn
 from pdif_neuro.results.concerns import concerns
 from pdif_neuro.results.findings import Finding, finding_lines, finding_table, store_findings
+from pdif_neuro.results.schema import Verdict
 from pdif_neuro.viz.report import limits
 
 
@@ -188,3 +189,12 @@ def test_the_methods_state_the_units_the_time_and_the_conditions(write, simulati
         " Cleaned: merged the units 1 and 2. ",
     ):
         assert part in methods
+
+
+def test_pairs_that_noise_hides_are_counted_at_the_top_and_named_in_the_methods(write, doubted):
+    assert "electrical noise were ruled out" not in words(write(doubted))
+    verdict = doubted["pooled_verdict"].copy()
+    verdict.values.flat[np.flatnonzero(verdict == Verdict.NO_EFFECT)[:3]] = Verdict.NOISE
+    text = words(write(doubted.assign(pooled_verdict=verdict)))
+    assert "would hide an edge in 4 tested pairs" in text  # one is a duplicate
+    assert "electrical noise were ruled out" in text

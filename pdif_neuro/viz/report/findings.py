@@ -21,6 +21,7 @@ from pdif_neuro.viz.report.cautions import in_plain_words, sentence
 
 _PAIR = ("source", "target")
 _MAX_CONDITION_PAIRS = 15
+_HIDING = (Verdict.NOISE, Verdict.DUPLICATE, Verdict.SPLIT_UNIT, Verdict.POOR_FIT)
 _NO_SYNAPSE = (
     "An edge is no proof of a synapse.",
     "It says that one unit's spikes predict another's a few milliseconds later. An unrecorded "
@@ -137,6 +138,9 @@ def _findings(result: xr.Dataset, networks: list[Network], changed: Changes) -> 
             lines.append(f"The median latency is {1e3 * np.nanmedian(latencies):.1f} ms.")
     if flagged := _flagged(networks):
         lines.append(f"Flagged: {flagged}.")
+    if n_hidden := np.isin(leading[0].verdicts, _HIDING).sum():
+        hidden = counted(int(n_hidden), "tested pair")
+        lines.append(f"Noise, a sorting error or a poor fit would hide an edge in {hidden}.")
     too_few = leading[0].verdicts == Verdict.TOO_FEW_SPIKES
     if too_few.any():
         lines.append(f"Too few spikes to test: {counted(int(too_few.sum()), 'more pair')}.")

@@ -11,7 +11,13 @@ from pdif_neuro.base.wording import counted
 from pdif_neuro.io.options.exclusion import ARTEFACTS
 from pdif_neuro.recording import WHOLE_RECORDING
 from pdif_neuro.results.curation import Changes
-from pdif_neuro.results.network import analysed_conditions, conditions, pools_several
+from pdif_neuro.results.network import (
+    analysed_conditions,
+    conditions,
+    pools_several,
+    stored_networks,
+)
+from pdif_neuro.results.schema import Verdict
 from pdif_neuro.viz.report.findings import describe_block, is_synthetic
 
 _PAPER = (
@@ -61,7 +67,11 @@ def describe_methods(result: xr.Dataset, changed: Changes) -> dict[str, Any]:
     if attrs.get("within"):
         sentences.append(f"Only pairs with the same {attrs['within']} were analysed.")
     sentences.append(changed.describe())
-    if tested and (changed.added or changed.removed) and not changed.by_hand:
+    if (
+        tested
+        and (changed.added or changed.removed or changed.in_conditions)
+        and not changed.by_hand
+    ):
         sentences.append("The false discovery rate refers to the calls before this curation.")
     if "gmm_auc_chance" in result:
         sentences.append(
@@ -141,6 +151,7 @@ def _testing(result: xr.Dataset) -> list[str]:
     central = widths[np.argsort(np.abs(result["fine_lag"].values))[:_N_CENTRAL_BINS]]
     finest = round(float(np.median(central)), 5)
     first, last = map(format_time, attrs["latency"])
+    has_noise = any((one.verdicts == Verdict.NOISE).any() for one in stored_networks(result))
     stimulus = (
         "The coincidences predicted by the product of the two units' peri-stimulus time histograms "
         f"({counted(int(attrs['n_events']), 'stimulus onset')}) were part of the background."
@@ -156,7 +167,7 @@ def _testing(result: xr.Dataset) -> list[str]:
         "The weights of the backgrounds and effects, and an empirical null distribution, were "
         "estimated from all pairs.",
         "Effects that other recorded units predict were discounted, and pairs with clear "
-        "spike-sorting errors were ruled out.",
+        f"spike-sorting errors{' or shared electrical noise' * has_noise} were ruled out.",
     ]
 
 
