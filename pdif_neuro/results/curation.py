@@ -202,7 +202,9 @@ def changes(result: xr.Dataset) -> Changes:
         in_conditions += 0 if one.is_pooled else int(added.sum() + removed.sum())
     if pools_several(stored[0].result):  # the counts must add up to the pooled network's
         own, codes = stored[-1].rule_calls, _codes(stored[-1])
-        pairs[1:3] = (codes == _ACCEPTED) & ~own, (codes == _REJECTED) & own
+        pairs[1] &= ~own
+        if stored[0].result.sizes["condition"] > 1:  # of one selected condition, its own count
+            pairs[1:3] = (codes == _ACCEPTED) & ~own, (codes == _REJECTED) & own
     elif stored[0].result.sizes["condition"] == 1:
         in_conditions = 0
     decided, n_added, n_removed, by_hand = pairs.sum(axis=(1, 2)).tolist()
