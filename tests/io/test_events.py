@@ -41,6 +41,7 @@ def test_onsets_in_any_form_and_order(small, events):
         ("pulse_times_ms\n", "{ms}", False),
         ("trial;stim_onset (ms);stimulus\n", "{ms};{ms};{side}", True),
         ("start,stop\n", "{t},99", False),
+        ("frame,time_ms\n", "7,{ms}", False),
         ("trial_start,stim_onset_ms\n", "1,{ms}", False),
         ("trial_start,stimOn_times,stimOff_times\n", "1,{t},99", False),
     ],

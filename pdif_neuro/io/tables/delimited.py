@@ -8,6 +8,7 @@ from itertools import chain, compress, islice
 
 import numpy as np
 
+from pdif_neuro.io.options.time_units import SAMPLES
 from pdif_neuro.io.tables.headers import unit_in_cell
 from pdif_neuro.io.tables.table import (
     COMMENT,
@@ -135,7 +136,9 @@ def _header_delimiter(lines: list[str], is_header: IsHeader) -> tuple[str, int] 
         full = [row for row in below if len(row) >= width and any(map(is_number, row))]
         fits = 2 * len(full) > len(below)
         # "Time, s" is one name, and so is "stim onset" over single numbers.
-        splits = sum(not unit_in_cell(name) for name in names) > 1 and (fits or delimiter != " ")
+        # Samples have no decimal comma, so "time,frame" over two numbers is two names.
+        own = [unit is None or (unit == SAMPLES and fits) for unit in map(unit_in_cell, names)]
+        splits = sum(own) > 1 and (fits or delimiter != " ")
         found.append((not fits, not splits, order, position))
     if not found:
         return None
