@@ -80,7 +80,9 @@ def sizes_by_group(
     edge = np.repeat(np.arange(n_edges), n_groups)
     units = np.column_stack([groups.ravel(), edges.target[edge]])
     blocks = np.reshape(
-        map_threads(lambda ends: known.count(*ends, n_blocks), units.tolist(), known.n_threads),
+        map_threads(
+            lambda ends: known.count(ends[0], ends[1], n_blocks), units.tolist(), known.n_threads
+        ),
         (-1, n_blocks, n_cells),
     )
     counts = blocks.sum(axis=1)

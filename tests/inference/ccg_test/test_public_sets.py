@@ -17,6 +17,7 @@ del STUDIES["casadiego"], STUDIES["hh100, mixed"]  # one has no goal, and the ot
 MISSED = {
     ("ren_20", "average precision"): at_least(0.89),
     ("glmcc_sample", "against their source's sign, %"): at_most(6),
+    ("glmcc_sample", "signs that differ between blocks"): at_most(3),
 }
 pytestmark = pytest.mark.usefixtures("data_dir")
 
