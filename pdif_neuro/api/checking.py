@@ -84,7 +84,9 @@ def clean(data: SpikeData, *, units: Units | None = None) -> Recording:
     Returns
     -------
     Recording
-        With the same ids, and a line in its ``notes`` for each change.
+        With the same ids, and a line in its ``notes`` for each change. If noise was removed, the
+        unit column ``removed_as_noise`` has each unit's share. Above a half, the rest may be noise
+        too, and the unit's edges are flagged as ``artefact``.
 
     Examples
     --------

@@ -17,6 +17,7 @@ from pdif_neuro.base.errors import PdifValueError, PdifWarning, listing, unknown
 from pdif_neuro.base.threads import one_blas_thread, thread_count
 from pdif_neuro.base.times import seconds_array
 from pdif_neuro.base.types import SpikeData, Times
+from pdif_neuro.base.wording import counted
 from pdif_neuro.core.settings import DEFAULT_LATENCY
 from pdif_neuro.inference.ccg_test.efficacy import by_interval, by_period, shapes_of
 from pdif_neuro.inference.ccg_test.rule import fit_of_pairs
@@ -88,6 +89,7 @@ def efficacy(
     plan = _plan(data, result, n_threads)
     recording, (sources, targets) = plan.recording, _edges(result, plan.recording)
     _warn_of_other_data(result, recording, np.union1d(sources, targets))
+    _warn_of_accepted_pairs(result)
     groups = result.indexes["condition"]
     bounds = None if by == "condition" else _bounds(bins, by, plan.pooled.intervals)
     if bounds is not None:
@@ -167,6 +169,18 @@ def _edges(result: xr.Dataset, recording: Recording) -> tuple[np.ndarray, ...]:
     )
 
 
+def _warn_of_accepted_pairs(result: xr.Dataset) -> None:
+    chosen = networks(result, None, has_pooled(result))
+    accepted = np.any([n.connected for n in chosen], axis=0)
+    accepted &= ~np.any([n.rule_calls for n in chosen], axis=0)
+    if accepted.any():
+        warn(
+            f"curation added {counted(int(accepted.sum()), 'edge')}. Without a clear effect, the "
+            "shape that fits best is partly noise, so the interval is too narrow; do not take it "
+            "for proof of the edge"
+        )
+
+
 def _warn_of_other_data(result: xr.Dataset, recording: Recording, rows: np.ndarray) -> None:
     units = recording.unit_ids[rows]
     if "unit_rate" in result:
@@ -174,7 +188,7 @@ def _warn_of_other_data(result: xr.Dataset, recording: Recording, rows: np.ndarr
         if len(other := units[~np.isclose(*rates, rtol=1e-3, equal_nan=True)]):
             warn(
                 f"unit {listing(other)} fires at another rate in these data than in the result; "
-                "give the same recording, read with the same options"
+                "give the same recording, read with the same options, and cleaned if that was"
             )
     if result.attrs.get("n_events") and recording.events is None:
         warn(

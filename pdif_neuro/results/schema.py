@@ -65,7 +65,7 @@ _CALLS = {
     "efficacy_se": _pair(np.float32, _PER_SPIKE, "standard error of the efficacy"),
     "efficacy_low": _pair(np.float32, _PER_SPIKE, "lower end of the efficacy's 95% interval"),
     "efficacy_high": _pair(np.float32, _PER_SPIKE, "upper end of the efficacy's 95% interval"),
-    "artefact": _pair(bool, "1", "an edge that may be a sorting error, or is too fast"),
+    "artefact": _pair(bool, "1", "an edge that may be a sorting error or noise, or is too fast"),
     "indirect": _pair(bool, "1", "other recorded units explain much of the effect"),
     "connected_rule": _pair(bool, "1", "called by the rule, before curation"),
     "decision": _pair(np.int8, "1", "a person's decision on the pair", _DECISIONS),

@@ -162,7 +162,8 @@ def test_responses_to_a_stimulus_are_no_change_of_efficacy():
 
 def test_an_accepted_pair_is_measured_and_a_rejected_one_is_not(simple):
     decisions = pd.DataFrame({"source": [0, 2], "target": [1, 3], "decision": ["reject", "accept"]})
-    table = pn.efficacy(simple[0], pn.curate(simple[1], decisions))
+    with pytest.warns(pn.PdifWarning, match="curation added 1 edge"):
+        table = pn.efficacy(simple[0], pn.curate(simple[1], decisions))
     assert table[["source", "target"]].to_numpy().tolist() == [[2, 3]] * 2
     assert table["efficacy"].abs().max() < 0.02
 

@@ -93,6 +93,31 @@ def test_cleaning_mends_what_is_clear_and_records_it(pdif, tmp_path):
         assert "merged split units (4 into 5)" in text
 
 
+def test_the_edges_of_a_unit_that_was_mostly_noise_are_flagged_after_cleaning():
+    trains, rng = neurons(12), np.random.default_rng(0)
+    for source in 0, 8:
+        trains[source + 2] = excite(trains[source], trains[source + 2], 0.1, 2.5e-3, rng)
+    trains[0], noise = trains[0][::2], rng.uniform(0, 300, 1200)
+    trains[0:1], trains[3:8] = (
+        [np.union1d(trains[0], noise)],
+        [np.union1d(train, noise + 3e-5 * n) for n, train in enumerate(trains[3:8])],
+    )
+    cleaned = pn.clean(trains)
+    assert cleaned.units["removed_as_noise"][[0, 8]].tolist() == pytest.approx([0.57, 0], abs=0.03)
+    edges = pn.edges(pn.reconstruct(cleaned, **QUICK)).set_index(["source", "target"])
+    assert edges["artefact"].to_dict() == {(0, 2): True, (8, 10): False}
+
+
+def test_a_merged_unit_is_observed_while_both_parts_were():
+    (whole, other), watched = neurons(2, rate=10.0), {0: [[0.0, 300.0]], 1: [[0.0, 250.0]]}
+    whole = np.cumsum(4e-3 + np.random.default_rng(0).exponential(0.02, 12000))
+    moved = (np.random.default_rng(1).random(len(whole)) < 0.4) & (whole < 250)
+    recording = pn.read([whole[~moved], whole[moved], other])
+    recording = replace(recording, observed={u: np.array(each) for u, each in watched.items()})
+    cleaned = pn.clean(recording)
+    assert cleaned.unit_ids.tolist() == [0, 2] and cleaned.observed[0][-1, 1] == 250
+
+
 def test_cleaning_clean_data_changes_nothing():
     recording = pn.sim.point_process(n_units=10, duration=200.0, random_state=0).recording
     assert pn.clean(recording) is recording

@@ -14,6 +14,7 @@ from pdif_neuro.inference.ccg_test.echoes import overlaps
 from pdif_neuro.inference.ccg_test.pairwise import Pairwise, directions, fit_pairs
 from pdif_neuro.inference.ccg_test.screen import Screened, Tested, screen
 from pdif_neuro.inference.network import indirect
+from pdif_neuro.inference.quality.cleaning import mostly_noise
 from pdif_neuro.inference.quality.examination import Examination
 from pdif_neuro.inference.quality.sites import distances, shortest_latency
 from pdif_neuro.inference.quality.sorting_errors import SortingError
@@ -118,6 +119,7 @@ def call(found: Pairwise, faults: Faults, fdr: float) -> dict[str, np.ndarray]:
     ]
     where, why = zip(*reasons, strict=True)
     too_fast = effects.latency < shortest_latency(distances(scope.recording.units, *found.units))
+    noisy = mostly_noise(scope.recording.units)[np.array(found.units)].any(axis=0)
     fitted = {
         "connected": connected,
         "verdict": np.select(where, why, variables["verdict"][cells]),
@@ -130,7 +132,7 @@ def call(found: Pairwise, faults: Faults, fdr: float) -> dict[str, np.ndarray]:
         "q_value": q_value,
         "latency": effects.latency,
         "artefact": connected
-        & (too_fast | np.isin(fault, (Verdict.DUPLICATE, Verdict.SPLIT_UNIT))),
+        & (too_fast | noisy | np.isin(fault, (Verdict.DUPLICATE, Verdict.SPLIT_UNIT))),
         "indirect": is_indirect,
         **_efficacy(
             effects.added / found.n_spikes,

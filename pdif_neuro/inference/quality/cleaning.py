@@ -17,12 +17,13 @@ from pdif_neuro.inference.quality.examination import Examination, examine_all
 from pdif_neuro.inference.quality.near_lags import cell_width, near_lags
 from pdif_neuro.inference.quality.noise import needle_shares
 from pdif_neuro.inference.quality.sorting_errors import SortingError
-from pdif_neuro.recording import Recording, clock_step, trains_of, with_trains
+from pdif_neuro.recording import Recording, clock_step, observed_intervals, trains_of, with_trains
 
 _MOST_ROUNDS = 60  # far more than any recording has needed
 _REACH = par.REFRACTORY_PERIOD - par.FASTEST_SYNAPSE  # s, of the lags that are thinned
 _N_PHASES = 20  # of one cycle of the mains
 _PHASE_STEP, _PHASE_MEMORY = 0.25, 1.0  # s: the grid of the mains' phase, and its smoothing
+_NOISE_SHARE = "removed_as_noise"  # the unit table's column
 
 Trains = list[np.ndarray]
 
@@ -44,7 +45,28 @@ def cleaned(recording: Recording) -> Recording:
             break
         rounds.append((mend, recording, changed))
         recording = changed
-    return replace(recording, notes=(*start.notes, *_notes(rounds))) if rounds else start
+    if not rounds:
+        return start
+    units = recording.units
+    if len(noise := _removed(rounds, _without_mains, _without_transients)):
+        shares = (noise / start.units["n_spikes"]).reindex(units.index).fillna(0)
+        units = units.assign(**{_NOISE_SHARE: np.fmax(shares, units.get(_NOISE_SHARE, 0))})
+    return replace(recording, units=units, notes=(*start.notes, *_notes(rounds)))
+
+
+def mostly_noise(units: pd.DataFrame) -> np.ndarray:
+    """Return the mask of the units that lost most spikes as noise: the rest may be noise too."""
+    return np.broadcast_to(units.get(_NOISE_SHARE, 0) > 1 / 2, len(units))
+
+
+def _removed(rounds: list[tuple], *mends: object) -> pd.Series:
+    """Count the spikes that some mends took from each unit that lost any."""
+    by_step = [
+        old.units["n_spikes"] - new.units["n_spikes"] for mend, old, new in rounds if mend in mends
+    ]
+    if not by_step:
+        return pd.Series(dtype=int)
+    return pd.concat(by_step).groupby(level=0).sum().loc[lambda n: n > 0]
 
 
 def _without_gaps(recording: Recording, found: Examination) -> Recording:
@@ -169,14 +191,19 @@ def _without_duplicates(recording: Recording, found: Examination) -> Recording:
 def _with_splits_merged(recording: Recording, found: Examination) -> Recording:
     trains, ids = list(trains_of(recording)), recording.unit_ids
     merged: dict[int, int] = {}
+    observed = dict(recording.observed)
     for poorer, better in _clear_pairs(recording, found, SortingError.SPLIT):
         # A unit joins one other at a time: two that each fit a third need not fit each other.
         if {poorer, better}.isdisjoint([*merged, *merged.values()]):
             merged[poorer] = better
             trains[better] = np.union1d(trains[poorer], trains[better])
+            if ids[poorer] in observed:  # the neuron is whole only while both parts were observed
+                seen = (observed_intervals(recording, ids[unit]) for unit in (poorer, better))
+                observed[ids[better]] = iv.intersect(*seen)
     if not merged:
         return recording
     note = ", ".join(f"{ids[poorer]} into {ids[better]}" for poorer, better in merged.items())
+    recording = replace(recording, observed=observed)
     return with_trains(recording, trains, note).select(np.delete(ids, list(merged)).tolist())
 
 
@@ -211,13 +238,12 @@ def _notes(rounds: list[tuple]) -> Iterator[str]:
             yield f"Cleaned: merged split units ({', '.join(new.notes[-1] for _, new in steps)})."
         elif mend in (_without_gaps, _without_artefacts):
             lost = np.concatenate([iv.subtract(old.segments, new.segments) for old, new in steps])
-            time = f"{iv.total_length(lost):,.4g} s {words[mend]}"
+            time = f"{round(iv.total_length(lost), 2):,.10g} s {words[mend]}"
             yield f"Cleaned: left out {time}, in {counted(len(lost), 'interval')}."
         else:
-            by_step = (old.units["n_spikes"] - new.units["n_spikes"] for old, new in steps)
-            counts = pd.concat(by_step).groupby(level=0).sum().loc[lambda n: n > 0]
+            counts = _removed(rounds, mend)
             yield (
                 f"Cleaned: removed {counted(int(counts.sum()), 'spike')} {words[mend]} from "
                 f"{counted(len(counts), 'unit')} "
-                f"({', '.join(f'{n:,} of {unit}' for unit, n in counts.items())})."
+                f"({'; '.join(f'unit {unit}: {n:,}' for unit, n in counts.items())})."
             )

@@ -7,7 +7,7 @@ const LARGE = {
 };
 const MAX_NAMED_CONDITIONS = 8;
 const FLAG_WORDS = {
-  artefact: "A spike-sorting artefact could also explain this.",
+  artefact: "A spike-sorting artefact or noise could also explain this, or it is too fast for its distance.",
   indirect: "Two stronger edges, through a third unit, explain part of this effect.",
 };
 // What a verdict means. The verdicts themselves, and their names, are the result's.
