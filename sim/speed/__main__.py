@@ -13,7 +13,7 @@ from importlib.util import find_spec
 import pandas as pd
 
 from sim.goals import Figure, at_least, at_most, figure_table, print_goals
-from sim.harness import checkout, data_folder, parser, write_table
+from sim.harness import ROOT, checkout, data_folder, parser, write_table
 from sim.speed._sessions import Session, Timer
 from sim.speed._worker import N_DELAYS, PYINFORM_SAMPLE
 
@@ -48,6 +48,11 @@ def session(timer: Timer) -> Iterator[Figure]:
     yield Figure("with the mixture rule, s", mixture)
     yield Figure("times the mixture rule's", test["seconds"] / mixture, at_most(2.5))
     yield Figure("result.nc, MB", test["result_mb"], at_most(40))
+    if timer.checkout == ROOT:  # other versions have other stages
+        checks = timer("checks", allen, 2)["seconds"]
+        yield Figure(
+            "added by the checks, %", 100 * checks / (test["seconds"] - checks), at_most(10)
+        )
     onsets = timer("reconstruct", allen, 2, events=True)["seconds"]
     yield Figure("with stimulus onsets, s", onsets)
     yield Figure("times that without", onsets / test["seconds"], at_most(1.5))

@@ -15,6 +15,7 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numba
 import numpy as np
@@ -51,6 +52,16 @@ def load(path: str, with_events: bool) -> pn.Recording:
 
 def reconstruct(recording: pn.Recording, **options: Any) -> Work:
     return lambda: pn.reconstruct(recording, **options)
+
+
+def checks(recording: pn.Recording) -> Work:
+    """The examination as the analysis makes it, which has counted the pairs anyway."""
+    from pdif_neuro.inference.ccg_test import rule
+    from pdif_neuro.inference.quality.faults import describe
+
+    with mock.patch.object(rule, "examine", wraps=rule.examine) as spy:
+        pn.reconstruct(recording, chance=False)
+    return lambda: describe(recording, rule.examine(*spy.call_args.args))
 
 
 def pdif(recording: pn.Recording, **options: Any) -> Work:
@@ -140,7 +151,9 @@ def best_time(work: Work, repeats: int) -> tuple[float, Any]:
 
 
 def measure(request: dict[str, Any], path: str, repeats: int, folder: Path) -> dict[str, float]:
-    task = {f.__name__: f for f in (reconstruct, pdif, tspe, pyinform, floor)}[request["task"]]
+    task = {f.__name__: f for f in (reconstruct, checks, pdif, tspe, pyinform, floor)}[
+        request["task"]
+    ]
     work = task(load(path, request["events"]), **request["options"])
     seconds, result = best_time(work, repeats)
     found = {"seconds": seconds, "peak_gb": peak_memory() / 1e9}
