@@ -160,3 +160,22 @@ def test_real_mains_and_real_duplicates(data_dir):
     assert "mains" in set(pn.check(pair)["kind"]) and not called(pn.reconstruct(pair, **QUICK))
     probe = pn.read(data_dir / "real/phy_no_params", sampling_rate=30_000, clean=True)
     assert set(PHY_PEAKS) <= called(pn.reconstruct(probe, **QUICK))
+
+
+@pytest.mark.parametrize(
+    "blur",
+    [
+        lambda t: t.round(2),
+        lambda t: t.round(3),
+        lambda t: t.round(4),
+        lambda t: t + (t > 600) * 5.0123,
+    ],
+)
+def test_frames_that_lie_on_no_exact_grid_are_named_and_not_cleaned(blur):
+    ids, frames = np.nonzero(np.random.default_rng(0).random((8, 36000)) < 0.5 / 30)
+    with pytest.warns(pn.PdifWarning, match="frames of about 33 ms"):
+        pn.reconstruct((blur(frames / 30), ids), **QUICK)
+    with pytest.raises(pn.PdifError, match="sampling_rate="):
+        pn.clean((blur(frames / 30), ids))
+    exact = pn.read((frames, ids), sampling_rate=30)
+    assert pn.clean(exact) is exact

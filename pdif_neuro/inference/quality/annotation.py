@@ -13,7 +13,7 @@ from pdif_neuro.inference.quality.faults import describe
 from pdif_neuro.inference.quality.response_latencies import explained_by_responses
 from pdif_neuro.recording import Recording
 from pdif_neuro.results.concerns import concerns
-from pdif_neuro.results.findings import Finding, finding_lines, finding_table, store_findings
+from pdif_neuro.results.findings import HIGH, Finding, finding_lines, finding_table, store_findings
 from pdif_neuro.results.network import all_networks
 
 _WARNED_OF = ("gap", "artefact", "stimulus")  # their false edges get no verdict of their own
@@ -25,7 +25,9 @@ def annotate(result: xr.Dataset, recording: Recording, examined: Examination) ->
     table = finding_table(
         [*_about_stimulus(result, recording), *describe(recording, examined, partial)]
     )
-    grave = table["kind"].isin(_WARNED_OF)
+    grave = table["kind"].isin(_WARNED_OF) | (
+        (table["kind"] == "clock") & (table["severity"] == HIGH)
+    )
     for message in table["message"][grave]:
         warn(message)
     lines = finding_lines(table[~grave])

@@ -11,13 +11,16 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.base.wording import counted
 from pdif_neuro.inference.quality import parameters as par
 from pdif_neuro.inference.quality.examination import Examination, examine_all
+from pdif_neuro.inference.quality.faults import about_clock
 from pdif_neuro.inference.quality.near_lags import cell_width, near_lags
 from pdif_neuro.inference.quality.noise import needle_shares
 from pdif_neuro.inference.quality.sorting_errors import SortingError
 from pdif_neuro.recording import Recording, clock_step, observed_intervals, trains_of, with_trains
+from pdif_neuro.results.findings import HIGH
 
 _MOST_ROUNDS = 60  # far more than any recording has needed
 _REACH = par.REFRACTORY_PERIOD - par.FASTEST_SYNAPSE  # s, of the lags that are thinned
@@ -33,6 +36,9 @@ def cleaned(recording: Recording) -> Recording:
 
     The kinds of fault take turns in this order, since each can feign the later ones.
     """
+    for finding in about_clock(recording):
+        if finding.severity == HIGH:  # events of one frame would pass for noise
+            raise PdifValueError(f"cannot clean: {finding.message}")
     mends = [_without_gaps, _without_mains, _without_transients, _without_duplicates]
     mends += [_with_splits_merged, _without_artefacts]
     start, rounds = recording, []

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.clock import blurred_frame
 from pdif_neuro.base.errors import listing
 from pdif_neuro.base.times import format_time
 from pdif_neuro.base.types import UnitId
@@ -239,7 +240,17 @@ def about_presence(
 def about_clock(recording: Recording) -> Iterator[Finding]:
     """Describe a clock that is too coarse to show a synapse's shape."""
     step = max(clock_step(recording), time_resolution(recording))
-    if step > DUPLICATE_WIDTH and "sampling_period" not in recording.origin:
+    if frame := blurred_frame(trains_of(recording), step):
+        yield Finding(
+            "clock",
+            tuple(recording.unit_ids.tolist()),
+            f"the times seem to be frames of about {format_time(round(frame, 3))}, but lie on no "
+            "exact grid, as after rounding or joining sessions. Calls and findings are then "
+            "wrong; give frame numbers with sampling_rate= (--sampling-rate)",
+            1.0,
+            HIGH,
+        )
+    elif step > DUPLICATE_WIDTH and "sampling_period" not in recording.origin:
         yield Finding(
             "clock",
             tuple(recording.unit_ids.tolist()),
