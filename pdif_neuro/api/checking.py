@@ -94,7 +94,7 @@ def clean(data: SpikeData, *, units: Units | None = None) -> Recording:
     >>> import pdif_neuro as pn
     >>> a, b = np.sort(np.random.default_rng(0).uniform(0, 300, (2, 2000)))
     >>> cleaned = pn.clean({"a": a, "b": np.sort(np.r_[b[::2], a[::5] + 0.3e-3])})
-    >>> cleaned.notes[-1][:40]
-    'Cleaned: removed 400 spikes that a large'
+    >>> print(cleaned.notes[-1])
+    Cleaned: removed 399 spikes that a larger unit holds too from 1 unit (unit b: 399).
     """
     return read(data, units=units, clean=True)
