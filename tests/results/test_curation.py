@@ -140,7 +140,8 @@ def test_joining_neither_loses_nor_spreads_decisions(result, decision, code):
     plain, curated = result.sel(condition=["a"]), curated.sel(condition=["b"])
     # Older versions of xarray join only what has all the variables of the first.
     undecided = pn.curate(plain, rows(edge | {"decision": ""}))
-    for parts in ([plain, curated], [curated, undecided]):
+    first = undecided if xr.__version__.startswith("2023.1.") else plain
+    for parts in ([first, curated], [curated, undecided]):
         options = {"data_vars": "all", "coords": "different", "compat": "equals", "join": "outer"}
         joined = xr.concat(parts, "condition", **options)
         again = pn.curate(joined, rows(other | {"decision": "reject"}))
