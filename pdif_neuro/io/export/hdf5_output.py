@@ -16,14 +16,34 @@ class _Stream(io.FileIO):
 
     failure: OSError | None = None
 
+    def __init__(self, path: Path, mode: str) -> None:
+        super().__init__(path, mode)
+        self._unwritten: list[tuple[int, bytes]] = []  # HDF5 reads some of what it wrote again
+
+    def readinto(self, buffer: Any) -> int:
+        if self.failure is None:
+            return super().readinto(buffer) or 0
+        view, start = memoryview(buffer).cast("B"), self.tell()
+        view[:] = bytes(len(view))
+        super().readinto(view)
+        for place, data in self._unwritten:
+            first, stop = max(place, start), min(place + len(data), start + len(view))
+            if first < stop:
+                view[first - start : stop - start] = data[first - place : stop - place]
+        self.seek(start + len(view))
+        return len(view)
+
     def write(self, data: Any) -> int:
-        whole = memoryview(data).cast("B")
+        whole, start = memoryview(data).cast("B"), self.tell()
         rest = whole
         try:
             while len(rest) and self.failure is None:
                 rest = rest[super().write(rest) :]
         except OSError as error:
             self.failure = error
+        if len(rest):
+            self._unwritten.append((start, bytes(whole)))
+            self.seek(start + len(whole))
         return len(whole)
 
     def truncate(self, size: int | None = None) -> int:
