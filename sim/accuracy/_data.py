@@ -1,4 +1,4 @@
-"""The public recordings, read as a user would. docs/accuracy.md says where each comes from."""
+"""The public recordings, read as a user would. docs/data.md says where each comes from."""
 
 from functools import cache
 from pathlib import Path

@@ -8,6 +8,7 @@ import pdif_neuro as pn
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.inference.quality.artefacts import find_artefacts, may_have_artefacts
 from pdif_neuro.inference.quality.response_latencies import explained_by_responses
+from sim.accuracy._cases import made_up
 
 DURATION = 300.0
 
@@ -142,15 +143,18 @@ def test_the_command_measures_the_sensitivity(pdif, file, tmp_path):
 @pytest.mark.parametrize(
     ("name", "kinds"),
     [
-        ("cases/shifted_duplicates.npz", ["duplicate"]),
-        ("cases/burst_split.npz", ["split"]),
-        ("cases/pulse_artefacts.npz", ["noise", "artefact"]),
-        ("cases/shared_events.npz", []),
-        ("real/stark_ca1.npz", []),
+        ("shifted_duplicates", ["duplicate"]),
+        ("burst_split", ["split"]),
+        ("pulse_artefacts", ["noise", "artefact"]),
+        ("shared_events", []),
     ],
 )
-def test_the_cases(data_dir, name, kinds):
-    assert pn.check(data_dir / name)["kind"].tolist() == kinds
+def test_the_cases(name, kinds):
+    assert pn.check(made_up(name))["kind"].tolist() == kinds
+
+
+def test_a_clean_real_recording_has_no_findings(data_dir):
+    assert pn.check(data_dir / "real/stark_ca1.npz")["kind"].tolist() == []
 
 
 def test_artefacts_that_fill_the_recording_are_not_to_be_left_out():

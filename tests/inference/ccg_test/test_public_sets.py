@@ -1,4 +1,4 @@
-"""The goals of the accuracy benchmark that need the public recordings."""
+"""The goals of the accuracy benchmark on the public recordings and the made-up cases."""
 
 import numpy as np
 import pytest
@@ -9,9 +9,8 @@ from sim.accuracy._studies import Size
 from sim.goals import at_least, at_most
 from tests.inference.ccg_test.small_recordings import analyse
 
-STUDIES = {
-    name: study for part in (_wiring, _real, _cases) for name, study in part.studies(Size()).items()
-}
+STUDIES = _wiring.studies(Size()) | _real.studies(Size())
+MADE_UP = _cases.studies(Size())
 del STUDIES["casadiego"], STUDIES["hh100, mixed"]  # one has no goal, and the other takes a minute
 # The goals that the manual reports as missed, with limits that keep them from slipping further.
 MISSED = {
@@ -19,17 +18,20 @@ MISSED = {
     ("glmcc_sample", "against their source's sign, %"): at_most(6),
     ("glmcc_sample", "signs that differ between blocks"): at_most(3),
 }
-pytestmark = pytest.mark.usefixtures("data_dir")
+needs_data = pytest.mark.usefixtures("data_dir")
 
 
-@pytest.mark.parametrize("name", STUDIES)
-def test_every_goal_is_met(name):
-    held = [figure for figure in STUDIES[name](_methods.test) if figure.goal]
+@pytest.mark.parametrize("name", STUDIES | MADE_UP)
+def test_every_goal_is_met(name, request):
+    if name not in MADE_UP:
+        request.getfixturevalue("data_dir")
+    held = [figure for figure in (STUDIES | MADE_UP)[name](_methods.test) if figure.goal]
     assert held
     goals = [MISSED.get((name, figure.measure), figure.goal) for figure in held]
     assert [f for f, goal in zip(held, goals, strict=True) if not goal.met(f.value, {})] == []
 
 
+@needs_data
 @pytest.mark.parametrize("name", ["ren_20", "spycon_20", "izhikevich_scale_free"])
 def test_the_edges_found_have_the_true_sign(name):
     result, weights = analyse(recording_of(name)), weights_of(name)
@@ -37,6 +39,7 @@ def test_the_edges_found_have_the_true_sign(name):
     assert np.mean(result["sign"].values[found] == np.sign(weights[found])) >= 0.95
 
 
+@needs_data
 def test_a_peak_with_a_gap_behind_it_in_real_bursts_is_excitatory():
     edge = analyse(recording_of("phy_no_params")).sel(source=285, target=280)
     assert edge["connected"]
