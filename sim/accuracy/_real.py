@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 import pdif_neuro as pn
 from pdif_neuro.recording import trains_of, with_trains
 from sim.accuracy._data import alternate_blocks, at_pairs, recording_of
-from sim.accuracy._methods import Method, NotRunError, test
+from sim.accuracy._methods import Calls, Method, test
 from sim.accuracy._studies import Size, Study, percent
 from sim.goals import Figure, Goal, at_least, at_most
 
@@ -57,18 +56,21 @@ def phy(method: Method) -> Iterator[Figure]:
 
 
 def allen(method: Method) -> Iterator[Figure]:
-    """The three blocks pooled, with the file's onsets; then each block, with and without them."""
-    if method is not test:
-        raise NotRunError
+    """The three blocks as one, with the file's onsets; then each block, with and without them."""
     recording = recording_of("allen_visp")
+    calls = method(recording)
+    yield Figure("edges", calls.connected.sum(), at_least(75))
+    for what, pairs, goal in (
+        ("clear peaks, of 8", ALLEN_PEAKS, at_least(8)),
+        ("synchronous pairs called, of 2", ALLEN_SYNCHRONY, at_most(0)),
+    ):
+        called = at_pairs(calls.connected, recording, list(ALLEN_IDS + np.array(list(pairs))))
+        yield Figure(what, called.sum(), goal)
+    yield from against_sign(calls, at_most(4))
+    if method is not test:
+        return
     result = pn.reconstruct(recording, chance=False)
     edges = pn.edges(result, pooled=True)
-    called = set(zip(edges["source"] - ALLEN_IDS, edges["target"] - ALLEN_IDS, strict=True))
-    yield Figure("edges", len(edges), at_least(75))
-    yield Figure("clear peaks, of 8", len(called & ALLEN_PEAKS), at_least(8))
-    yield Figure("synchronous pairs called, of 2", len(called & ALLEN_SYNCHRONY), at_most(0))
-    against = pd.crosstab(edges["source"], edges["sign"]).min(axis=1).sum()
-    yield Figure("against their source's sign, %", percent(against, len(edges)), at_most(4))
     spans = edges["efficacy_low"] * edges["efficacy_high"] < 0
     yield Figure("intervals that span zero, %", 100 * spans.mean(), at_most(2))
     without = pn.reconstruct(pn.read(recording, events=False), chance=False)["connected"].sum()
@@ -93,16 +95,20 @@ def shift_circularly(recording: pn.Recording, rng: np.random.Generator) -> pn.Re
     )
 
 
+def against_sign(calls: Calls, goal: Goal) -> Iterator[Figure]:
+    """The share of edges that break Dale's law, for a method that gives both signs."""
+    if len(np.unique(calls.sign[np.abs(calls.sign) == 1])) == 2:
+        by_sign = [(calls.connected & (calls.sign == sign)).sum(axis=1) for sign in (1, -1)]
+        against = percent(np.minimum(*by_sign).sum(), calls.connected.sum())
+        yield Figure("against their source's sign, %", against, goal)
+
+
 def signs(name: str, enough: Goal | None, method: Method) -> Iterator[Figure]:
     """A neuron has one sign, and an edge keeps its sign over time."""
     recording = recording_of(name)
     calls = method(recording)
-    n_edges = calls.connected.sum()
-    yield Figure("edges", n_edges, enough)
-    if len(np.unique(calls.sign[np.abs(calls.sign) == 1])) == 2:
-        by_sign = [(calls.connected & (calls.sign == sign)).sum(axis=1) for sign in (1, -1)]
-        against = percent(np.minimum(*by_sign).sum(), n_edges)
-        yield Figure("against their source's sign, %", against, at_most(5))
+    yield Figure("edges", calls.connected.sum(), enough)
+    yield from against_sign(calls, at_most(5))
     halves = method(recording, conditions=alternate_blocks(recording))
     flipped = halves.connected.all(axis=0) & (halves.sign[0] != halves.sign[1])
     yield Figure("signs that differ between blocks", flipped.sum(), at_most(1))
