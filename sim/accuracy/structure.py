@@ -152,7 +152,7 @@ def time_table(n_units: int, duration: float) -> pd.DataFrame:
 
 
 def allen_tables(path: Path) -> dict[str, pd.DataFrame]:
-    """Run the manual's example: motifs, and the similarity of direction tuning."""
+    """Test real units for motifs, and for an effect of similar direction tuning."""
     from pynwb import NWBHDF5IO
 
     recording = pn.read(path)

@@ -37,7 +37,7 @@ NUDGES = np.array([0.1 if cells.kind == DENDRITIC else 0.05 for cells in CELLS])
 PSP_WINDOW = 0.04  # s
 ENDS = np.array([0.0, 1.0])
 # The published cells' rates in Hz as the current into the soma rises by these steps, in µA per µF
-# of the cell: dbbs-models 6.0.0 in NEURON 9.0.2 at 32 °C. docs/cerebellum.md gives the protocol.
+# of the cell: dbbs-models 6.0.0 in NEURON 9.0.2 at 32 °C. docs/models.md gives the protocol.
 CURRENTS = np.array([0.0, 0.5, 1.0])
 PUBLISHED_RATES = {
     "GrC": (41, 73, np.nan),  # from 1 µA/µF: it is silent without a current

@@ -50,7 +50,7 @@ def test_the_manual_builds_without_warnings_and_lists_the_interface(run, tmp_pat
         for name in module.__all__:
             if callable(getattr(module, name)):
                 assert f'id="{module.__name__}.{name}"' in reference
-    assert "--bin-size" in (tmp_path / "manual" / "commands.html").read_text(encoding="utf-8")
+    assert "--bin-size" in reference
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda p: p.stem)

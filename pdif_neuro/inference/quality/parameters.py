@@ -1,4 +1,4 @@
-"""The constants of the checks of a recording. docs/preparing.md says where each one stands.
+"""The constants of the checks of a recording. docs/statistics.md has their rules.
 
 Times are seconds, distances µm, and speeds µm per second.
 """
