@@ -1,6 +1,5 @@
 """The ``pdif`` command: its subcommands, and how errors and warnings reach the user."""
 
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from pdif_neuro.base.errors import PdifError
+from pdif_neuro.base.interrupts import quiet_exit
 from pdif_neuro.base.version import __version__
 from pdif_neuro.cli.batch import batch
 from pdif_neuro.cli.check import check
@@ -53,10 +53,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name or a Greek letter must not end a finished run
             stream.reconfigure(errors="replace")
-    # Leave through the clean-up of partial files when a scheduler or `kill` ends the run.
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        with warnings.catch_warnings():
+        with quiet_exit(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             app(args=arguments, prog_name="pdif")
     except PdifError as error:
@@ -68,8 +66,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except MemoryError:
         typer.echo("Error: out of memory; choose fewer units or conditions", err=True)
         sys.exit(USER_ERROR)
-    finally:
-        signal.signal(signal.SIGTERM, previous)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

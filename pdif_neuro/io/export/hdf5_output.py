@@ -2,6 +2,7 @@
 
 After a failed write, the HDF5 library can crash the process when the file is closed. So it writes
 through a Python file that hides the failure from it, and the error is raised afterwards.
+Ctrl-C waits too: raised inside that file's methods, it would be a failed write.
 """
 
 import io
@@ -9,6 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from pdif_neuro.base.interrupts import uninterrupted
 
 
 class _Stream(io.FileIO):
@@ -57,7 +60,7 @@ class _Stream(io.FileIO):
 @contextmanager
 def hdf5_stream(path: Path) -> Iterator[io.FileIO]:
     """Yield a file to give to ``h5py.File`` in place of ``path``, which may exist or be new."""
-    with _Stream(path, "r+" if path.exists() else "w+") as stream:
+    with uninterrupted(), _Stream(path, "r+" if path.exists() else "w+") as stream:
         try:
             yield stream
         except Exception:
