@@ -1,13 +1,24 @@
 """Files that appear whole or not at all, and never in the place of an input."""
 
 import os
+import re
 import secrets
+import socket
+import time
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pdif_neuro.base.errors import PdifError, PdifFileError, PdifFileExistsError, PdifTypeError
 from pdif_neuro.base.file_kinds import Kind, may_replace
+from pdif_neuro.base.locks import Lock, file_lock
+
+# The first part of a hidden name stands for the machine. Earlier releases wrote only the second.
+_PARTIAL = re.compile(r"\.partial-([0-9a-f]{8}-)?[0-9a-f]{8}(?=\.|$)")
+_LOCK_SUFFIX = ".writing"
+_ABANDONED_AFTER = 24 * 3600  # s
+_WAITS_FOR_READERS = (0.05, 0.2, 0.5, 1.0) if os.name == "nt" else ()  # s
 
 
 def check_output(
@@ -86,14 +97,21 @@ def atomic_output(
     The options are those of :func:`check_output`.
     """
     path = check_output(path, overwrite=overwrite, kind=kind, inputs=inputs)
+    stem = f"{_own_prefix()}{secrets.token_hex(4)}"
     # The suffix stays last because some writers choose their format by it.
-    partial = path.with_name(f".partial-{secrets.token_hex(4)}{path.suffix}")
+    partial = path.with_name(stem + path.suffix)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        yield partial
-        with partial.open("rb+") as written:
-            os.fsync(written.fileno())
-        partial.replace(check_output(path, overwrite=overwrite, kind=kind))
+        clear_abandoned(path.parent)
+        with file_lock(path.with_name(stem + _LOCK_SUFFIX)):
+            try:
+                yield partial
+                with partial.open("rb+") as written:
+                    os.fsync(written.fileno())
+                move(partial, check_output(path, overwrite=overwrite, kind=kind))
+            finally:
+                with suppress(OSError):
+                    partial.unlink()
     except PdifFileError as error:
         # A writer that was given the hidden path names it; the user knows only the real one.
         error.args = (str(error).replace(str(partial), str(path)),)
@@ -103,6 +121,43 @@ def atomic_output(
             f"cannot write {path}: {error.strerror or error}; "
             "check the free space and your permissions there"
         ) from error
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+
+
+def move(path: Path, target: Path) -> None:
+    """Rename a file. Windows refuses while either is open, if only in a virus scanner."""
+    for wait in _WAITS_FOR_READERS:
+        with suppress(PermissionError):
+            path.replace(target)
+            return
+        time.sleep(wait)
+    try:
+        path.replace(target)
+    except PermissionError as error:
+        known = target if _PARTIAL.match(path.name) else path
+        raise PdifFileError(
+            f"cannot replace {known}: {error.strerror}; close any program that has it open, "
+            "and check your permissions there"
+        ) from error
+
+
+def clear_abandoned(folder: Path) -> None:
+    """Remove the hidden files of writers that died, as by ``kill -9`` or a power cut.
+
+    A writer holds a lock while it lives. Some shared file systems keep each machine's locks
+    apart, so a file from another machine, like one without a lock, is given a day.
+    """
+    for file in sorted(folder.glob(".partial-*"), key=lambda file: file.suffix == _LOCK_SUFFIX):
+        if name := _PARTIAL.match(file.name):
+            lock_file = folder / (name[0] + _LOCK_SUFFIX)
+            with suppress(OSError):
+                is_old = time.time() - file.stat().st_mtime > _ABANDONED_AFTER
+                if file.name.startswith(_own_prefix()) and lock_file.exists():
+                    with file_lock(lock_file) as lock:
+                        if lock is Lock.HELD or (lock is Lock.UNAVAILABLE and is_old):
+                            file.unlink()
+                elif is_old:
+                    file.unlink()
+
+
+def _own_prefix() -> str:
+    return f".partial-{zlib.crc32(os.fsencode(socket.gethostname())):08x}-"

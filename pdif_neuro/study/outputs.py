@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from pdif_neuro.base.atomic import atomic_output, check_output
+from pdif_neuro.base.atomic import atomic_output, check_output, move
 from pdif_neuro.base.file_kinds import Kind
 from pdif_neuro.io.export.edge_files import csv_bytes
 from pdif_neuro.io.export.results import RESULT_FILE, save
@@ -52,7 +52,7 @@ def set_aside_outputs(folder: Path, names: Iterable[str] = tuple(_KINDS)) -> Non
     number = next(n for n in itertools.count(1) if not any(earlier.glob(f"*-{n}.*")))
     for path in present:
         earlier.mkdir(exist_ok=True)
-        path.rename(earlier / f"{path.stem}-{number}{path.suffix}")
+        move(path, earlier / f"{path.stem}-{number}{path.suffix}")
 
 
 def write_outputs(result: xr.Dataset, folder: Path, *, overwrite: bool) -> None:
