@@ -96,6 +96,8 @@ def _print_summary(study: "Study", out: Path) -> None:
     states = Counter(outcome.state.value for outcome in study.outcomes)
     counts = ", ".join(f"{number} {state}" for state, number in sorted(states.items()))
     screen.say(f"{counted(len(study.outcomes), 'session')}: {counts}.")
+    if study.earlier:
+        screen.say(f"The study's files also list, from earlier batches: {listing(study.earlier)}.")
     done = study.table[study.table["status"] == OK]
     if len(done):
         _print_medians(done)

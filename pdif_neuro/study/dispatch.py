@@ -14,6 +14,7 @@ from pdif_neuro.base.errors import PdifError, PdifTypeError, PdifValueError
 from pdif_neuro.base.threads import available_cores, thread_count
 from pdif_neuro.study import cluster
 from pdif_neuro.study.session_task import Job, Outcome, State, failure, run_job
+from pdif_neuro.study.sharing import Budget
 from pdif_neuro.study.source_blocks import analyse_if_it_fits, analyse_in_blocks
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ _WORKER_DIED = (
     "its worker died each time it was tried. If memory ran out, use fewer workers or set a "
     "block size; else try the file with `pdif info`"
 )
+# Of the workers in this process, which run as many tasks at once as they have threads.
+_BUDGETS: dict[tuple[str, cluster.Layout], Budget] = {}
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ def run_jobs(jobs: list[Job], resources: Resources, say: Say) -> Generator[Outco
     if resources.n_workers == 0 or not cluster.has_dask():
         hint = "" if resources.n_workers == 0 else "; pdif-neuro[cluster] runs several at once"
         say(f"Running one session after another{hint}")
-        yield from (run_job(job, resources.cores) for job in jobs)
+        yield from (run_job(job, Budget(resources.cores)) for job in jobs)
         return
     with ExitStack() as stack:
         layout, client = None, resources.client
@@ -105,7 +108,7 @@ def _run_on_cluster(
             # This process and the workers take turns, so each may use its full share of cores.
             n_threads = layout.n_threads if layout else 1
             in_blocks = partial(analyse_in_blocks, client, job, resources.block_size, n_threads)
-            outcome = run_job(job, resources.cores, in_blocks)
+            outcome = run_job(job, Budget(resources.cores), in_blocks)
         yield outcome
 
 
@@ -140,8 +143,10 @@ def _outcome(future: Future, job: Job) -> Outcome:
 def _run_on_worker(layout: cluster.Layout | None, block_size: int | None, job: Job) -> Outcome:
     from distributed import get_worker
 
+    worker = get_worker()
     if layout is None:
-        worker = get_worker()
         n_threads = min(worker.state.nthreads, available_cores())
         layout = cluster.Layout(1, n_threads, worker.memory_manager.memory_limit or math.inf)
-    return run_job(job, layout.n_threads, partial(analyse_if_it_fits, layout.memory, block_size))
+    whole = Budget(layout.n_threads, layout.memory, lambda: worker.state.executing_count)
+    budget = _BUDGETS.setdefault((worker.id, layout), whole)
+    return run_job(job, budget, partial(analyse_if_it_fits, layout.memory, block_size))

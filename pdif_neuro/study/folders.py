@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError
-from pdif_neuro.study.records import RECORD_FILE, read_record
+from pdif_neuro.study.records import read_records
 
 _MAX_PARENTS = 3
 _MAX_NAME_BYTES = 200
@@ -56,11 +56,7 @@ def assign_folders(paths: list[Path], out: Path, reserved: Iterable[str]) -> lis
 
     Names are compared without case, as some file systems do.
     """
-    owners = {
-        file.parent.name: Path(record.input)
-        for file in sorted(out.glob(f"*/{RECORD_FILE}"))
-        if (record := read_record(file.parent))
-    }
+    owners = {name: Path(record.input) for name, record in read_records(out).items()}
     names = {path: name for name, path in owners.items() if path in paths}
     # The folder of an input that has gone may pass to its namesake: the data were moved.
     taken = {name for name, path in owners.items() if path in paths or os.path.lexists(path)}

@@ -36,6 +36,7 @@ class Record:
     output_stamp: str = ""
     output_digest: str = ""
     rows: list[dict[str, Any]] = field(default_factory=list)
+    options_stamp: str = ""  # empty in the records of earlier releases
 
 
 def read_record(folder: Path) -> Record | None:
@@ -47,10 +48,17 @@ def read_record(folder: Path) -> Record | None:
         return None
 
 
+def read_records(out: Path) -> dict[str, Record]:
+    """Return the records of a study's sessions, by the names of their folders."""
+    folders = sorted(file.parent for file in out.glob(f"*/{RECORD_FILE}"))
+    return {folder.name: record for folder in folders if (record := read_record(folder))}
+
+
 def _is_sound(record: Record) -> bool:
     stamps = record.input_stamp, record.input_digest, record.output_stamp, record.output_digest
     return (
         all(isinstance(text, str) and "\0" not in text for text in (record.input, *stamps))
+        and isinstance(record.options_stamp, str)
         and isinstance(record.started, int | float)
         and isinstance(record.rows, list)
         and bool(record.rows) == bool(record.output_digest)
@@ -71,6 +79,12 @@ def input_stamp(path: Path, options: StudyOptions) -> str:
         return ""
     stamp = _stamp([path, *options.files])
     return stamp and _digest(__version__, FORMAT_VERSION, text, stamp)
+
+
+def options_stamp(options: StudyOptions) -> str:
+    """Identify how a session is analysed, whatever its input; empty where that is not safe."""
+    text, files = options.as_text(), _stamp(options.files)
+    return _digest(__version__, FORMAT_VERSION, text, files) if text and files else ""
 
 
 def input_digest(plan: Plan) -> str:
@@ -114,6 +128,20 @@ def untouched_record(path: Path, folder: Path, options: StudyOptions) -> Record 
         return None
     stamps = input_stamp(path, options), output_stamp(folder)
     return record if stamps == (record.input_stamp, record.output_stamp) else None
+
+
+def is_made_alike(record: Record, folder: Path, options: StudyOptions) -> bool:
+    """Tell whether a folder holds what these options made of its input, which may have gone."""
+    if not record.options_stamp:
+        return untouched_record(Path(record.input), folder, options) is not None
+    return (
+        bool(record.rows)
+        and record.options_stamp == options_stamp(options)
+        and (
+            record.output_stamp == output_stamp(folder)
+            or record.output_digest == output_digest(folder)
+        )
+    )
 
 
 def _stamp(paths: Iterable[Path]) -> str:

@@ -1,23 +1,20 @@
 """One session from its file to its folder: the task that a worker is given."""
 
-import os
-import threading
 import time
 import traceback
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from pdif_neuro.base.atomic import check_output
-from pdif_neuro.base.errors import PdifError, PdifValueError, PdifWarning
+from pdif_neuro.base.errors import PdifError, PdifValueError
+from pdif_neuro.base.locks import file_lock
 from pdif_neuro.base.version import __version__
+from pdif_neuro.base.warning_log import logged_warnings
 from pdif_neuro.inference.plan import Plan
 from pdif_neuro.inference.reconstruct import reconstruct_network
 from pdif_neuro.study import records
@@ -25,10 +22,10 @@ from pdif_neuro.study.folders import Session
 from pdif_neuro.study.options import StudyOptions
 from pdif_neuro.study.outputs import check_outputs, guarded_files, set_aside_outputs, write_outputs
 from pdif_neuro.study.records import Record
+from pdif_neuro.study.sharing import ONE_FILE_AT_A_TIME, Budget, session_settings
 from pdif_neuro.study.table import result_rows
 
-# Warning filters and matplotlib belong to the whole process, and so does a worker's memory.
-_ONE_SESSION_AT_A_TIME = threading.Lock()
+_LOCK_FILE = ".session.lock"
 
 
 class State(Enum):
@@ -65,15 +62,13 @@ class Outcome:
 Analyse = Callable[[Plan], xr.Dataset | None]
 
 
-def run_job(job: Job, n_threads: int, analyse: Analyse = reconstruct_network) -> Outcome:
+def run_job(job: Job, budget: Budget, analyse: Analyse = reconstruct_network) -> Outcome:
     """Bring a session's folder up to date. Whatever goes wrong becomes the outcome's error."""
-    with _ONE_SESSION_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", PdifWarning)
-        try:
-            with threadpool_limits(1):
-                return _update_folder(job, n_threads, analyse, caught)
-        except Exception as error:
-            return failure(job, error)
+    try:
+        with session_settings(), logged_warnings() as cautions:
+            return _update_folder(job, budget, analyse, cautions)
+    except Exception as error:
+        return failure(job, error)
 
 
 def failure(job: Job, error: Exception) -> Outcome:
@@ -89,9 +84,7 @@ def failure(job: Job, error: Exception) -> Outcome:
     return Outcome(job.session, State.FAILED, error=text)
 
 
-def _update_folder(
-    job: Job, n_threads: int, analyse: Analyse, caught: list[warnings.WarningMessage]
-) -> Outcome:
+def _update_folder(job: Job, budget: Budget, analyse: Analyse, cautions: list[str]) -> Outcome:
     session, folder = job.session, job.session.folder
     if job.version != __version__:
         raise PdifValueError(
@@ -106,48 +99,34 @@ def _update_folder(
         check_outputs(folder, overwrite=job.overwrite)
     # Stamped before they are read, so that a change in between is noticed by the next run.
     stamp = records.input_stamp(session.path, job.options)
+    wanted = Record(
+        str(session.path), job.started, stamp, options_stamp=records.options_stamp(job.options)
+    )
     outputs_before = records.output_stamp(folder)
-    plan = job.options.plan(session.path, n_threads)
-    wanted = Record(str(session.path), job.started, stamp, records.input_digest(plan))
-
-    if earlier and not job.overwrite and _is_current(earlier, wanted, folder):
-        # With new stamps, the next run need not read it.
-        found = replace(wanted, output_digest=earlier.output_digest, rows=earlier.rows)
-        records.write_record(replace(found, output_stamp=outputs_before), folder)
-        return Outcome(session, State.SKIPPED, earlier.rows)
-    result = analyse(plan)
-    if result is None:
-        return Outcome(session, State.TOO_LARGE)
-    cautions = [str(w.message) for w in caught if issubclass(w.category, PdifWarning)]
-    rows = result_rows(result, dict.fromkeys(cautions))
-    with _locked(folder):
-        _make_room(job, earlier, wanted)
-        write_outputs(result, folder, overwrite=True)
-        done = replace(wanted, output_digest=records.output_digest(folder), rows=rows)
-        records.write_record(replace(done, output_stamp=records.output_stamp(folder)), folder)
+    with budget.admit(lambda: job.options.plan(session.path, budget.n_threads)) as plan:
+        wanted = replace(wanted, input_digest=records.input_digest(plan))
+        if earlier and not job.overwrite and _is_current(earlier, wanted, folder):
+            # With new stamps, the next run need not read it.
+            found = replace(wanted, output_digest=earlier.output_digest, rows=earlier.rows)
+            records.write_record(replace(found, output_stamp=outputs_before), folder)
+            return Outcome(session, State.SKIPPED, earlier.rows)
+        result = analyse(plan)
+        if result is None:
+            return Outcome(session, State.TOO_LARGE)
+        rows = result_rows(result, cautions)
+        folder.mkdir(parents=True, exist_ok=True)
+        # Dask cannot stop a running task, so those of an interrupted batch may meet the next one's.
+        with file_lock(folder / _LOCK_FILE, wait=True), ONE_FILE_AT_A_TIME:
+            _make_room(job, earlier, wanted)
+            write_outputs(result, folder, overwrite=True)
+            done = replace(wanted, output_digest=records.output_digest(folder), rows=rows)
+            records.write_record(replace(done, output_stamp=records.output_stamp(folder)), folder)
     return Outcome(session, State.ANALYSED, rows)
 
 
 def _is_current(record: Record, wanted: Record, folder: Path) -> bool:
     same_input = record.input_digest == wanted.input_digest
     return same_input and record.output_digest == records.output_digest(folder)
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Write one at a time, where the file system has locks.
-
-    Dask cannot stop a running task, so those of an interrupted batch may meet the next one's.
-    """
-    folder.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as stack:
-        with suppress(ImportError, OSError):
-            import fcntl
-
-            descriptor = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, descriptor)
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
 
 
 def _make_room(job: Job, earlier: Record | None, wanted: Record) -> None:
@@ -164,5 +143,3 @@ def _make_room(job: Job, earlier: Record | None, wanted: Record) -> None:
         set_aside_outputs(folder)
     # The claim comes first: outputs without a record would look like somebody else's.
     records.write_record(Record(wanted.input, job.started), folder)
-    for abandoned in folder.glob(".partial-*"):
-        abandoned.unlink(missing_ok=True)

@@ -8,26 +8,37 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from pdif_neuro.base.atomic import clear_abandoned
 from pdif_neuro.base.errors import PdifTypeError, listing, warn
 from pdif_neuro.base.progress import progress
 from pdif_neuro.base.types import FilePath
 from pdif_neuro.study import table as study_table
 from pdif_neuro.study.dispatch import Resources, Say, run_jobs
 from pdif_neuro.study.folders import Session, assign_folders, input_paths
-from pdif_neuro.study.options import check_options
-from pdif_neuro.study.records import untouched_record
+from pdif_neuro.study.options import StudyOptions, check_options
+from pdif_neuro.study.records import is_made_alike, read_records, untouched_record
 from pdif_neuro.study.session_task import Job, Outcome, State
-from pdif_neuro.study.study_files import RESERVED_NAMES, check_study_files, write_study_files
+from pdif_neuro.study.study_files import (
+    RESERVED_NAMES,
+    check_study_files,
+    former_failures,
+    only_batch_in,
+    write_study_files,
+)
 
 if TYPE_CHECKING:
     from distributed import Client
 
 
 class Study(NamedTuple):
-    """The study table, and what came of each session in this run, in the order of the inputs."""
+    """The table of this run's sessions and what came of each, in the order of the inputs.
+
+    ``earlier`` names the sessions of earlier runs that the study's files list too.
+    """
 
     table: pd.DataFrame
     outcomes: list[Outcome]
+    earlier: list[str]
 
     @property
     def failed(self) -> list[Outcome]:
@@ -63,6 +74,10 @@ def batch(
     skipped. Otherwise it is analysed again, and its former outputs move to ``earlier/`` in its
     folder.
 
+    The study's files also keep the sessions that earlier batches left in ``out``, if those were
+    analysed with the same options and version; a warning names any that were not. To take a
+    session out of the study, move its folder away. One batch at a time may run in a folder.
+
     Parameters
     ----------
     files : iterable of path-like
@@ -93,7 +108,7 @@ def batch(
     Returns
     -------
     pandas.DataFrame
-        A row per session and condition: ``session`` (its folder's name), ``condition``,
+        A row per session in ``files`` and condition: ``session`` (its folder), ``condition``,
         ``status``, counts of units, pairs and edges, ``duration`` in seconds, and ``gmm_auc`` and
         ``consistency`` with their chance levels, and the ``subject_id``, ``sex``, ``age`` and
         ``genotype`` that the file states. A failed session has one row, with its ``error``.
@@ -138,8 +153,25 @@ def run_study(
     paths, checked = input_paths(files), check_options(options)
     out = Path(out).expanduser().resolve()
     check_study_files(out, [*paths, *checked.files], overwrite=overwrite)
-    sessions = assign_folders(paths, out, RESERVED_NAMES)
+    with only_batch_in(out):
+        sessions = assign_folders(paths, out, RESERVED_NAMES)
+        outcomes = _update_sessions(sessions, checked, resources, overwrite, progress_bar, say)
+        earlier = _earlier_sessions(out, sessions, checked)
+        whole = sorted(outcomes + earlier, key=lambda o: o.session.name) if earlier else outcomes
+        write_study_files(_table(whole, out), out)
+        for folder in [out, *(outcome.session.folder for outcome in whole)]:
+            clear_abandoned(folder)
+    return Study(_table(outcomes, out), outcomes, [outcome.session.name for outcome in earlier])
 
+
+def _update_sessions(
+    sessions: list[Session],
+    options: StudyOptions,
+    resources: Resources,
+    overwrite: bool,
+    progress_bar: bool,
+    say: Say,
+) -> list[Outcome]:
     outcomes: dict[Session, Outcome] = {}
     jobs = []
     with progress("Sessions", len(sessions), progress_bar) as advance:
@@ -152,20 +184,53 @@ def run_study(
 
         for session in sessions:
             if not overwrite and (
-                record := untouched_record(session.path, session.folder, checked)
+                record := untouched_record(session.path, session.folder, options)
             ):
                 note(Outcome(session, State.SKIPPED, record.rows))
             else:
-                jobs.append(Job(session, checked, overwrite))
+                jobs.append(Job(session, options, overwrite))
         with closing(run_jobs(jobs, resources, say)) as running:
             for outcome in running:
                 note(outcome)
+    return [outcomes[session] for session in sessions]
 
-    ordered = [outcomes[session] for session in sessions]
-    table = study_table.make_table([row for outcome in ordered for row in _rows(outcome)])
+
+def _earlier_sessions(out: Path, given: list[Session], options: StudyOptions) -> list[Outcome]:
+    """Return the folder's other sessions that belong in its tables, and warn of the rest."""
+    records = read_records(out)
+    own = [records.pop(session.name) for session in given if session.name in records]
+    inputs, digests = {session.path for session in given}, {record.input_digest for record in own}
+    failures = {Path(path): (name, error) for name, path, error in former_failures(out)}
+    kept, left_out = [], []
+    for name, record in sorted(records.items(), key=lambda item: -item[1].started):
+        session = Session(Path(record.input), out / name)
+        renamed = record.input_digest in digests and not os.path.lexists(session.path)
+        if session.path in inputs or renamed:  # it is listed under another name
+            continue
+        if is_made_alike(record, session.folder, options):
+            kept.append(Outcome(session, State.SKIPPED, record.rows))
+            inputs.add(session.path)
+            digests.add(record.input_digest)
+        elif session.path not in failures or not os.path.lexists(session.path):
+            left_out.append(name)
+    if left_out:
+        warn(
+            f"the study's tables leave out {listing(sorted(left_out))} in {out}: unfinished, "
+            "edited, or analysed with other options or another version. Give their files to the "
+            "batch too, or move their folders away"
+        )
+    names = {session.name for session in given} | {outcome.session.name for outcome in kept}
+    for path, (name, error) in failures.items():
+        if path not in inputs and os.path.lexists(path):
+            session = Session(path, out / (f"{name} (failed)" if name in names else name))
+            kept.append(Outcome(session, State.FAILED, error=error))
+    return sorted(kept, key=lambda outcome: outcome.session.name)
+
+
+def _table(outcomes: list[Outcome], out: Path) -> pd.DataFrame:
+    table = study_table.make_table([row for outcome in outcomes for row in _rows(outcome)])
     table.attrs["folder"] = str(out)  # so that the summaries find the sessions
-    write_study_files(table, out)
-    return Study(table, ordered)
+    return table
 
 
 def _rows(outcome: Outcome) -> list[dict[str, Any]]:

@@ -2,36 +2,24 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from pdif_neuro.base.errors import PdifValueError, PdifWarning
+from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.inference.plan import Plan
 from pdif_neuro.inference.reconstruct import reconstruct_network
 from pdif_neuro.inference.rules import Cluster
 from pdif_neuro.recording import Recording, fingerprint
 from pdif_neuro.study.session_task import Job
+from pdif_neuro.study.sharing import ONE_FILE_AT_A_TIME, estimated_memory, session_settings
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-# A session's peak memory in bytes, rounded up from measurements.
-_BASE_BYTES = 500e6
-_BYTES_PER_SPIKE = 30
-_BYTES_PER_PAIR = 300
-_BYTES_PER_PAIR_AND_CONDITION = 120
 _PAIRS_PER_BLOCK = 2**19
-
-
-def estimated_memory(plan: Plan) -> float:
-    """Return about how many bytes a process needs to analyse a plan and write its outputs."""
-    per_pair = _BYTES_PER_PAIR + _BYTES_PER_PAIR_AND_CONDITION * len(plan.conditions)
-    n_spikes = int(plan.recording.units["n_spikes"].sum())
-    return _BASE_BYTES + _BYTES_PER_SPIKE * n_spikes + per_pair * plan.n_pairs
 
 
 def analyse_if_it_fits(memory: float, block_size: int | None, plan: Plan) -> xr.Dataset | None:
@@ -59,16 +47,20 @@ def analyse_in_blocks(
 def _map_on_workers(
     client: Client, remote: Future, function: Callable[[Recording, Any], Any], items: Sequence[Any]
 ) -> list[Any]:
-    futures = [client.submit(function, remote, item, pure=False) for item in items]
+    futures = [client.submit(_run_block, function, remote, item, pure=False) for item in items]
     try:
         return client.gather(futures)
     finally:
         client.cancel(futures)
 
 
+def _run_block(function: Callable[[Recording, Any], Any], recording: Recording, item: Any) -> Any:
+    with session_settings():
+        return function(recording, item)
+
+
 def _read_again(job: Job, expected: str) -> Recording:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PdifWarning)  # the first reading has reported them
+    with session_settings(), ONE_FILE_AT_A_TIME:  # the first reading has reported any warnings
         recording = job.options.plan(job.session.path, 1).recording
     if fingerprint(recording) != expected:
         raise PdifValueError(

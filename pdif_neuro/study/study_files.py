@@ -1,12 +1,15 @@
 """The files that sum a study up: its table, all of its edges, and its figure."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 
 from pdif_neuro.base.atomic import atomic_output, check_output
+from pdif_neuro.base.errors import PdifFileError
 from pdif_neuro.base.file_kinds import Kind, starts_as
+from pdif_neuro.base.locks import Lock, file_lock
 from pdif_neuro.io.export.edge_files import csv_bytes, without_formulas
 from pdif_neuro.study.outputs import (
     EARLIER_FOLDER,
@@ -14,7 +17,7 @@ from pdif_neuro.study.outputs import (
     POOLED_EDGES_FILE,
     set_aside_outputs,
 )
-from pdif_neuro.study.table import OK, SUBJECT_COLUMNS
+from pdif_neuro.study.table import FAILED, OK, SUBJECT_COLUMNS
 
 TABLE_FILE, ALL_EDGES_FILE, FIGURE_FILE = "study.csv", "study_edges.csv", "study.png"
 ALL_POOLED_FILE = "study_edges_pooled.csv"
@@ -25,6 +28,7 @@ _KINDS = {
     FIGURE_FILE: Kind.PICTURE,
 }
 RESERVED_NAMES = (*_KINDS, EARLIER_FOLDER)
+_LOCK_FILE = ".study.lock"
 
 
 def check_study_files(out: Path, inputs: list[Path], *, overwrite: bool) -> None:
@@ -35,6 +39,30 @@ def check_study_files(out: Path, inputs: list[Path], *, overwrite: bool) -> None
         # A batch's files are set aside and not replaced, so they may hold anything by now.
         replaced = None if ours else kind
         check_output(out / name, overwrite=overwrite or ours, kind=replaced, inputs=inputs)
+
+
+@contextmanager
+def only_batch_in(out: Path) -> Iterator[None]:
+    """Refuse a folder in which another batch is running, where the file system has locks."""
+    out.mkdir(parents=True, exist_ok=True)
+    with file_lock(out / _LOCK_FILE) as lock:
+        if lock is Lock.BUSY:
+            raise PdifFileError(
+                f"another batch is running in {out}; run this one when that has ended, "
+                "give all the files to one batch, or choose another folder"
+            )
+        yield
+
+
+def former_failures(out: Path) -> list[tuple[str, str, str]]:
+    """Return the name, the input and the error of each failed session in the study's table."""
+    try:
+        table = pd.read_csv(out / TABLE_FILE, dtype=str, keep_default_na=False)
+        failed = table.loc[table["status"] == FAILED, ["session", "input", "error"]]
+    except (OSError, ValueError, KeyError):  # there is none, or a spreadsheet has changed it
+        return []
+    # Text that a spreadsheet would take for a formula was written with a quote in front.
+    return list(failed.replace(r"^'(?=[-+=@])", "", regex=True).itertuples(index=False, name=None))
 
 
 def write_study_files(table: pd.DataFrame, out: Path) -> None:

@@ -13,10 +13,14 @@ import pytest
 import xarray as xr
 
 import pdif_neuro as pn
+from pdif_neuro.base import locks
 from pdif_neuro.inference.reconstruct import reconstruct_network
 from pdif_neuro.study import session_task
+from pdif_neuro.study.dispatch import Resources
 from pdif_neuro.study.folders import Session
 from pdif_neuro.study.options import StudyOptions, check_options
+from pdif_neuro.study.sessions import run_study
+from pdif_neuro.study.sharing import Budget
 from pdif_neuro.study.study_files import write_study_files
 from tests.study.small_study import OPTIONS, QUICK, modification_times, save_pdif_only
 
@@ -250,9 +254,7 @@ def test_a_task_left_over_from_an_interrupted_batch_spares_the_next_ones_results
 
     newer = []
     job = session_task.Job(Session(file, out / "s"), check_options({"rule": "mixture"}), False)
-    with pytest.MonkeyPatch.context() as patch:  # as if they were in two processes
-        patch.setattr(session_task, "_ONE_SESSION_AT_A_TIME", nullcontext())
-        assert "a later batch" in session_task.run_job(job, 1, overtaken).error
+    assert "a later batch" in session_task.run_job(job, Budget(1), overtaken).error
     assert newer == [(out / "s/result.nc").read_bytes()]
 
 
@@ -319,3 +321,83 @@ def test_the_command_names_a_failed_session_and_exits_with_1(file, out, tmp_path
     run = pdif("batch", file, *flags)
     assert (run.code, run.err) == (0, "[1/1] s: skipped\n")
     assert pdif("batch", file, *flags, "--fdr", 2).code == 2
+
+
+def listed(out, name="study.csv"):
+    return pd.read_csv(out / name)["session"].unique().tolist()
+
+
+def test_the_tables_keep_the_sessions_of_earlier_batches(file, out, reference, tmp_path, pdif):
+    together = tmp_path / "together"
+    pn.batch([reference.files[1], file], together, **QUICK)
+    pn.batch(file, out, **QUICK)
+    file.unlink()  # as when sessions are downloaded one at a time
+    assert list(pn.batch(reference.files[1], out, **QUICK)["session"]) == ["b"]
+    for name in ("study.csv", "study_edges.csv"):
+        assert (out / name).read_bytes() == (together / name).read_bytes()
+    (out / "s").rename(tmp_path / "taken out")
+    pn.batch(reference.files[1], out, **QUICK)
+    assert listed(out) == ["b"]
+    flags = "--out", tmp_path / "cli", "--n-workers", 0, "--rule", "mixture", "--delay", "2ms"
+    pdif("batch", reference.files[0], *flags)
+    assert "from earlier batches: a." in pdif("batch", reference.files[1], *flags).out
+
+
+@pytest.mark.parametrize("change", [{"t_stop": 500.0}, "edit"])
+def test_a_session_that_was_made_otherwise_is_left_out_by_name(file, out, reference, change):
+    pn.batch(file, out, **QUICK)
+    if change == "edit":
+        change = {}
+        (out / "s/edges.csv").write_text("edited")
+    with pytest.warns(pn.PdifWarning, match="tables leave out s in"):
+        pn.batch(reference.files[1], out, **QUICK, **change)
+    assert listed(out) == ["b"]
+
+
+def test_an_earlier_releases_session_stays_in_the_tables(file, out, reference):
+    pn.batch(file, out, **QUICK)
+    record = json.loads((out / "s/session.json").read_text())
+    del record["options_stamp"]
+    (out / "s/session.json").write_text(json.dumps(record))
+    pn.batch(reference.files[1], out, **QUICK)
+    assert listed(out) == ["b", "s"]
+
+
+def test_a_renamed_input_or_a_copied_folder_is_listed_once(file, out):
+    pn.batch(file, out, **QUICK)
+    shutil.copytree(out / "s", out / "backup")
+    pn.batch(file, out, **QUICK)
+    assert len(listed(out)) == 1
+    pn.batch(file.rename(file.with_name("t.npz")), out, **QUICK)
+    assert listed(out) == ["t"]
+
+
+def test_an_earlier_failure_stays_in_the_table_as_long_as_its_file(file, out, tmp_path):
+    (broken := tmp_path / "=broken.nwb").write_text("not HDF5")
+    with pytest.warns(pn.PdifWarning, match="1 of 1 sessions failed"):
+        error = pn.batch(broken, out, **QUICK)["error"][0]
+    for _ in range(2):
+        pn.batch(file, out, **QUICK)
+        table = pd.read_csv(out / "study.csv", keep_default_na=False)
+        assert table[["session", "error"]].values.tolist() == [["'=broken", error], ["s", ""]]
+    broken.unlink()
+    pn.batch(file, out, **QUICK)
+    assert listed(out) == ["s"]
+
+
+@pytest.mark.parametrize("has_locks", [True, False])
+def test_a_second_batch_at_once_is_refused_or_loses_nothing(
+    file, out, reference, monkeypatch, has_locks
+):
+    def start_another(line):
+        if line.endswith("analysed"):
+            refused = pytest.raises(pn.PdifError, match="another batch is running")
+            with refused if has_locks else nullcontext():
+                pn.batch(reference.files[1], out, **QUICK)
+
+    if not has_locks:
+        monkeypatch.setattr(locks, "_try_lock", lambda descriptor: locks.Lock.UNAVAILABLE)
+    options = {"rule": "mixture", "delay": 2e-3}
+    run_study(file, out, options, Resources(n_workers=0), overwrite=False, say=start_another)
+    assert listed(out) == (["s"] if has_locks else ["b", "s"])
+    assert not list(out.rglob(".*"))
