@@ -50,7 +50,9 @@ def check_output(
 def _check_folder(path: Path) -> None:
     if path.is_dir():
         raise PdifFileError(f"{path} is a folder; give the name of a file to write")
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    folder = next((parent for parent in path.absolute().parents if parent.exists()), None)
+    if folder is None:
+        raise PdifFileError(f"cannot write {path}: there is no drive {path.anchor}; connect it")
     if not folder.is_dir():
         raise PdifFileError(f"cannot write {path}: {folder} is a file; choose another folder")
     if not os.access(folder, os.W_OK | os.X_OK):

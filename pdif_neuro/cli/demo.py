@@ -8,7 +8,7 @@ import typer
 from pdif_neuro.base.wording import figure
 from pdif_neuro.cli.options import Overwrite, Progress, shows_progress
 from pdif_neuro.cli.run import analyse_file
-from pdif_neuro.cli.screen import say, show_table
+from pdif_neuro.cli.screen import command_line, say, show_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,7 +42,7 @@ def demo(
     say("Simulating a session with known wiring. A first run also compiles the kernels.")
     simulation = pn.sim.point_process(random_state=random_state)
     pn.write_nwb(simulation.recording, session, weights=simulation.weights, overwrite=overwrite)
-    typer.echo(f"\n$ pdif run {session} --out {out}")
+    typer.echo(f"\n$ {command_line('pdif', 'run', session, '--out', out)}")
     options = {"progress_bar": shows_progress(progress)}
     result = analyse_file(session, out, {}, options, overwrite=overwrite)
     say()

@@ -1,6 +1,9 @@
 """Paragraphs and tables for the terminal. Names from a file are printed as they are."""
 
+import re
+import shlex
 import shutil
+import sys
 import textwrap
 from collections.abc import Mapping, Sequence
 
@@ -21,6 +24,16 @@ def say(text: str = "", *, hanging: int = 0) -> None:
             break_on_hyphens=False,
         )
     )
+
+
+def command_line(*words: object) -> str:
+    """Join words into a command that can be pasted into this system's shells."""
+    if sys.platform != "win32":
+        return shlex.join(map(str, words))
+    # cmd and PowerShell agree on double quotes, but not on how to escape one. No file name has
+    # any, and a choice of units takes single ones as well.
+    texts = (str(word).replace('"', "'") for word in words)
+    return " ".join(text if re.fullmatch(r"[\w.:/\\-]+", text) else f'"{text}"' for text in texts)
 
 
 def show_table(columns: Mapping[str, Sequence[str]]) -> None:

@@ -1,7 +1,6 @@
 """``pdif simulate``: write a network of known wiring as an NWB file."""
 
 import inspect
-import shlex
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +10,7 @@ import typer
 from pdif_neuro.base.errors import PdifFileNotFoundError, PdifValueError, listing, unknown_name
 from pdif_neuro.base.wording import counted
 from pdif_neuro.cli.options import Overwrite, Progress, expand_options, shows_progress
+from pdif_neuro.cli.screen import command_line
 
 # For each name on the command line, the function of pn.sim and the options that the name implies.
 MODELS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -126,7 +126,7 @@ def _run_command(path: Path, settings: dict[str, Any]) -> str:
     for name, value in settings.items():
         is_time = name in _TIME_SETTINGS and not isinstance(value, str)
         words += [_flag(name), _milliseconds(value) if is_time else str(value)]
-    return shlex.join(words)
+    return command_line(*words)
 
 
 def _milliseconds(times: Any) -> str:

@@ -46,7 +46,8 @@ def _measure(scope: Scope, settings: Settings) -> Coverage:
             watched = observed_intervals(recording, unit_ids[unit])
             grid = make_grid(iv.intersect(scope.intervals, watched), bin_size)
         train = bin_trains([trains[unit]], grid)
-        before = np.searchsorted(train.bins, np.arange(N_SLICES + 1) * grid.n_bins // N_SLICES)
+        bounds = np.arange(N_SLICES + 1, dtype=np.int64) * grid.n_bins // N_SLICES
+        before = np.searchsorted(train.bins, bounds)
         active[unit], crowded[unit] = len(train.bins), train.n_crowded[0]
         presence[unit] = np.count_nonzero(before[1:] > before[:-1]) / N_SLICES
     share = np.nansum(crowded) / max(np.nansum(active), 1)

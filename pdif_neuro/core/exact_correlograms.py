@@ -117,7 +117,8 @@ class Timeline:
             times, counts = self.spikes(unit)
             ticks = np.rint((times - self._origin) * (1 / self.cells.tick)).astype(np.int64)
             if len(counts) > 1:
-                ticks += np.repeat(np.arange(len(counts)) * len(self.cells.table), counts)
+                gaps = np.arange(len(counts), dtype=np.int64) * len(self.cells.table)
+                ticks += np.repeat(gaps, counts)
             self._ticks[unit] = ticks
         return self._ticks[unit]
 

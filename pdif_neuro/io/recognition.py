@@ -238,7 +238,7 @@ def is_nest(entry: Entry) -> bool:
 
 def nest_files(folder: Path) -> list[Path]:
     """Return the files in a folder that are named as NEST names them."""
-    files = sorted(file for file in folder.iterdir() if NEST_NAME.fullmatch(file.name))
+    files = [folder / name for name in Entry(folder).names if NEST_NAME.fullmatch(name)]
     # NEST 2 keeps .dat for its meters.
     return [file for file in files if ".dat" not in file.suffixes] or [
         file for file in files if Entry(file).text.startswith(("# NEST", "# sender", "sender"))

@@ -228,9 +228,12 @@ def _sampling(
 
 def check_memory(n_bytes: float, what: str, remedy: str) -> None:
     """Refuse an array that cannot fit in this computer's memory."""
-    if not hasattr(os, "sysconf"):
-        return
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if hasattr(os, "sysconf"):
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    else:
+        import psutil  # required on Windows only
+
+        memory = psutil.virtual_memory().total
     if n_bytes > memory:
         raise PdifValueError(
             f"{what} would take {n_bytes / 1e9:,.0f} GB, and this computer has "

@@ -57,7 +57,7 @@ class Resources:
             raise PdifValueError(f"{' and '.join(given)} each choose the cluster; give only one")
         if self.scheduler is not None and not cluster.has_dask():
             raise PdifError(
-                "a scheduler needs Dask; install it with pip install 'pdif-neuro[cluster]'"
+                'a scheduler needs Dask; install it with pip install "pdif-neuro[cluster]"'
             )
 
     @property

@@ -3,8 +3,9 @@
 import itertools
 import os
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -32,29 +33,38 @@ class Session:
 def input_paths(files: Any) -> list[Path]:
     """Return the absolute path of each input, once, in the order given."""
     single = isinstance(files, str | os.PathLike) or not isinstance(files, Iterable)
-    paths: dict[str, Path] = {}
+    paths: dict[Hashable, Path] = {}
     for file in [files] if single else files:
         if not isinstance(file, str | os.PathLike):
             raise PdifTypeError(
                 f"a batch takes paths, not this {type(file).__name__}; write it to a file with "
                 "pn.write_nwb, or analyse it with pn.reconstruct"
             )
-        if re.match(r"https?:/", str(file), re.IGNORECASE):
+        if re.match(r"https?:[/\\]", str(file), re.IGNORECASE):
             raise PdifValueError(
                 "a batch takes files, not addresses; download the sessions, "
                 "or analyse each address with `pdif run`"
             )
         path = _absolute(Path(os.path.expanduser(file)))  # noqa: PTH111 (Path's refuses ~name.nwb)
-        paths.setdefault(os.path.realpath(path), path)
+        paths.setdefault(identity(path), path)
     if not paths:
         raise PdifValueError("the list of files is empty; check the pattern that was to find them")
     return list(paths.values())
 
 
+def identity(path: Path) -> Hashable:
+    """Return what all paths of one input share, also where the file system ignores case."""
+    real = os.path.realpath(path)
+    try:
+        return _folded(real), path.stat().st_ino or real
+    except OSError:
+        return real
+
+
 def assign_folders(paths: list[Path], out: Path, reserved: Iterable[str]) -> list[Session]:
     """Give each input the folder that it had before, or else the shortest name that is free.
 
-    Names are compared without case, as some file systems do.
+    Names are compared without case or the encoding of accents, as some file systems do.
     """
     owners = {name: Path(record.input) for name, record in read_records(out).items()}
     names = {path: name for name, path in owners.items() if path in paths}
@@ -64,17 +74,21 @@ def assign_folders(paths: list[Path], out: Path, reserved: Iterable[str]) -> lis
     taken |= {
         path.relative_to(out).parts[0] for path in paths if out in path.parents and path.is_dir()
     }
-    taken = {name.casefold() for name in (*taken, *reserved)}
+    taken = {_folded(name) for name in (*taken, *reserved)}
 
-    shared = Counter(name.casefold() for path in paths for name in _descriptive_names(path))
+    shared = Counter(_folded(name) for path in paths for name in _descriptive_names(path))
     for path in sorted(set(paths) - set(names)):
         names[path] = next(
             name
             for name in _candidates(path)
-            if name.casefold() not in taken and shared[name.casefold()] < 2
+            if _folded(name) not in taken and shared[_folded(name)] < 2
         )
-        taken.add(names[path].casefold())
+        taken.add(_folded(names[path]))
     return [Session(path, out / names[path]) for path in paths]
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _absolute(path: Path) -> Path:
@@ -83,7 +97,9 @@ def _absolute(path: Path) -> Path:
 
 
 def _stem(path: Path) -> str:
-    return (path.name if os.path.isdir(path) else path.stem).lstrip(".") or "session"  # noqa: PTH112
+    name = path.name if os.path.isdir(path) else path.stem  # noqa: PTH112
+    # Windows drops the dots and spaces at the end of a folder's name.
+    return name.lstrip(".").rstrip(". ") or "session"
 
 
 def _descriptive_names(path: Path) -> list[str]:
@@ -95,7 +111,9 @@ def _descriptive_names(path: Path) -> list[str]:
 
 def _candidates(path: Path) -> Iterator[str]:
     yield from _descriptive_names(path)
-    base = (_stem(path) + path.suffix.replace(".", "_"))[: _MAX_NAME_BYTES // 4]
+    base = (_stem(path) + path.suffix.replace(".", "_"))[: _MAX_NAME_BYTES // 4].rstrip(
+        ". "
+    ) or "session"
     yield base
     for number in itertools.count(2):
         yield f"{base}_{number}"

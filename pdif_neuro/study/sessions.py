@@ -14,7 +14,7 @@ from pdif_neuro.base.progress import progress
 from pdif_neuro.base.types import FilePath
 from pdif_neuro.study import table as study_table
 from pdif_neuro.study.dispatch import Resources, Say, run_jobs
-from pdif_neuro.study.folders import Session, assign_folders, input_paths
+from pdif_neuro.study.folders import Session, assign_folders, identity, input_paths
 from pdif_neuro.study.options import StudyOptions, check_options
 from pdif_neuro.study.records import is_made_alike, read_records, untouched_record
 from pdif_neuro.study.session_task import Job, Outcome, State
@@ -199,17 +199,18 @@ def _earlier_sessions(out: Path, given: list[Session], options: StudyOptions) ->
     """Return the folder's other sessions that belong in its tables, and warn of the rest."""
     records = read_records(out)
     own = [records.pop(session.name) for session in given if session.name in records]
-    inputs, digests = {session.path for session in given}, {record.input_digest for record in own}
+    inputs = {identity(session.path) for session in given}
+    digests = {record.input_digest for record in own}
     failures = {Path(path): (name, error) for name, path, error in former_failures(out)}
     kept, left_out = [], []
     for name, record in sorted(records.items(), key=lambda item: -item[1].started):
         session = Session(Path(record.input), out / name)
         renamed = record.input_digest in digests and not os.path.lexists(session.path)
-        if session.path in inputs or renamed:  # it is listed under another name
+        if identity(session.path) in inputs or renamed:  # it is listed under another name
             continue
         if is_made_alike(record, session.folder, options):
             kept.append(Outcome(session, State.SKIPPED, record.rows))
-            inputs.add(session.path)
+            inputs.add(identity(session.path))
             digests.add(record.input_digest)
         elif session.path not in failures or not os.path.lexists(session.path):
             left_out.append(name)
@@ -221,7 +222,7 @@ def _earlier_sessions(out: Path, given: list[Session], options: StudyOptions) ->
         )
     names = {session.name for session in given} | {outcome.session.name for outcome in kept}
     for path, (name, error) in failures.items():
-        if path not in inputs and os.path.lexists(path):
+        if identity(path) not in inputs and os.path.lexists(path):
             session = Session(path, out / (f"{name} (failed)" if name in names else name))
             kept.append(Outcome(session, State.FAILED, error=error))
     return sorted(kept, key=lambda outcome: outcome.session.name)

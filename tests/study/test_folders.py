@@ -26,6 +26,8 @@ def claim(root, name, file, exists=True):
         (["m1/s.nwb", "m2/s.nwb", "t.nwb"], ["m1_s", "m2_s", "t"]),
         (["m1/day/s.nwb", "m2/day/s.nwb"], ["m1_day_s", "m2_day_s"]),
         (["m1/S.nwb", "m2/s.nwb"], ["m1_S", "m2_s"]),
+        (["m1/\u00e9.nwb", "m2/e\u0301.nwb"], ["m1_\u00e9", "m2_e\u0301"]),
+        (["m1/s .nwb", "m2/s..nwb"], ["m1_s", "m2_s"]),
         (["s.nwb", "s.npz"], ["s_nwb", "s_npz"]),
         (["1/a/b/c/s.nwb", "2/a/b/c/s.nwb"], ["s_nwb", "s_nwb_2"]),
         (["x/study.csv.nwb", "x/.hidden.nwb"], ["x_study.csv", "hidden"]),
@@ -58,6 +60,15 @@ def test_a_file_given_twice_counts_once_and_a_link_keeps_its_name(tmp_path, monk
     Path("s.nwb").symlink_to("blob")
     assert input_paths(["s.nwb", tmp_path / "s.nwb", "x/../blob"]) == [tmp_path / "s.nwb"]
     assert input_paths("~s.nwb") == [tmp_path / "~s.nwb"]
+
+
+def test_names_that_differ_in_case_count_once_only_if_they_are_one_file(tmp_path):
+    (tmp_path / "a.nwb").touch()
+    if not (tmp_path / "A.nwb").exists():  # as a file system that ignores case would show it
+        (tmp_path / "A.nwb").hardlink_to(tmp_path / "a.nwb")
+        (tmp_path / "A.NWB").touch()
+        assert len(input_paths([tmp_path / "a.nwb", tmp_path / "A.NWB"])) == 2
+    assert input_paths([tmp_path / "a.nwb", tmp_path / "A.nwb"]) == [tmp_path / "a.nwb"]
 
 
 @pytest.mark.parametrize(

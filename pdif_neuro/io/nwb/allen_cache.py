@@ -50,7 +50,7 @@ def get_session(session_id: int, cache_dir: Path, project: str, offline: bool) -
     except ImportError as error:
         raise PdifError(
             f"getting a session by id needs allensdk ({error}); on Python 3.11, run "
-            "pip install 'pdif-neuro[allen]'. A downloaded session's file needs none: use pn.read"
+            'pip install "pdif-neuro[allen]". A downloaded session needs none: use pn.read'
         ) from error
     except Exception as error:  # the SDK has no error class of its own
         remedy = "that the folder holds it" if offline else "the connection and the free space"

@@ -135,7 +135,7 @@ class RemoteFile(io.RawIOBase):
             import requests
         except ImportError:
             raise PdifError(
-                f"a URL needs requests; run pip install 'pdif-neuro[remote]', or {_DOWNLOAD}"
+                f'a URL needs requests; run pip install "pdif-neuro[remote]", or {_DOWNLOAD}'
             ) from None
         self.url = self._redirected = url
         self.size = self._position = 0

@@ -149,7 +149,7 @@ class ZarrArray:
     def _stored(self) -> Any:
         zarr = _zarr()
         if self.is_format_3 and zarr.__version__.startswith("2"):
-            raise PdifError("this store has Zarr's format 3; run pip install 'zarr>=3'")
+            raise PdifError('this store is in Zarr format 3; run pip install "zarr>=3"')
         if self.lacks_chunks:
             column = self.folder.name
             if column in _NEVER_ZERO or (column in _RISING and math.prod(self.shape) > 1):
@@ -204,7 +204,7 @@ def _zarr() -> Any:
     try:
         import zarr
     except ImportError:
-        raise PdifError("a Zarr store needs zarr; run pip install 'pdif-neuro[zarr]'") from None
+        raise PdifError('a Zarr store needs zarr; run pip install "pdif-neuro[zarr]"') from None
     return zarr
 
 

@@ -45,7 +45,7 @@ def fit_clock(own: np.ndarray, common: np.ndarray) -> ClockMap:
     centred = own - own.mean()
     rate = 1 + centred @ (common - own) / (centred @ centred) if len(own) > 1 else 1.0
     n_knots = max(1, min(len(own) // _PULSES_PER_KNOT, int(np.ptp(own) / _KNOT_SPACING)))
-    knot = np.arange(len(own)) * n_knots // len(own)
+    knot = np.arange(len(own), dtype=np.int64) * n_knots // len(own)
     at, to = (np.bincount(knot, times) / np.bincount(knot) for times in (own, common))
     return ClockMap(at, to, float(rate))
 

@@ -139,7 +139,7 @@ def _attributes(files: dict[str, Path], kind: str) -> dict[Path, pd.DataFrame]:
             try:
                 tables[file] = _attribute(file, key.partition(".")[2])
             except ImportError:
-                warn(f"{file.name} is left out; for it, run: pip install 'pdif-neuro[sorters]'")
+                warn(f'{file.name} is left out; for it, run: pip install "pdif-neuro[sorters]"')
             except (ValueError, OSError, EOFError) as error:
                 warn(f"{file.name} cannot be read, and its columns are left out ({error})")
     return tables

@@ -129,7 +129,7 @@ def _sorting(sorter: str, reader: str, path: Path | None, **arguments: Any) -> A
         except ImportError:
             raise PdifValueError(
                 f"the input is the output of {sorter}, which is read through SpikeInterface; "
-                "run: pip install --upgrade 'pdif-neuro[sorters]'"
+                'run: pip install --upgrade "pdif-neuro[sorters]"'
             ) from None
 
 

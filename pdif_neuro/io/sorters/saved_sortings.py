@@ -75,7 +75,7 @@ def _folder(path: Path) -> tuple[_Sorting, dict, dict]:
         segments = [(part["sample_index"], part["unit_index"]) for part in parts]
         sorting = about["unit_ids"], about["sampling_frequency"], segments
     properties = {}
-    for file in sorted(folder.glob("properties/*.npy")):
+    for file in sorted(folder.glob("properties/[!.]*.npy")):
         try:
             properties[file.stem] = np.array(load_npy(file))
         except PdifValueError:
@@ -106,7 +106,7 @@ def _zarr_store(path: Path) -> tuple[_Sorting, dict, dict]:
         import zarr
     except ImportError:
         raise PdifValueError(
-            f"{path} is a Zarr store; to read it, run: pip install 'pdif-neuro[zarr]'"
+            f'{path} is a Zarr store; to read it, run: pip install "pdif-neuro[zarr]"'
         ) from None
 
     def arrays(inner: str) -> dict[str, np.ndarray]:
@@ -117,7 +117,9 @@ def _zarr_store(path: Path) -> tuple[_Sorting, dict, dict]:
 
     def array(inner: str) -> Any:
         about = [
-            f.read_text() for n in (".zarray", "zarr.json") if (f := path / inner / n).is_file()
+            f.read_text("utf-8")
+            for n in (".zarray", "zarr.json")
+            if (f := path / inner / n).is_file()
         ]
         if about and "pickle" in about[0].lower():
             warn(f"'{inner}' is pickled, which can run code, and is left out")

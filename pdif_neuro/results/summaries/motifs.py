@@ -47,7 +47,8 @@ def motif_table(network: Network, sign: int | None) -> pd.DataFrame:
 
 def count_motifs(source: np.ndarray, target: np.ndarray, n_units: int) -> np.ndarray:
     """Count each of ``MOTIFS`` among these edges, whatever other edges join its units."""
-    edges = sparse.csr_matrix((np.ones(len(source), int), (source, target)), (n_units, n_units))
+    ones = np.ones(len(source), np.int64)
+    edges = sparse.csr_matrix((ones, (source, target)), (n_units, n_units))
     outputs, inputs = (np.bincount(end, minlength=n_units) for end in (source, target))
     paths = edges @ edges
     returns = paths.diagonal().sum()

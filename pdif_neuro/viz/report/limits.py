@@ -32,6 +32,6 @@ def share_among_networks(total: int, wanted: Sequence[int]) -> list[int]:
 def rounded(values: np.ndarray, digits: int = 5) -> list:
     """Return significant digits without a needless ".0", and ``None`` for what JSON cannot hold."""
     if values.dtype.kind in "biu":
-        return values.astype(int).tolist()
+        return values.astype(np.int64).tolist()
     numbers = (float(f"{value:.{digits}g}") for value in values.tolist())
     return [(int(n) if n.is_integer() else n) if math.isfinite(n) else None for n in numbers]
