@@ -212,3 +212,9 @@ def test_a_closed_or_empty_file(path, new_nwb):
         pn.read(nwb)
     with pytest.raises(pn.PdifError, match="no units"):
         pn.read(new_nwb())
+
+
+def test_a_pynwb_that_does_not_fit_its_hdmf_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr("pynwb.NWBFile.__abstractmethods__", frozenset({"external_resources"}))
+    with pytest.raises(pn.PdifError, match="pynwb and hdmf do not work together"):
+        pn.write_nwb([np.arange(1.0, 9), np.arange(1.5, 9)], tmp_path / "a.nwb")

@@ -32,8 +32,10 @@ def write_copy(
     from pynwb import NWBHDF5IO
 
     from pdif_neuro.base.files.hdf5 import open_hdf5
+    from pdif_neuro.io.export.nwb_writer import check_pynwb
     from pdif_neuro.io.nwb.content import content_of_file
 
+    check_pynwb()
     with reading(original), open_hdf5(original) as stored:
         table = content_of_file(stored).units
         ids = _unit_ids(

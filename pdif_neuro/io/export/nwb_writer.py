@@ -1,5 +1,6 @@
 """A recording as an NWB file that reads back the same."""
 
+import inspect
 import uuid
 import warnings
 from datetime import UTC, datetime
@@ -16,6 +17,7 @@ from pynwb.file import Subject
 from pynwb.misc import Units
 
 from pdif_neuro.base import intervals as iv
+from pdif_neuro.base.errors import PdifError
 from pdif_neuro.base.version import __version__
 from pdif_neuro.io.export.hdf5_output import hdf5_stream
 from pdif_neuro.io.nwb.content import OWN_MODULE, SUBJECT_FACTS, SYNTHETIC, TEXT_ID
@@ -31,8 +33,18 @@ _RESERVED = {
 }
 
 
+def check_pynwb() -> None:
+    """Refuse pynwb 2 with an hdmf that is too new for it, a pair that pip allows."""
+    if inspect.isabstract(NWBFile):
+        raise PdifError(
+            "the installed pynwb and hdmf do not work together; run pip install --upgrade pynwb, "
+            'or, beside allensdk, pip install "hdmf<5"'
+        )
+
+
 def write_recording(recording: Recording, path: Path, weights: np.ndarray | None) -> None:
     """Write units, conditions as epochs and, in a module of ours, segments and true weights."""
+    check_pynwb()
     origin = " ".join(str(recording.origin.get(key, "")) for key in ("format", "name")).strip()
     notes = [f"Written by pdif-neuro {__version__}", *recording.notes]
     if recording.origin.get("format") == "simulation" or recording.origin.get("synthetic"):
