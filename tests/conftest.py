@@ -1,13 +1,27 @@
+import gc
 import os
 import warnings
 from types import SimpleNamespace
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 import pdif_neuro as pn
 from sim.harness import data_folder, load_truth
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+def pytest_configure():
+    """Keep BLAS and OpenMP to one thread: idle ones spin on the cores of the other workers."""
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")  # for subprocesses, and libraries that load later
+    threadpool_limits(1)
+
+
+def pytest_collection_finish():
+    """Spare each full garbage collection a walk through all the imported modules."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

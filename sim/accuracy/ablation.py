@@ -17,6 +17,7 @@ import pandas as pd
 import pdif_neuro as pn
 from pdif_neuro.api.planning import make_plan
 from pdif_neuro.base.progress import no_progress
+from pdif_neuro.base.threads import one_blas_thread
 from pdif_neuro.inference.ccg_test import rule
 from pdif_neuro.recording import clock_step
 from pdif_neuro.results.evaluation import call_scores
@@ -42,6 +43,7 @@ class Case(NamedTuple):
     truth: np.ndarray | None = None
 
 
+@one_blas_thread()
 def calls_and_scores(recording: pn.Recording) -> tuple[np.ndarray, np.ndarray]:
     """Return each pair's sign if it is called or else 0, and its score. PDIF is skipped."""
     plan = make_plan(recording, conditions="all", chance=False, n_jobs=1)
