@@ -155,12 +155,14 @@ def run_study(
     check_study_files(out, [*paths, *checked.files], overwrite=overwrite)
     with only_batch_in(out):
         sessions = assign_folders(paths, out, RESERVED_NAMES)
-        outcomes = _update_sessions(sessions, checked, resources, overwrite, progress_bar, say)
+        try:
+            outcomes = _update_sessions(sessions, checked, resources, overwrite, progress_bar, say)
+        finally:  # Ctrl-C stops the local workers wherever they are
+            for folder in [out, *(session.folder for session in sessions)]:
+                clear_abandoned(folder)
         earlier = _earlier_sessions(out, sessions, checked)
         whole = sorted(outcomes + earlier, key=lambda o: o.session.name) if earlier else outcomes
         write_study_files(_table(whole, out), out)
-        for folder in [out, *(outcome.session.folder for outcome in whole)]:
-            clear_abandoned(folder)
     return Study(_table(outcomes, out), outcomes, [outcome.session.name for outcome in earlier])
 
 

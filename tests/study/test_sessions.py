@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import pdif_neuro as pn
-from pdif_neuro.base import locks
+from pdif_neuro.base import atomic, locks
 from pdif_neuro.inference.reconstruct import reconstruct_network
 from pdif_neuro.study import session_task
 from pdif_neuro.study.dispatch import Resources
@@ -401,3 +401,15 @@ def test_a_second_batch_at_once_is_refused_or_loses_nothing(
     run_study(file, out, options, Resources(n_workers=0), overwrite=False, say=start_another)
     assert listed(out) == (["s"] if has_locks else ["b", "s"])
     assert not list(out.rglob(".*"))
+
+
+def test_an_interrupted_batch_clears_what_its_stopped_workers_left(file, out):
+    def interrupt(line):
+        (out / "s").mkdir()
+        for suffix in (".nc", ".writing"):
+            (out / "s" / f"{atomic._own_prefix()}0123abcd{suffix}").touch()
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_study(file, out, {}, Resources(n_workers=0), overwrite=False, say=interrupt)
+    assert list(out.rglob("*")) == [out / "s"]
