@@ -16,7 +16,7 @@ from pdif_neuro.study import table as study_table
 from pdif_neuro.study.dispatch import Resources, Say, run_jobs
 from pdif_neuro.study.folders import Session, assign_folders, identity, input_paths
 from pdif_neuro.study.options import StudyOptions, check_options
-from pdif_neuro.study.records import is_made_alike, read_records, untouched_record
+from pdif_neuro.study.records import RECORD_FILE, is_made_alike, read_records, untouched_record
 from pdif_neuro.study.session_task import Job, Outcome, State
 from pdif_neuro.study.study_files import (
     RESERVED_NAMES,
@@ -204,7 +204,9 @@ def _earlier_sessions(out: Path, given: list[Session], options: StudyOptions) ->
     inputs = {identity(session.path) for session in given}
     digests = {record.input_digest for record in own}
     failures = {Path(path): (name, error) for name, path, error in former_failures(out)}
-    kept, left_out = [], []
+    names = {session.name for session in given}
+    claimed = {file.parent.name for file in out.glob(f"*/{RECORD_FILE}")}
+    kept, left_out = [], list(claimed - names - set(records))  # those with a damaged record
     for name, record in sorted(records.items(), key=lambda item: -item[1].started):
         session = Session(Path(record.input), out / name)
         renamed = record.input_digest in digests and not os.path.lexists(session.path)
@@ -222,7 +224,7 @@ def _earlier_sessions(out: Path, given: list[Session], options: StudyOptions) ->
             "edited, or analysed with other options or another version. Give their files to the "
             "batch too, or move their folders away"
         )
-    names = {session.name for session in given} | {outcome.session.name for outcome in kept}
+    names |= {outcome.session.name for outcome in kept}
     for path, (name, error) in failures.items():
         if identity(path) not in inputs and os.path.lexists(path):
             session = Session(path, out / (f"{name} (failed)" if name in names else name))

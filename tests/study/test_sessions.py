@@ -343,12 +343,12 @@ def test_the_tables_keep_the_sessions_of_earlier_batches(file, out, reference, t
     assert "from earlier batches: a." in pdif("batch", reference.files[1], *flags).out
 
 
-@pytest.mark.parametrize("change", [{"t_stop": 500.0}, "edit"])
+@pytest.mark.parametrize("change", [{"t_stop": 500.0}, "edges.csv", "session.json"])
 def test_a_session_that_was_made_otherwise_is_left_out_by_name(file, out, reference, change):
     pn.batch(file, out, **QUICK)
-    if change == "edit":
+    if isinstance(change, str):
+        (out / "s" / change).write_text("edited")
         change = {}
-        (out / "s/edges.csv").write_text("edited")
     with pytest.warns(pn.PdifWarning, match="tables leave out s in"):
         pn.batch(reference.files[1], out, **QUICK, **change)
     assert listed(out) == ["b"]
