@@ -3,18 +3,12 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import sparse
 from scipy.special import stdtr, stdtrit
 
 from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name, warn
 from pdif_neuro.results.network import Network
 from pdif_neuro.results.summaries.estimates import TAIL, session_error, with_shared_pool
-from pdif_neuro.results.summaries.null_model import (
-    callable_pairs,
-    design,
-    fit_logistic,
-    with_intercept,
-)
+from pdif_neuro.results.summaries.null_model import callable_pairs, design, fit_logistic
 
 _MIN_EDGES = 10
 _PRIOR = 2.5  # log odds per standard deviation; it keeps a perfect predictor finite
@@ -104,9 +98,9 @@ def _slope(pairs: pd.DataFrame, n_units: int) -> tuple[float, float, float]:
     source, target, connected = (pairs[name].to_numpy() for name in pairs.columns[:3])
     scale = _PRIOR / pairs["value"].std()
     value = scale * (pairs["value"] - pairs["value"].mean()).to_numpy()
-    terms = sparse.hstack([value[:, None], design(pairs)], format="csr")
+    terms = design(pairs, value)
     chance, coefficients, factor = fit_logistic(terms, 1.0 * connected, np.ones(len(pairs)))
-    lever = with_intercept(terms) @ (factor @ factor[0])
+    lever = terms.times(factor @ factor[1])
 
     def by_unit(values: np.ndarray) -> np.ndarray:
         return np.bincount(source, values, n_units) + np.bincount(target, values, n_units)
@@ -118,7 +112,7 @@ def _slope(pairs: pd.DataFrame, n_units: int) -> tuple[float, float, float]:
     # Satterthwaite's degrees of freedom: few, if a few units carry the estimate.
     weight = by_unit(lever**2 * chance * (1 - chance))
     freedom = max(weight.sum() ** 2 / (weight**2).sum() - 1, 1)
-    return scale * coefficients[0], scale**2 * max(clustered, factor[0] @ factor[0]), freedom
+    return scale * coefficients[1], scale**2 * max(clustered, factor[1] @ factor[1]), freedom
 
 
 def _odds_ratio(slope: float | pd.Series, reach: float | pd.Series) -> dict[str, object]:

@@ -11,7 +11,8 @@ As p was fitted to the same calls, both lose what the fit absorbs (``Null.errors
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, stats
+from scipy import sparse
+from scipy.special import gammainc, gammaincc, gammaincinv
 
 from pdif_neuro.results.network import Network
 from pdif_neuro.results.summaries.estimates import TAIL, session_error, with_shared_pool
@@ -28,9 +29,11 @@ def motif_table(network: Network, sign: int | None) -> pd.DataFrame:
     observed = count_motifs(source[connected], target[connected], len(network.units))
     mean, variance, skew = _moments(source, target, fit_null(pairs), len(network.units))
     # A gamma distribution with these three moments, rounded to whole counts.
-    null = stats.pearson3(skew, mean, np.sqrt(variance))
-    low, high = np.maximum(np.round(null.ppf([[TAIL], [1 - TAIL]])), 0)
-    tail = np.minimum(null.cdf(observed + 0.5), null.sf(observed - 0.5))
+    shape, scale = 4 / skew**2, np.sqrt(variance) * skew / 2
+    origin = mean - shape * scale
+    low, high = np.maximum(np.round(origin + scale * gammaincinv(shape, [[TAIL], [1 - TAIL]])), 0)
+    above, below = np.maximum(observed + np.array([[0.5], [-0.5]]) - origin, 0) / scale
+    tail = np.minimum(gammainc(shape, above), gammaincc(shape, below))
     columns = {
         "observed": observed,
         "expected": mean,

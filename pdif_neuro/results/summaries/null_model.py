@@ -8,10 +8,11 @@ add a share of the source's spikes are found by nᵢ/nⱼ, and those that scale 
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.special import expit
 
 from pdif_neuro.results.geometry import COLUMNS, geometry
@@ -22,6 +23,7 @@ from pdif_neuro.results.summaries.groups import group_labels
 # The deviations of the coefficients' normal priors, in log odds; a line's is per log unit.
 _LINE, _SPLINE, _AREA = 3.0, 1.5, 1.5
 _N_KNOTS = 4
+_MAX_STEPS, _TOLERANCE = 200, 1e-9  # of Newton's method; nats that its last step may gain
 _NEAR = 20.0  # µm, added to a distance before its logarithm
 # Pairs that agree within these steps of log count and log distance form a cell, and are fitted
 # as one. The steps double, at most twice, while there are too many cells.
@@ -75,46 +77,74 @@ def _spike_counts(network: Network) -> np.ndarray:
     return counts.fillna(counts.dropna().median() if counts.notna().any() else 0).to_numpy()
 
 
-def design(pairs: pd.DataFrame) -> sparse.csr_matrix:
-    """Return the ``(pair, term)`` matrix, scaled so that each coefficient's prior is N(0, 1)."""
-    from sklearn.preprocessing import OneHotEncoder, SplineTransformer
+class Design(NamedTuple):
+    """The ``(pair, term)`` matrix X, in two blocks. Its first term is the intercept.
 
+    The others are scaled so that each coefficient's prior is N(0, 1).
+    """
+
+    curves: np.ndarray
+    areas: sparse.csr_matrix
+
+    def times(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return X times a vector or a matrix."""
+        first, second = np.split(coefficients, [self.curves.shape[1]])
+        return self.curves @ first + self.areas @ second
+
+    def information(self, weights: np.ndarray) -> np.ndarray:
+        """Return X' diag(weights) X."""
+        weighted = self.curves * weights[:, None]
+        mixed, areas = self.areas.T @ weighted, self.areas.T @ sparse.diags(weights) @ self.areas
+        return np.block([[self.curves.T @ weighted, mixed.T], [mixed, areas.toarray()]])
+
+
+def design(pairs: pd.DataFrame, *covariates: np.ndarray) -> Design:
+    """Return the null's terms. Any ``(pair,)`` covariates come right after the intercept."""
     source, target, distance = pairs[["source_count", "target_count", "distance"]].to_numpy().T
-    terms = [_LINE * np.isnan(distance)[:, None]]
+    terms = [np.ones(len(pairs)), *covariates, _LINE * np.isnan(distance)]
     for values in (source, target, source + target, source - target, distance):
-        known = ~np.isnan(values)[:, None]
+        known = ~np.isnan(values)
         if known.any() and np.nanmax(values) - np.nanmin(values) > 1e-6:
-            centred = np.nan_to_num(values - np.nanmean(values))[:, None]
-            spline = SplineTransformer(_N_KNOTS, degree=2).fit_transform(centred)
-            terms += [_LINE * centred, _SPLINE * spline * known]
+            centred = np.nan_to_num(values - np.nanmean(values))
+            terms += [_LINE * centred, *(_SPLINE * _splines(centred) * known)]
     first, second = pairs[["source_area", "target_area"]].to_numpy().T
-    groups = np.column_stack([first, second, first == second, first * (second.max() + 1) + second])
-    areas = _AREA * OneHotEncoder().fit_transform(groups)
-    return sparse.hstack([sparse.csr_matrix(np.hstack(terms)), areas], format="csr")
+    groups = [first, second, first == second, first * (second.max() + 1) + second]
+    rows, ones = np.arange(len(pairs)), np.full(len(pairs), _AREA)
+    areas = [sparse.csr_matrix((ones, (rows, pd.factorize(each)[0]))) for each in groups]
+    return Design(np.array(terms).T, sparse.hstack(areas, format="csr"))
+
+
+def _splines(values: np.ndarray) -> np.ndarray:
+    """Return the ``(spline, value)`` quadratic B-splines on even knots that span the values."""
+    place = (values - values.min()) / np.ptp(values) * (_N_KNOTS - 1)
+    away = np.abs(place - np.arange(-0.5, _N_KNOTS)[:, None])
+    return (np.maximum(1.5 - away, 0) ** 2 - 3 * np.maximum(0.5 - away, 0) ** 2) / 2
 
 
 def fit_logistic(
-    terms: sparse.csr_matrix, n_edges: np.ndarray, n_pairs: np.ndarray
+    terms: Design, n_edges: np.ndarray, n_pairs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each row's chance, the coefficients, and the factor L of their covariance LLᵀ.
 
-    The intercept comes last in L, as in :func:`with_intercept`.
+    This is Newton's method. To import scikit-learn's takes longer than a small analysis.
     """
-    from sklearn.linear_model import LogisticRegression
-
-    weights = np.r_[n_edges, n_pairs - n_edges]
-    rows = np.flatnonzero(weights)
-    model = LogisticRegression(solver="newton-cholesky", tol=1e-3 / n_pairs.sum())
-    model.fit(terms[rows % len(n_edges)], rows < len(n_edges), weights[rows])
-    chance, terms = expit(model.decision_function(terms)), with_intercept(terms)
-    information = (terms.T @ sparse.diags(n_pairs * chance * (1 - chance)) @ terms).toarray()
-    prior = np.diag(np.r_[np.ones(len(information) - 1), 0])
-    return chance, model.coef_[0], linalg.inv(linalg.cholesky(information + prior))
-
-
-def with_intercept(terms: sparse.csr_matrix) -> sparse.csr_matrix:
-    """Append a column of ones."""
-    return sparse.hstack([terms, np.ones((terms.shape[0], 1))], format="csr")
+    prior = np.r_[0.0, np.ones(terms.curves.shape[1] + terms.areas.shape[1] - 1)]
+    step = (1 - prior) * np.log(n_edges.sum() / (n_pairs - n_edges).sum())
+    coefficients, least = np.zeros(len(prior)), np.inf
+    for _ in range(_MAX_STEPS):
+        logits = terms.times(tried := coefficients + step)
+        loss = n_pairs @ np.logaddexp(0, logits) - n_edges @ logits + prior @ tried**2 / 2
+        if loss > least + _TOLERANCE:
+            step /= 2
+            continue
+        coefficients, least, chance = tried, loss, expit(logits)
+        information = terms.information(n_pairs * chance * (1 - chance)) + np.diag(prior)
+        excess = n_edges - n_pairs * chance
+        gradient = np.r_[excess @ terms.curves, terms.areas.T @ excess] - prior * coefficients
+        step = np.linalg.solve(information, gradient)
+        if gradient @ step < _TOLERANCE:
+            break
+    return chance, coefficients, np.linalg.inv(np.linalg.cholesky(information)).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +174,7 @@ def fit_null(pairs: pd.DataFrame) -> Null:
     }
     terms = design(pd.DataFrame(means))
     chance, _, factor = fit_logistic(terms, np.bincount(cell, connected), n_pairs)
-    return Null(cell, chance, (chance * (1 - chance))[:, None] * (with_intercept(terms) @ factor))
+    return Null(cell, chance, (chance * (1 - chance))[:, None] * terms.times(factor))
 
 
 def _cells(pairs: pd.DataFrame) -> np.ndarray:
