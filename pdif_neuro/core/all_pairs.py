@@ -82,7 +82,7 @@ def _counter(
     timeline: Timeline, sources: np.ndarray, targets: np.ndarray, n_threads: int
 ) -> Callable[[np.ndarray], np.ndarray]:
     """Return a function from some of the sources to their ``(source, target, cell)`` counts."""
-    index = timeline.index(targets)
+    index = timeline.index(targets, n_threads)
     if 2 * np.isin(targets, sources).sum() <= len(targets):
         return partial(timeline.count, index=index, n_targets=len(targets))
     among, place = (

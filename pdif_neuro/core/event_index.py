@@ -13,21 +13,25 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from pdif_neuro.base.jit import inner_kernel, kernel, plain_kernel
+from pdif_neuro.base.jit import inner_kernel, plain_kernel
 from pdif_neuro.base.threads import even_slices, map_threads
 
 _EVENTS_PER_BUCKET = 2
 _EVENTS_PER_STRETCH = 2**17
 _SAMPLED_EVENTS, _MAX_CROWDING = 256, 16
 _BATCH, _LOOK_AHEAD = 256, 8
-_KEYS_PER_LINE = np.uint64(16)
+_LANES, _KEYS_PER_LINE = 32, 16  # keys that are taken at once; that share a cache line
+_LISTED = 1024  # places that are listed before they are counted
+# An index of so many channels can be counted in cells of several lags.
+CHANNEL_BITS = 7
 
 
 class EventIndex(NamedTuple):
     """Events grouped in buckets of ``2 ** shift`` bins; bucket ``b`` starts at ``starts[b]``.
 
     An event's key is ``bin * n_channels + channel`` modulo 2³². Subtracting the key of a window's
-    first bin then gives the event's place in a ``(lag, channel)`` table at once.
+    first bin then gives the event's place in a ``(lag, channel)`` table at once. Unused keys
+    follow the last, so that a whole vector can be read anywhere.
 
     Where the events fill only a small part of the axis, as a stray spike years after the others
     makes them, only the occupied bins have a bucket, and ``occupied`` lists them. Else it is empty.
@@ -59,7 +63,7 @@ def index_events(
     n_buckets = (extent >> shift) + 1
     if n_buckets > n_events + _EVENTS_PER_STRETCH or _are_crowded(groups, n_events, extent):
         return _index_occupied_bins(groups, n_channels)
-    keys, starts = np.empty(n_events, dtype=np.uint32), np.zeros(n_buckets + 1, dtype=np.uint32)
+    keys, starts = np.empty(n_events + _LANES, np.uint32), np.zeros(n_buckets + 1, np.uint32)
     starts[-1] = n_events
 
     def fill(buckets: slice) -> None:
@@ -95,7 +99,8 @@ def _index_occupied_bins(groups: Sequence[Events], n_channels: int) -> EventInde
     order = np.argsort(bins)
     # One more bucket, empty and beyond any window, so that the list is never empty.
     occupied, starts = np.unique(np.r_[bins[order], np.iinfo(np.int64).max], return_index=True)
-    return EventIndex(keys[order], starts.astype(np.uint32), 0, int(n_channels), occupied)
+    keys = np.pad(keys[order], (0, _LANES))
+    return EventIndex(keys, starts.astype(np.uint32), 0, int(n_channels), occupied)
 
 
 @inner_kernel
@@ -141,62 +146,109 @@ def _place_keys(
             keys[ends[bucket]] = bins[event] * n_channels + channels[event]
 
 
-def room_for_lags() -> np.ndarray:
-    """Return the working memory that one thread's :func:`count_lags_in` needs."""
-    return np.empty((2, _BATCH + _LOOK_AHEAD), dtype=np.uint64)
+class Room(NamedTuple):
+    """One thread's working memory for :func:`count_lags`, and the cells that it counts in."""
+
+    windows: np.ndarray  # (2, event): where the keys around a batch of events start and stop
+    places: np.ndarray
+    cells: np.ndarray  # where each lag's row of the counts starts; empty if each has its own
 
 
-@kernel
-def count_lags(
-    bins: np.ndarray, index: EventIndex, first_lag: int, n_lags: int, counts: np.ndarray
-) -> None:
-    """Call :func:`count_lags_in` with working memory of its own."""
-    count_lags_in(
-        bins, index, first_lag, n_lags, counts, np.empty((2, _BATCH + _LOOK_AHEAD), dtype=np.uint64)
+def room_for_lags(cells: np.ndarray | None = None) -> Room:
+    """Make room. ``cells`` gives each lag's cell, and one more for the spare; see CHANNEL_BITS."""
+    return Room(
+        np.empty((2, _BATCH + _LOOK_AHEAD), dtype=np.uint64),
+        np.empty(_LISTED + _LANES, dtype=np.uint32),
+        np.asarray([] if cells is None else cells, dtype=np.uint16) << CHANNEL_BITS,
     )
 
 
-@inner_kernel
-def count_lags_in(
-    bins: np.ndarray,
-    index: EventIndex,
-    first_lag: int,
-    n_lags: int,
-    counts: np.ndarray,
-    room: np.ndarray,
+@plain_kernel
+def count_lags(
+    bins: np.ndarray, index: EventIndex, first_lag: int, n_lags: int, counts: np.ndarray, room: Room
 ) -> None:
     """Count the indexed events ``first_lag`` or more bins after each of ``bins``.
 
-    ``counts`` is a flat ``(lag, channel)`` table, which is cleared first, and one spare cell that
-    takes the events which share a bucket with the window but lie outside it.
+    ``counts`` is a flat ``(lag or cell, channel)`` table, which is cleared first, and one spare
+    element that takes the events which share a bucket with the window but lie outside it.
+
+    A processor cannot guess how many events a window holds. So their places in the table are first
+    listed, a vector at a time, and then counted in one long loop.
     """
     keys, starts, shift, n_channels, occupied = index
-    spare = np.uint32(n_lags * n_channels)
-    last_bucket = len(starts) - 1
-    for cell in range(n_lags * n_channels + 1):
+    windows, places, cells = room
+    spare, last_bucket = np.uint32(n_lags * n_channels), len(starts) - 1
+    for cell in range((cells[-1] if len(cells) else spare) + 1):
         counts[cell] = 0
-    lows, highs = room[0], room[1]
+    n_listed, lanes = np.uint64(0), np.uint64(_LANES)
     for batch in range(0, len(bins), _BATCH):
         # The windows lie far apart in memory. Finding many at once, and asking for each one's
         # keys before its turn, lets the waits overlap.
-        for event in range(_BATCH + _LOOK_AHEAD):
-            if batch + event >= len(bins):
-                lows[event] = highs[event] = 0
-                continue
-            first = bins[batch + event] + first_lag
+        for event in range(min(_BATCH + _LOOK_AHEAD, len(bins) - batch)):
+            first = bins[np.uint64(batch + event)] + first_lag
             low, high = first >> shift, ((first + n_lags - 1) >> shift) + 1
             if len(occupied):
                 low, high = n_below(occupied, low), n_below(occupied, high)
-            lows[event] = starts[np.uint64(min(max(low, 0), last_bucket))]
-            highs[event] = starts[np.uint64(min(max(high, 0), last_bucket))]
+            windows[0, event] = starts[np.uint64(min(max(low, 0), last_bucket))]
+            windows[1, event] = starts[np.uint64(min(max(high, 0), last_bucket))]
         for event in range(min(_BATCH, len(bins) - batch)):
-            ahead, stop = lows[event + _LOOK_AHEAD], highs[event + _LOOK_AHEAD]
-            while ahead < stop + _KEYS_PER_LINE:
-                _prefetch(keys, ahead)  # type: ignore[call-arg]
-                ahead += _KEYS_PER_LINE
-            base = np.uint32((bins[batch + event] + first_lag) * n_channels)
-            for other in range(lows[event], highs[event]):
-                counts[min(np.uint32(keys[other] - base), spare)] += 1
+            base = np.uint32((bins[np.uint64(batch + event)] + first_lag) * n_channels)
+            other, stop, ahead = (
+                windows[0, event],
+                windows[1, event],
+                windows[0, event + _LOOK_AHEAD],
+            )
+            while True:
+                for line in range(0, _LANES + 1, _KEYS_PER_LINE):
+                    _prefetch(keys, ahead + np.uint64(line))  # type: ignore[call-arg]
+                _list_places(keys, other, base, spare, places, n_listed)  # type: ignore[call-arg]
+                n_listed += min(stop - other, lanes)
+                if n_listed >= _LISTED:
+                    _count_places(places[:n_listed], cells, counts)
+                    n_listed = np.uint64(0)
+                other, ahead = other + lanes, ahead + lanes
+                if other >= stop:
+                    break
+    _count_places(places[:n_listed], cells, counts)
+
+
+@inner_kernel
+def _count_places(places: np.ndarray, cells: np.ndarray, counts: np.ndarray) -> None:
+    bits, mask = np.uint64(CHANNEL_BITS), np.uint64((1 << CHANNEL_BITS) - 1)
+    if len(cells):
+        for each in range(len(places)):
+            place = np.uint64(places[each])
+            counts[np.uint64(cells[place >> bits]) + (place & mask)] += 1
+    else:
+        for each in range(len(places)):
+            counts[places[each]] += 1
+
+
+@intrinsic
+def _list_places(
+    typing_context: Any, keys: Any, start: Any, base: Any, spare: Any, places: Any, end: Any
+) -> Any:
+    """Set ``places[end:]`` to ``minimum(keys[start:] - base, spare)``, for ``_LANES`` elements."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = ir.VectorType(cgutils.int32_t, _LANES)
+
+        def address(array: int) -> Any:
+            data = context.make_array(signature.args[array])(
+                context, builder, arguments[array]
+            ).data
+            return builder.bitcast(builder.gep(data, [arguments[array + 1]]), vector.as_pointer())
+
+        def repeated(number: Any) -> Any:
+            first = builder.insert_element(vector(None), number, cgutils.int32_t(0))
+            return builder.shuffle_vector(first, first, vector(None))
+
+        found = builder.sub(builder.load(address(0), align=4), repeated(arguments[2]))
+        limit = repeated(arguments[3])
+        found = builder.select(builder.icmp_unsigned("<", found, limit), found, limit)
+        builder.store(found, address(4), align=4)
+
+    return types.void(keys, start, types.uint32, types.uint32, places, end), generate
 
 
 @intrinsic

@@ -9,18 +9,21 @@ from functools import cached_property
 import numpy as np
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.base.jit import inner_kernel, plain_kernel
 from pdif_neuro.base.threads import even_slices, map_threads
-from pdif_neuro.core.event_index import n_below
+from pdif_neuro.core.event_index import (
+    CHANNEL_BITS,
+    EventIndex,
+    Events,
+    count_lags,
+    index_events,
+    room_for_lags,
+)
 from pdif_neuro.core.lags import count_in_blocks
 from pdif_neuro.recording import Recording, trains_of
 
-_TARGET_BITS = 7
-MAX_TARGETS = 1 << _TARGET_BITS  # of one index, so that a source's counts stay in the cache
+MAX_TARGETS = 1 << CHANNEL_BITS  # of one index, so that a source's counts stay in the cache
 # Times are rounded to ticks. With five to a step, no lag on the clock comes near a cell's edge.
 _TICKS_PER_STEP = 5
-_STRETCH, _BATCH = 2**16, 128  # indexed spikes that fit the cache; that are searched for at once
-_END = np.iinfo(np.int64).max
 # Cells are this wide near lag 0, as synaptic peaks are about 0.5 ms wide, and further out this
 # share of their lag, as later effects are wider.
 FINEST_CELL, CELL_GROWTH = 0.2e-3, 1 / 16
@@ -103,6 +106,13 @@ class Timeline:
         longest = max(trains_of(self.recording), key=len)
         return float(longest[-1]) if len(longest) else 0.0
 
+    @cached_property
+    def _first_ticks(self) -> np.ndarray:
+        """What is added to each interval's ticks, so that none is negative or near another's."""
+        before = np.ceil((self._origin - self.intervals[:1, 0]) / self.cells.tick) + 1
+        places = np.arange(len(self.intervals), dtype=np.int64)
+        return places * len(self.cells.table) + int(before.sum())
+
     def spikes(self, unit: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the times of the unit at this position, and how many lie in each interval."""
         train = trains_of(self.recording)[unit]
@@ -116,9 +126,7 @@ class Timeline:
         if unit not in self._ticks:
             times, counts = self.spikes(unit)
             ticks = np.rint((times - self._origin) * (1 / self.cells.tick)).astype(np.int64)
-            if len(counts) > 1:
-                gaps = np.arange(len(counts), dtype=np.int64) * len(self.cells.table)
-                ticks += np.repeat(gaps, counts)
+            ticks += self._first_ticks if len(counts) == 1 else np.repeat(self._first_ticks, counts)
             self._ticks[unit] = ticks
         return self._ticks[unit]
 
@@ -148,21 +156,22 @@ class Timeline:
             joint[unit, partly] = np.bincount(owner, stop - first, len(totals))[partly]
         return joint[sources, targets]
 
-    def index(self, targets: Sequence[int] | np.ndarray) -> np.ndarray:
+    def index(self, targets: Sequence[int] | np.ndarray, n_threads: int = 1) -> EventIndex:
         """Merge the spikes of up to ``MAX_TARGETS`` units in time, for :meth:`count`."""
-        keys = [(self.ticks(unit) << _TARGET_BITS) + place for place, unit in enumerate(targets)]
-        merged = np.concatenate([*keys, [_END]])
-        merged.sort()
-        return merged
+        trains = [self.ticks(unit) for unit in targets]
+        sizes, ticks = [len(train) for train in trains], np.concatenate(trains)
+        places = np.repeat(np.arange(len(trains), dtype=np.int32), sizes)
+        events = Events(ticks, places, np.cumsum([0, *sizes]))
+        return index_events([events], MAX_TARGETS, int(ticks.max(initial=0)) + 1, n_threads)
 
     def count(
-        self, sources: Sequence[int] | np.ndarray, index: np.ndarray, n_targets: int
+        self, sources: Sequence[int] | np.ndarray, index: EventIndex, n_targets: int
     ) -> np.ndarray:
         """Return ``(source, target, cell)`` counts of target spikes around each source spike."""
         table = self.cells.table
         return self._count(sources, index, n_targets, table, -(len(table) // 2))
 
-    def count_among(self, units: np.ndarray, index: np.ndarray, n_threads: int) -> np.ndarray:
+    def count_among(self, units: np.ndarray, index: EventIndex, n_threads: int) -> np.ndarray:
         """Do as :meth:`count` for the indexed units themselves, in half the time.
 
         Only lags from 0 on are counted, as the others are those of the transposed pair.
@@ -210,16 +219,20 @@ class Timeline:
     def _count(
         self,
         sources: Sequence[int] | np.ndarray,
-        index: np.ndarray,
+        index: EventIndex,
         n_targets: int,
         table: np.ndarray,
         first_lag: int,
     ) -> np.ndarray:
-        trains = [self.ticks(unit) for unit in sources]
-        offsets = np.cumsum([0, *map(len, trains)])
-        counts = np.zeros((len(trains), n_targets, int(table[-1]) + 1), dtype=np.int32)
-        room = offsets.copy(), np.empty(_BATCH, dtype=np.uint64)
-        _count(np.concatenate(trains), offsets, index, table, first_lag, *room, counts)
+        n_cells = int(table[-1]) + 1
+        room, found = (
+            room_for_lags(np.r_[table, n_cells]),
+            np.empty((n_cells + 1, MAX_TARGETS), np.int32),
+        )
+        counts = np.empty((len(sources), n_targets, n_cells), dtype=np.int32)
+        for source, own in zip(sources, counts, strict=True):
+            count_lags(self.ticks(source), index, first_lag, len(table), found.ravel(), room)
+            own[:] = found[:-1, :n_targets].T
         return counts
 
 
@@ -239,54 +252,3 @@ def _within(
     if np.array_equal(bounds[1:, 0], bounds[:-1, 1]):
         return train[bounds[0, 0] : bounds[-1, 1]], counts
     return train[iv.joined_ranges(bounds[:, 0], counts)], counts
-
-
-@plain_kernel
-def _count(
-    ticks: np.ndarray,
-    offsets: np.ndarray,
-    keys: np.ndarray,
-    table: np.ndarray,
-    first_lag: int,
-    next_spike: np.ndarray,
-    firsts: np.ndarray,
-    counts: np.ndarray,
-) -> None:
-    """Add one for each pair of spikes whose lag, from ``first_lag`` on, has a cell in ``table``.
-
-    A key is a spike's tick, with its target in the low bits. The last key is ``_END``.
-    """
-    bits, mask = np.uint64(_TARGET_BITS), np.uint64(MAX_TARGETS - 1)
-    # All sources go through one stretch of the keys while it is in the cache.
-    for start in range(0, len(keys) - 1, _STRETCH):
-        stretch = keys[start : min(start + _STRETCH, len(keys) - 1)]
-        latest = (stretch[-1] >> _TARGET_BITS) - first_lag
-        for source in range(len(offsets) - 1):
-            own, spike = counts[source], next_spike[source]
-            next_spike[source] += n_below(ticks[spike : offsets[source + 1]], latest + 1)
-            for batch in range(spike, next_spike[source], _BATCH):
-                times = ticks[batch : min(batch + _BATCH, next_spike[source])]
-                _find(stretch, times, first_lag, firsts)
-                for place in range(len(times)):
-                    low = (times[place] + first_lag) << _TARGET_BITS
-                    high = low + (len(table) << _TARGET_BITS)
-                    other = np.uint64(start) + firsts[place]
-                    while keys[other] < high:
-                        offset = np.uint64(keys[other] - low)
-                        own[offset & mask, table[offset >> bits]] += 1
-                        other += np.uint64(1)
-
-
-@inner_kernel
-def _find(keys: np.ndarray, times: np.ndarray, lag: int, places: np.ndarray) -> None:
-    """Count the keys before each time plus a lag. Side by side, no bisection waits for memory."""
-    first = n_below(keys, (times[0] + lag) << _TARGET_BITS)
-    n_open = n_below(keys, (times[-1] + lag) << _TARGET_BITS) - first + 1
-    for place in range(len(times)):
-        places[place] = first
-    while n_open > 1:
-        half = np.uint64(n_open >> 1)
-        for place in range(len(times)):
-            low = (times[place] + lag) << _TARGET_BITS
-            places[place] += half * np.uint64(keys[places[place] + half - np.uint64(1)] < low)
-        n_open -= n_open >> 1

@@ -4,7 +4,7 @@ import numpy as np
 
 from pdif_neuro.base.jit import plain_kernel, read_only
 
-_STEPS_AHEAD = 4
+_STEPS_AHEAD, _COUNTED_AHEAD = 4, 2
 
 
 def count_lags(
@@ -68,9 +68,17 @@ def _count_lags(
             while start < end and target[start] - time < first:
                 start += one
             other = start
+            if other + np.uint64(_COUNTED_AHEAD) <= end:
+                for ahead in range(_COUNTED_AHEAD):
+                    place = min((target[start + np.uint64(ahead)] - time - first) * per_bin, n_bins)
+                    inside = place < n_bins
+                    counts[block, np.uint64(table[np.uint64(np.int64(place) - 1 + inside)])] += (
+                        inside
+                    )
+                other += np.uint64(_COUNTED_AHEAD)
             while other < end:
                 place = (target[other] - time - first) * per_bin
                 if place >= n_bins:
                     break
-                counts[block, np.uint64(table[np.uint64(place)])] += 1
+                counts[block, np.uint64(table[np.int64(place)])] += 1
                 other += one

@@ -17,7 +17,8 @@ from pdif_neuro.core.entropy import n_log_n_table, outcome_entropy, summed_entro
 from pdif_neuro.core.event_index import (
     EventIndex,
     Events,
-    count_lags_in,
+    Room,
+    count_lags,
     index_events,
     room_for_lags,
 )
@@ -131,7 +132,7 @@ class _Tables(NamedTuple):
     with_source: np.ndarray  # (delay, target kind, target): the cells summed over source words
     bins: np.ndarray  # one source's corrections, by kind
     kind_starts: np.ndarray
-    room: np.ndarray
+    room: Room
 
 
 @plain_kernel
@@ -158,7 +159,7 @@ def _sweep_sources(
             with_source.flat[cell] = 0
         sort_by_kind(corrections, source, bins, kind_starts)
         own = spikes[offsets[source] : offsets[source + 1]]
-        count_lags_in(own, events, first_lag, n_rows + width - 1, lags, room)
+        count_lags(own, events, first_lag, n_rows + width - 1, lags, room)
         for bit in range(width):
             shifted, counts = lags[bit * events.n_channels :], one_bit[bit]
             for cell in range(size):
@@ -168,7 +169,7 @@ def _sweep_sources(
         for kind in range(len(words) - 1, -1, -1):
             own = bins[kind_starts[kind] : kind_starts[kind + 1]]
             if len(own):
-                count_lags_in(own, events, first_lag, n_rows, lags, room)
+                count_lags(own, events, first_lag, n_rows, lags, room)
                 for bit in range(width):
                     if words[kind] >> bit & 1:
                         counts = one_bit[bit]

@@ -5,6 +5,7 @@ import pytest
 
 import pdif_neuro as pn
 from pdif_neuro.base.clock import clock_tick
+from pdif_neuro.core import event_index
 from pdif_neuro.core import exact_correlograms as exact
 from pdif_neuro.core.lags import count_in_blocks, count_lags
 
@@ -68,7 +69,7 @@ def test_counts_go_on_from_one_stretch_of_a_full_index_to_the_next():
     trains = [np.unique(rng.integers(2_000_000, size=1200)) * STEP for _ in range(128)]
     timeline = exact.Timeline(pn.read(trains), np.array([[-1.0, 101.0]]), CELLS)
     index = timeline.index(range(128))
-    assert len(index) > 2 * exact._STRETCH
+    assert len(index.keys) > event_index._EVENTS_PER_STRETCH
     counts = timeline.count([5, 127], index, 128)
     expected = [[timeline.count_pair(s, target)[0] for target in range(128)] for s in (5, 127)]
     np.testing.assert_array_equal(counts, expected)
