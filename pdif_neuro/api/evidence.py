@@ -97,7 +97,7 @@ latency, min_isi, random_state, n_jobs
 def _computed(
     data: Any, source: Any, target: Any, condition: Any, pooled: bool, options: dict[str, Any]
 ) -> xr.Dataset:
-    from pdif_neuro.inference.ccg_test.evidence import evidence_axes, gather_evidence
+    from pdif_neuro.inference.ccg_test.evidence import evidence_axes, gather_evidence, pdif_of_pair
     from pdif_neuro.inference.ccg_test.rule import fit_of_pairs
 
     plan = make_plan(data, **options)
@@ -119,7 +119,7 @@ def _computed(
             "spikes there, or the intervals are too short. Choose another pair or condition, or "
             "use pn.correlograms"
         )
-    curves = gather_evidence(found, place, plan.settings)
+    curves = gather_evidence(found, place, plan.settings) | {"pdif": pdif_of_pair(plan, *ends)}
     axes = evidence_axes(found.observed.model, plan.settings)
     evidence = xr.Dataset(
         {each: variable(EVIDENCE + each, curves[each])[0] for each in CURVES},

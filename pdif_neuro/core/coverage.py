@@ -8,7 +8,7 @@ from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import listing
 from pdif_neuro.base.times import format_time
 from pdif_neuro.base.wording import counted
-from pdif_neuro.core.binning import bin_trains, make_grid
+from pdif_neuro.core.binning import BinGrid, bin_trains, make_grid
 from pdif_neuro.core.settings import Scope, Settings
 from pdif_neuro.recording import observed_intervals, trains_of
 
@@ -34,10 +34,19 @@ def measure_coverages(scopes: dict[str, Scope], settings: Settings) -> dict[str,
     return {name: _measure(scope, settings) for name, scope in scopes.items()}
 
 
+def duration_of(scope: Scope, bin_size: float) -> float:
+    """Return the seconds in the whole bins of a scope's recorded time."""
+    return _grid(scope, bin_size).n_bins * bin_size
+
+
+def _grid(scope: Scope, bin_size: float) -> BinGrid:
+    return make_grid(iv.intersect(scope.intervals, scope.recording.segments), bin_size)
+
+
 def _measure(scope: Scope, settings: Settings) -> Coverage:
     recording, bin_size = scope.recording, settings.bin_size
     active, presence, crowded = np.full((3, len(recording.units)), np.nan)
-    shared_grid = make_grid(iv.intersect(scope.intervals, recording.segments), bin_size)
+    shared_grid = _grid(scope, bin_size)
     unit_ids, trains = recording.unit_ids, trains_of(recording)
 
     for unit in np.union1d(scope.sources, scope.targets):
@@ -51,7 +60,7 @@ def _measure(scope: Scope, settings: Settings) -> Coverage:
         active[unit], crowded[unit] = len(train.bins), train.n_crowded[0]
         presence[unit] = np.count_nonzero(before[1:] > before[:-1]) / N_SLICES
     share = np.nansum(crowded) / max(np.nansum(active), 1)
-    return Coverage(shared_grid.n_bins * bin_size, active, presence, float(share))
+    return Coverage(duration_of(scope, bin_size), active, presence, float(share))
 
 
 def partly_present(presence: np.ndarray, active_bins: np.ndarray) -> np.ndarray:

@@ -13,12 +13,7 @@ from pdif_neuro.base.threads import even_slices, map_threads
 from pdif_neuro.core.binning import BinnedTrains
 from pdif_neuro.core.dense_flow import dense_information, joint_counts, pack_trains
 from pdif_neuro.core.pair_blocks import PairBlock
-from pdif_neuro.core.pair_flow import (
-    flow_from,
-    lone_units,
-    prefers_single_pairs,
-    suits_single_pairs,
-)
+from pdif_neuro.core.pair_flow import flow_from, lone_units, prefers_single_pairs
 from pdif_neuro.core.settings import Scope, Settings, check_output_size
 from pdif_neuro.core.sparse_flow import prepare_targets, sparse_information
 from pdif_neuro.core.words import find_corrections
@@ -32,7 +27,6 @@ _MAX_DENSE_BITS = 14
 _SAMPLED_UNITS, _SAMPLED_SPIKES = 4, 2000
 # The cost of one coincidence on the sparse path, in machine words counted on the dense one.
 _COINCIDENCE_COST = 5.0
-_PAIRS_PER_LONE_PAIR = 60  # of a block, which cost as much as one pair that is counted alone
 
 
 class BestFlow(NamedTuple):
@@ -41,6 +35,7 @@ class BestFlow(NamedTuple):
     pdif: np.ndarray
     delay: np.ndarray
     n_samples: np.ndarray
+    by_delay: np.ndarray  # (pair, delay): PDIF of the pairs that were asked for, row by row
 
 
 class _Piece(NamedTuple):
@@ -60,64 +55,40 @@ def pdif_by_delay(scope: Scope, settings: Settings, advance: Advance = no_progre
     shape = (*scope.shape, len(settings.delays))
     check_output_size(math.prod(shape), "choose fewer units or delays")
     values = np.full(shape, np.nan)
-    _sweep(scope, settings, partial(_store_by_delay, values), advance)
+
+    def store(cells: tuple, positions: np.ndarray, flow: np.ndarray, _: np.ndarray) -> None:
+        rows, columns = cells
+        values[rows[..., None], columns[..., None], positions] = flow.transpose(0, 2, 1)
+
+    _sweep(scope, settings, store, advance)
     return values
-
-
-def pdif_of_pairs(
-    scope: Scope, sources: np.ndarray, targets: np.ndarray, settings: Settings
-) -> np.ndarray:
-    """Return ``(pair, delay)`` PDIF for a list of pairs of unit positions."""
-    values = np.empty((len(sources), len(settings.delays)))
-    if len(sources) == 0:
-        return values
-    (ones, rows), (others, columns) = (
-        np.unique(u, return_inverse=True) for u in (sources, targets)
-    )
-    block = replace(scope, sources=ones, targets=others)
-    if math.prod(block.shape) < _PAIRS_PER_LONE_PAIR * len(sources) or not suits_single_pairs(
-        settings
-    ):
-        return pdif_by_delay(block, settings)[rows, columns]
-    units, order = lone_units(block), np.argsort(settings.delays)
-
-    def task(source: int) -> None:
-        own = np.flatnonzero(sources == source)
-        values[np.ix_(own, order)] = flow_from(source, targets[own], units, settings)[0].T
-
-    map_threads(task, ones, settings.n_threads)
-    return values
-
-
-def _store_by_delay(
-    values: np.ndarray, cells: tuple, positions: np.ndarray, flow: np.ndarray, _: np.ndarray
-) -> None:
-    rows, columns = cells
-    values[rows[..., None], columns[..., None], positions] = flow.transpose(0, 2, 1)
 
 
 def best_pdif(
     scope: Scope,
     settings: Settings,
     advance: Advance = no_progress,
-    by_delay: np.ndarray | None = None,
+    kept: np.ndarray | None = None,
 ) -> BestFlow:
     """Return each pair's highest PDIF over the delays, the shortest delay winning a tie.
 
-    The same sweep fills in ``by_delay``, a ``(source, target, delay)`` array, if one is given.
+    The pairs of the ``(source, target)`` mask ``kept`` also keep their PDIF at every delay.
     """
+    listed = np.flatnonzero(False if kept is None else kept)
     pdif, delay = np.full((2, *scope.shape), np.nan)
-    best = BestFlow(pdif, delay, np.zeros(scope.shape, dtype=np.int64))
-    seconds = settings.delay_seconds
+    by_delay, seconds = np.full((len(listed), len(settings.delays)), np.nan), settings.delay_seconds
+    best = BestFlow(pdif, delay, np.zeros(scope.shape, dtype=np.int64), by_delay)
 
     def store(cells: tuple, positions: np.ndarray, flow: np.ndarray, n_samples: np.ndarray) -> None:
-        if by_delay is not None:
-            _store_by_delay(by_delay, cells, positions, flow, n_samples)
+        if kept is not None:
+            rows, columns = np.nonzero(kept[cells])
+            slots = listed.searchsorted(np.ravel_multi_index(cells, kept.shape)[rows, columns])
+            by_delay[slots[:, None], positions] = flow[rows, :, columns]
         flow = np.fmax(flow, -1.0)  # a delay without an estimate loses to any other
         peak, highest = flow.argmax(axis=1), flow.max(axis=1)
         better = (highest >= 0) & ~(highest <= best.pdif[cells])
         at_peak = np.take_along_axis(np.broadcast_to(n_samples, flow.shape), peak[:, None], 1)[:, 0]
-        for matrix, new in zip(best, (highest, seconds[positions[peak]], at_peak), strict=True):
+        for matrix, new in zip(best[:3], (highest, seconds[positions[peak]], at_peak), strict=True):
             matrix[cells] = np.where(better, new, matrix[cells])
 
     _sweep(scope, settings, store, advance)

@@ -37,7 +37,7 @@ class LoneUnits(NamedTuple):
     interval_offsets: np.ndarray
 
 
-def suits_single_pairs(settings: Settings) -> bool:
+def _suits_single_pairs(settings: Settings) -> bool:
     """Tell whether the histories and delays fit this way of counting."""
     reach = max(settings.delays) - min(settings.delays) + settings.source_history
     bits = settings.source_history + settings.target_history + 1
@@ -47,7 +47,7 @@ def suits_single_pairs(settings: Settings) -> bool:
 def prefers_single_pairs(scope: Scope, settings: Settings) -> bool:
     """Tell whether the targets fall in many small groups. No split of the sources changes that."""
     recording = scope.recording
-    if not recording.observed or not suits_single_pairs(settings):
+    if not recording.observed or not _suits_single_pairs(settings):
         return False
     recorded = iv.intersect(scope.intervals, recording.segments)
     n_groups = len(observation_groups(recording, scope.targets, recorded))

@@ -1,7 +1,7 @@
 """The pipeline: PDIF and the mixture in each condition, a rule's calls, and the warnings."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -10,6 +10,7 @@ import xarray as xr
 
 from pdif_neuro.base.errors import warn
 from pdif_neuro.base.progress import Advance, progress
+from pdif_neuro.base.tables_of_arrays import join
 from pdif_neuro.base.threads import even_slices, in_background, one_blas_thread
 from pdif_neuro.core.coverage import PARTLY_PRESENT, Coverage, coverage_cautions, measure_coverages
 from pdif_neuro.core.flow import BestFlow, best_pdif
@@ -19,7 +20,7 @@ from pdif_neuro.inference.mixture import fit_pdif_mixture
 from pdif_neuro.inference.mixture.description import mixture_values
 from pdif_neuro.inference.plan import Plan
 from pdif_neuro.inference.quality.annotation import annotate
-from pdif_neuro.inference.rules import Cluster, Flow, rule_named
+from pdif_neuro.inference.rules import Cluster, Flow, Flows, rule_named
 from pdif_neuro.recording import Recording
 from pdif_neuro.results.layout import unit_variables
 from pdif_neuro.results.network import with_pooled_pdif
@@ -28,7 +29,7 @@ from pdif_neuro.results.schema import FORMAT_VERSION, variable
 
 _VALUES_PER_PAIR = 12  # about the size of a pair's variables, in float64
 _FEW_THREADS = 4  # with more, the rule would wait for PDIF's one
-_MAX_KEPT_VALUES = 2**23  # of PDIF by delay, which saves the evidence a second sweep
+_MAX_KEPT_VALUES = 2**23  # of PDIF by delay, until the rule has said which pairs it wants
 
 
 @one_blas_thread()
@@ -45,12 +46,12 @@ def reconstruct_network(
     coverages = measure_coverages(scopes, settings)
     with (
         progress("Analysing", n_pairs * (1 + rule.COUNTS), progress_bar) as advance,
-        _paper_figures(plan, rule.COUNTS, cluster, advance) as figures,
+        _paper_figures(plan, rule.COUNTS, cluster, advance) as (flows, chance_of),
     ):
-        calls = rule.call_edges(plan, lambda: figures()[0], cluster, advance)
-        flows, chance = figures()
+        calls = rule.call_edges(plan, flows, cluster, advance)
+        chance = chance_of()
 
-    values = _flow_values(flows) | _time_values(plan, list(coverages.values()))
+    values = _flow_values(calls.flows) | _time_values(plan, list(coverages.values()))
     result = xr.Dataset(
         {name: variable(name, each) for name, each in values.items()}
         | calls.variables
@@ -78,54 +79,62 @@ def reconstruct_network(
     return annotate(result, plan.recording, calls.examined)
 
 
+@contextmanager
 def _paper_figures(
     plan: Plan, rule_counts: bool, cluster: Cluster | None, advance: Advance
-) -> AbstractContextManager[Callable[[], tuple[list[Flow], xr.Dataset]]]:
-    """Start on PDIF, the mixtures and the chance levels, and give what waits for them.
+) -> Iterator[tuple[Flows, Callable[[], xr.Dataset]]]:
+    """Yield what gives each condition's PDIF and mixture, and what gives the chance levels.
 
     In a small analysis, the array work of a rule that counts mostly holds the GIL. One more
-    thread then fills that time with PDIF's kernels.
+    thread then fills that time with PDIF's kernels, and keeps all pairs' PDIF by delay.
     """
     settings, scopes = plan.settings, plan.scopes
-    n_values = len(scopes) * plan.n_pairs * len(settings.delays)
-    by_delay = rule_counts and n_values <= _MAX_KEPT_VALUES
-    beside = by_delay and 1 < settings.n_threads <= _FEW_THREADS and cluster is None
+    beside = len(scopes) * plan.n_pairs * len(settings.delays) <= _MAX_KEPT_VALUES
+    beside &= rule_counts and 1 < settings.n_threads <= _FEW_THREADS and cluster is None
     beside &= not plan.recording.observed  # then PDIF is counted pair by pair, and takes longest
     if beside:
         settings = replace(settings, n_threads=1)
 
-    def compute(advance: Advance) -> tuple[list[Flow], xr.Dataset]:
-        flows = [_flow(scope, settings, by_delay, cluster, advance) for scope in scopes.values()]
-        return flows, chance_levels(scopes, settings) if settings.chance else xr.Dataset()
+    def flows(kept: np.ndarray, advance: Advance = advance) -> list[Flow]:
+        return [_flow(scope, settings, kept, cluster, advance) for scope in scopes.values()]
 
-    if beside:
-        return in_background(compute, advance)
-    figures = compute(advance)  # first, so that its working memory is free again
-    return nullcontext(lambda: figures)
+    def chance() -> xr.Dataset:
+        return chance_levels(scopes, settings) if settings.chance else xr.Dataset()
+
+    if not beside:
+        yield flows, chance
+        return
+    pairs = plan.pooled.pairs
+    with in_background(lambda advance: (flows(pairs, advance), chance()), advance) as outcome:
+        yield (
+            lambda kept: [f._replace(by_delay=f.by_delay[kept[pairs]]) for f in outcome()[0]],
+            lambda: outcome()[1],
+        )
 
 
 def _flow(
-    scope: Scope, settings: Settings, by_delay: bool, cluster: Cluster | None, advance: Advance
+    scope: Scope, settings: Settings, kept: np.ndarray, cluster: Cluster | None, advance: Advance
 ) -> Flow:
     """Compute one condition's PDIF, and fit the mixture to it."""
-    kept = None
     if cluster is None:
-        kept = np.full((*scope.shape, len(settings.delays)), np.nan) if by_delay else None
         best = best_pdif(scope, settings, advance, kept)
     else:
         there = replace(settings, n_threads=cluster.n_threads)
         task = partial(_pdif_of_block, scope.without_recording(), there)
-        blocks = cluster.map(task, even_slices(len(scope.sources), cluster.block_size))
-        best = BestFlow(*map(np.concatenate, zip(*blocks, strict=True)))
+        slices = even_slices(len(scope.sources), cluster.block_size)
+        best = join(cluster.map(task, [(rows, kept[rows]) for rows in slices]))
     mixture = fit_pdif_mixture(best.pdif, best.n_samples, settings.mixture_fit)
-    return Flow(best.pdif, best.delay, mixture, kept)
+    return Flow(best.pdif, best.delay, mixture, best.by_delay)
 
 
 def _pdif_of_block(
-    scope_of: partial[Scope], settings: Settings, recording: Recording, rows: slice
+    scope_of: partial[Scope],
+    settings: Settings,
+    recording: Recording,
+    block: tuple[slice, np.ndarray],
 ) -> BestFlow:
-    scope = scope_of(recording)
-    return best_pdif(replace(scope, sources=scope.sources[rows]), settings)
+    scope, (rows, kept) = scope_of(recording), block
+    return best_pdif(replace(scope, sources=scope.sources[rows]), settings, kept=kept)
 
 
 def _flow_values(flows: list[Flow]) -> dict[str, list]:

@@ -31,11 +31,12 @@ class Flow(NamedTuple):
     pdif: np.ndarray
     delay: np.ndarray
     mixture: Mixture
-    by_delay: np.ndarray | None  # (source, target, delay), if that is small enough to keep
+    by_delay: np.ndarray  # (pair, delay)
 
 
-# Waits for each condition's flow, which may be computed while the rule does its own counting.
-Flows = Callable[[], list[Flow]]
+# Gives each condition's flow. A rule calls it once, with a (source, target) mask of the pairs whose
+# PDIF it wants at every delay.
+Flows = Callable[[np.ndarray], list[Flow]]
 
 
 class Calls(NamedTuple):
@@ -45,13 +46,13 @@ class Calls(NamedTuple):
     coords: dict[str, xr.Variable]
     cautions: list[str]
     examined: Examination
+    flows: list[Flow]
 
 
 class Rule(Protocol):
     """A module that calls edges."""
 
-    # Whether it counts pairs itself. Such a rule gets PDIF by delay.
-    COUNTS: bool
+    COUNTS: bool  # whether it counts pairs itself
 
     def call_edges(
         self, plan: Plan, flows: Flows, cluster: Cluster | None, advance: Advance

@@ -5,7 +5,7 @@ A result stores a condition's network along ``condition``, and the pooled one un
 both one form, under either rule and for every format.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -257,20 +257,27 @@ def with_pooled_pdif(result: xr.Dataset) -> xr.Dataset:
     return result.assign({f"{POOLED}pdif": variable(f"{POOLED}pdif", _mean_pdif(result))})
 
 
-def _mean_pdif(result: xr.Dataset) -> np.ndarray:
+def mean_over_time(pdif: Sequence[np.ndarray], durations: Iterable[float]) -> np.ndarray:
     """Average PDIF over the conditions that have an estimate, weighted by their time.
 
     PDIF is a rate, so this is the flow per bin of all their time, given the condition.
     """
+    if len(pdif) == 1:
+        return pdif[0]
+    total, time = np.zeros((2, *pdif[0].shape))
+    for own, duration in zip(pdif, durations, strict=True):
+        total += duration * np.nan_to_num(own)
+        time += duration * ~np.isnan(own)
+    return total / np.where(time > 0, time, np.nan)
+
+
+def _mean_pdif(result: xr.Dataset) -> np.ndarray:
     pdif = result.variables["pdif"].values
     if len(analysed_conditions(result)) == 1:
         return pdif[0]
-    total, time = np.zeros((2, *pdif.shape[1:]))
     if len(analysed_conditions(result)) == len(pdif) and "duration" in result:
-        for own, duration in zip(pdif, result.variables["duration"].values, strict=True):
-            total += duration * np.nan_to_num(own)
-            time += duration * ~np.isnan(own)
-    return total / np.where(time > 0, time, np.nan)
+        return mean_over_time(list(pdif), result.variables["duration"].values)
+    return np.full(pdif.shape[1:], np.nan)
 
 
 def _stores_pooled(result: xr.Dataset) -> bool:

@@ -47,8 +47,11 @@ class Case(NamedTuple):
 def calls_and_scores(recording: pn.Recording) -> tuple[np.ndarray, np.ndarray]:
     """Return each pair's sign if it is called or else 0, and its score. PDIF is skipped."""
     plan = make_plan(recording, conditions="all", chance=False, n_jobs=1)
-    flows = [SimpleNamespace(by_delay=np.zeros((*plan.pooled.shape, 1)))]
-    found = rule.call_edges(plan, lambda: flows, None, no_progress).variables
+
+    def no_flows(kept: np.ndarray) -> list:
+        return [SimpleNamespace(by_delay=np.zeros((kept.sum(), 1)))]
+
+    found = rule.call_edges(plan, no_flows, None, no_progress).variables
     connected, sign, score = (found[name].values[0] for name in ("connected", "sign", "score"))
     return np.where(connected, sign, 0), score
 

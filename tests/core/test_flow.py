@@ -174,5 +174,7 @@ def test_a_list_of_pairs_gets_the_pdif_of_the_whole_block(n_pairs):
     sources = rng.permutation(70)[:n_pairs]
     targets = np.roll(sources, 1)
     whole = flow.pdif_by_delay(plan.pooled, plan.settings)
-    listed = flow.pdif_of_pairs(plan.pooled, sources, targets, plan.settings)
-    np.testing.assert_allclose(listed, whole[sources, targets], rtol=1e-6, atol=1e-15)
+    kept = np.zeros((70, 70), dtype=bool)
+    kept[sources, targets] = True
+    listed = flow.best_pdif(plan.pooled, plan.settings, kept=kept).by_delay
+    np.testing.assert_array_equal(listed, whole[kept])

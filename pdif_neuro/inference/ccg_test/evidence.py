@@ -1,6 +1,8 @@
 """What a call rests on: a pair's correlograms, the fit to them, and its PDIF against delay."""
 
 import math
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,19 +10,24 @@ from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.tables_of_arrays import take
 from pdif_neuro.base.threads import map_threads
 from pdif_neuro.core.binning import bin_trains, make_grid
+from pdif_neuro.core.coverage import duration_of
 from pdif_neuro.core.exact_correlograms import Timeline
-from pdif_neuro.core.flow import pdif_of_pairs
+from pdif_neuro.core.flow import pdif_by_delay
 from pdif_neuro.core.lags import count_lags
 from pdif_neuro.core.settings import Settings
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.ccg_test.pairwise import Pairwise
+from pdif_neuro.inference.plan import Plan
+from pdif_neuro.inference.rules import Flow, Flows
 from pdif_neuro.recording import observed_intervals, trains_of
+from pdif_neuro.results.network import mean_over_time
 from pdif_neuro.results.schema import Verdict
 
 # How many pairs keep their curves: edges of each condition, and of each other kind.
 N_KEPT_EDGES, N_KEPT_OTHERS = 200, 40
 # A large pooled network keeps more edges: so many for each unit, up to a limit.
 _KEPT_PER_UNIT, _MOST_KEPT = 2, 1500
+_CACHED_UNITS = 128  # whose bins are held in memory at once
 _FINEST_BIN, _MOST_BINS = 1e-3, 125  # of the binned correlogram: s, and on each side
 
 
@@ -28,7 +35,6 @@ def kept_evidence(
     found: Pairwise,
     variables: dict[str, np.ndarray],
     settings: Settings,
-    by_delay: np.ndarray | None,
     *,
     is_pooled: bool = False,
 ) -> dict[str, np.ndarray]:
@@ -53,7 +59,36 @@ def kept_evidence(
         tallest = found.observed.counts[found.fitted.pair].max(axis=1, initial=0).astype(float)
         for each in Verdict.DUPLICATE, Verdict.SPLIT_UNIT, Verdict.DEAD_TIME, Verdict.NOISE:
             kept.append(strongest((verdict == each) & one_way, tallest, N_KEPT_OTHERS))
-    return gather_evidence(found, np.concatenate(kept), settings, by_delay)
+    return gather_evidence(found, np.concatenate(kept), settings)
+
+
+def add_pdif(
+    curves: dict[str | None, dict[str, np.ndarray]], plan: Plan, flows: Flows
+) -> list[Flow]:
+    """Give the kept pairs of each condition, and of ``None`` for all, their PDIF by delay."""
+    kept = np.zeros(plan.pooled.shape, dtype=bool)
+    for own in curves.values():
+        kept.flat[own["cell"]] = True
+    each, listed = flows(kept), np.flatnonzero(kept)
+    by_delay: dict[str | None, np.ndarray] = {
+        name: flow.by_delay for name, flow in zip(plan.conditions, each, strict=True)
+    }
+    by_delay[None] = _pooled(list(by_delay.values()), plan)
+    for name, own in curves.items():
+        own["pdif"] = by_delay[name][listed.searchsorted(own["cell"])]
+    return each
+
+
+def pdif_of_pair(plan: Plan, source: int, target: int) -> np.ndarray:
+    """Return the ``(1, delay)`` PDIF of two unit positions, in the plan's conditions together."""
+    ends = {"sources": np.array([source]), "targets": np.array([target])}
+    scopes = (replace(scope, **ends) for scope in plan.scopes.values())  # type: ignore[arg-type]
+    return _pooled([pdif_by_delay(scope, plan.settings)[0] for scope in scopes], plan)
+
+
+def _pooled(by_condition: list[np.ndarray], plan: Plan) -> np.ndarray:
+    durations = [duration_of(scope, plan.settings.bin_size) for scope in plan.scopes.values()]
+    return mean_over_time(by_condition, durations)
 
 
 def evidence_axes(model: Model, settings: Settings) -> dict[str, np.ndarray]:
@@ -69,13 +104,8 @@ def evidence_axes(model: Model, settings: Settings) -> dict[str, np.ndarray]:
     }
 
 
-def gather_evidence(
-    found: Pairwise, kept: np.ndarray, settings: Settings, by_delay: np.ndarray | None = None
-) -> dict[str, np.ndarray]:
-    """Return the curves of some fitted directions, along their first axis.
-
-    ``by_delay`` is the whole scope's PDIF at each delay, if that is known already.
-    """
+def gather_evidence(found: Pairwise, kept: np.ndarray, settings: Settings) -> dict[str, np.ndarray]:
+    """Return the correlograms of some fitted directions, along their first axis."""
     scope, own, chosen = found.scope, found.observed, take(found.fitted, kept)
     sources, targets = scope.sources[chosen.rows], scope.targets[chosen.columns]
     counts = np.where(chosen.way[:, None], own.counts[chosen.pair, ::-1], own.counts[chosen.pair])
@@ -87,11 +117,7 @@ def gather_evidence(
         "target": scope.recording.unit_ids[targets],
         "correlogram": correlogram,
         "baseline": _in_bins(fine[1], lags, own.model),
-        "pdif": (
-            pdif_of_pairs(scope, sources, targets, settings)
-            if by_delay is None
-            else by_delay[chosen.rows, chosen.columns]
-        ),
+        "cell": np.ravel_multi_index((chosen.rows, chosen.columns), scope.shape),
         **dict(zip(("fine_correlogram", "fine_baseline", "fine_effect"), fine, strict=True)),
         **{
             f"{end}_autocorrelogram": np.reshape(
@@ -107,22 +133,24 @@ def _binned(
 ) -> np.ndarray:
     """Count the differences of occupied bins, as PDIF sees the spikes."""
     half, recording = len(lags) // 2, timeline.recording
-    grid, trains = make_grid(timeline.intervals, lags[half + 1], half), list(trains_of(recording))
-    units, ends = np.unique(np.r_[sources, targets], return_inverse=True)
-    if len(units) == 0:
-        return np.empty((0, len(lags)))
-    if recording.observed:
-        trains = [
-            iv.spikes_within(train, observed_intervals(recording, unit))
-            for unit, train in zip(recording.unit_ids, trains, strict=True)
-        ]
-    occupied = bin_trains([trains[unit] for unit in units], grid)
-    binned = np.split(occupied.bins.astype(np.float64), occupied.offsets[1:-1])
+    grid, trains = make_grid(timeline.intervals, lags[half + 1], half), trains_of(recording)
+    counts = np.empty((len(sources), len(lags)), dtype=np.int64)
 
-    def count(pair: np.ndarray) -> np.ndarray:
-        return count_lags(binned[pair[0]], binned[pair[1]], -half, 1, len(lags))
+    @lru_cache(maxsize=_CACHED_UNITS)
+    def occupied(unit: int) -> np.ndarray:
+        train = trains[unit]
+        if recording.observed:
+            train = iv.spikes_within(train, observed_intervals(recording, recording.unit_ids[unit]))
+        return bin_trains([train], grid).bins.astype(np.float64)
 
-    return np.array(map_threads(count, ends.reshape(2, -1).T, n_threads), dtype=np.int64)
+    def count(source: int) -> None:
+        for pair in np.flatnonzero(sources == source):
+            counts[pair] = count_lags(
+                occupied(source), occupied(targets[pair]), -half, 1, len(lags)
+            )
+
+    map_threads(count, np.unique(sources), n_threads)
+    return counts
 
 
 def _in_bins(counts: np.ndarray, lags: np.ndarray, model: Model) -> np.ndarray:

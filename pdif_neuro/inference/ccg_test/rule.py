@@ -60,10 +60,8 @@ def call_edges(plan: Plan, flows: Flows, cluster: Cluster | None, advance: Advan
     pooled = call(found, counted.faults, settings.fdr)
     called = pooled["connected"][found.fitted.rows, found.fitted.columns]
     edges, cells = efficacy.shapes_of(found, called), take(found.fitted, called)[2:]
-    by_delay = [flow.by_delay for flow in flows()]
-    known = by_delay[0] if len(names) == 1 else None
     curves: dict[str | None, dict[str, np.ndarray]] = {}
-    curves[None] = evidence.kept_evidence(found, pooled, settings, known, is_pooled=True)
+    curves[None] = evidence.kept_evidence(found, pooled, settings, is_pooled=True)
     windows = _windows(found)
 
     shared = np.full((2, len(names), *found.scope.shape), np.nan, dtype=np.float32)
@@ -79,10 +77,12 @@ def call_edges(plan: Plan, flows: Flows, cluster: Cluster | None, advance: Advan
                 call(found, counted.faults, settings.fdr),
                 found.priors.inflation.mean(),
             )
-            curves[name] = evidence.kept_evidence(found, own[number], settings, by_delay[number])
+            curves[name] = evidence.kept_evidence(found, own[number], settings)
             part = efficacy.changes(edges, found.observed)
             shared[:, number, *cells] = efficacy.efficacies(edges, usual, part)[:2]
 
+    del found  # PDIF needs the memory
+    each_flow = evidence.add_pdif(curves, plan, flows)
     variables = {
         POOLED + name: variable(POOLED + name, v) for name, v in (pooled | windows).items()
     }
@@ -95,7 +95,7 @@ def call_edges(plan: Plan, flows: Flows, cluster: Cluster | None, advance: Advan
     variables["test_inflation"] = variable("test_inflation", inflation)
     axes = evidence.evidence_axes(counted.model, settings)
     coords = evidence_variables({name: curves[name] for name in [*names, None]}, axes)
-    return Calls(variables, coords, cautions, counted.examined)
+    return Calls(variables, coords, cautions, counted.examined, each_flow)
 
 
 def fit_of_pairs(
