@@ -15,8 +15,8 @@ The first run after installing compiles every kernel that it needs, so compile t
 ``@intrinsic``, with ``llvmlite`` and ``numba.core.cgutils``
     LLVM instructions that numba has no function for. Without the prefetch in
     ``core/event_index.py``, PDIF takes 1.4 to 1.7 times as long. The count of set bits in
-    ``core/dense_flow.py`` is what lets it take 64 bins at once, and the vectors in ``sim/lanes.py``
-    advance several neurons at once.
+    ``core/dense_flow.py`` is what lets it take 64 bins at once. Vectors take several events at once
+    in ``core/event_index.py``, and several neurons in ``sim/lanes.py``.
 
 Each kernel is tested against a plain reference, which shows if a new numba breaks one of these.
 """
@@ -57,6 +57,7 @@ vector_kernel = kernel(_nrt=False, fastmath=True)
 # For a plain kernel that only other kernels call, which needs no entry from Python and no cache.
 _INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
 inner_kernel: Any = numba.njit(**_OPTIONS, **_INNER)
+inner_vector_kernel: Any = numba.njit(fastmath=True, **_OPTIONS, **_INNER)
 
 
 def read_only(times: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Named tuples of arrays that share their first axis, and products of their rows by group."""
 
+import math
 from collections.abc import Sequence
 from typing import TypeVar
 
@@ -20,11 +21,11 @@ def take(table: Table, rows: np.ndarray | slice | tuple) -> Table:
 
 def grouped_product(rows: np.ndarray, groups: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """Multiply each of ``(row, ..., n)`` by its group's ``(n, m)`` matrix."""
-    order = np.argsort(groups, kind="stable")
-    used, starts = np.unique(groups[order], return_index=True)
-    (n, m), ordered = matrices.shape[1:], rows[order]
-    products = np.empty((*rows.shape[:-1], m), dtype=rows.dtype)
-    for group, start, stop in zip(used, starts, [*starts[1:], len(rows)], strict=False):
-        own = products[start:stop].reshape(-1, m)
-        np.matmul(ordered[start:stop].reshape(-1, n), matrices[group], out=own)
-    return products[np.argsort(order)]
+    order, (n, m) = np.argsort(groups, kind="stable"), matrices.shape[1:]
+    ordered, sizes = rows[order].reshape(-1, n), np.bincount(groups) * math.prod(rows.shape[1:-1])
+    products, start = np.empty((len(ordered), m), dtype=rows.dtype), 0
+    for group in np.flatnonzero(sizes).tolist():
+        stop = start + int(sizes[group])
+        np.matmul(ordered[start:stop], matrices[group], out=products[start:stop])
+        start = stop
+    return products.reshape(*rows.shape[:-1], m)[np.argsort(order)]

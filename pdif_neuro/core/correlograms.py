@@ -3,7 +3,14 @@
 import numpy as np
 
 from pdif_neuro.core.binning import BinnedTrains
-from pdif_neuro.core.event_index import EventIndex, Events, count_lags, index_events, room_for_lags
+from pdif_neuro.core.event_index import (
+    N_SPARE,
+    EventIndex,
+    Events,
+    count_lags,
+    index_events,
+    room_for_lags,
+)
 
 
 def index_spikes(targets: BinnedTrains, n_threads: int = 1) -> EventIndex:
@@ -22,9 +29,9 @@ def correlograms(
     """
     n_lags = max_lag - min_lag + 1
     size = n_lags * targets.n_channels
-    counts = np.empty(len(sources) * size + 1, dtype=np.int32)
+    counts = np.empty(len(sources) * size + N_SPARE, dtype=np.int32)
     room = room_for_lags()
     for source in range(len(sources)):
-        # Each source's spare cell is the next one's first, which that one clears.
+        # Each source's spare cells are the next one's first, which that one clears.
         count_lags(sources[source], targets, min_lag, n_lags, counts[source * size :], room)
-    return counts[:-1].reshape(len(sources), n_lags, targets.n_channels)
+    return counts[:-N_SPARE].reshape(len(sources), n_lags, targets.n_channels)

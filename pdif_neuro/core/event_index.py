@@ -21,6 +21,7 @@ _EVENTS_PER_STRETCH = 2**17
 _SAMPLED_EVENTS, _MAX_CROWDING = 256, 16
 _BATCH, _LOOK_AHEAD = 256, 8
 _LANES, _KEYS_PER_LINE = 32, 16  # keys that are taken at once; that share a cache line
+N_SPARE = _LANES  # with only one, each increment of it would wait for the last
 _LISTED = 1024  # places that are listed before they are counted
 # An index of so many channels can be counted in cells of several lags.
 CHANNEL_BITS = 7
@@ -169,8 +170,8 @@ def count_lags(
 ) -> None:
     """Count the indexed events ``first_lag`` or more bins after each of ``bins``.
 
-    ``counts`` is a flat ``(lag or cell, channel)`` table, which is cleared first, and one spare
-    element that takes the events which share a bucket with the window but lie outside it.
+    ``counts`` is a flat ``(lag or cell, channel)`` table, which is cleared first, and ``N_SPARE``
+    elements that take the events which share a bucket with the window but lie outside it.
 
     A processor cannot guess how many events a window holds. So their places in the table are first
     listed, a vector at a time, and then counted in one long loop.
@@ -178,7 +179,7 @@ def count_lags(
     keys, starts, shift, n_channels, occupied = index
     windows, places, cells = room
     spare, last_bucket = np.uint32(n_lags * n_channels), len(starts) - 1
-    for cell in range((cells[-1] if len(cells) else spare) + 1):
+    for cell in range((cells[-1] if len(cells) else spare) + N_SPARE):
         counts[cell] = 0
     n_listed, lanes = np.uint64(0), np.uint64(_LANES)
     for batch in range(0, len(bins), _BATCH):
@@ -228,7 +229,7 @@ def _count_places(places: np.ndarray, cells: np.ndarray, counts: np.ndarray) -> 
 def _list_places(
     typing_context: Any, keys: Any, start: Any, base: Any, spare: Any, places: Any, end: Any
 ) -> Any:
-    """Set ``places[end:]`` to ``minimum(keys[start:] - base, spare)``, for ``_LANES`` elements."""
+    """Set ``places[end:]`` to ``minimum(keys[start:] - base, spare + arange(_LANES))``."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vector = ir.VectorType(cgutils.int32_t, _LANES)
@@ -244,7 +245,7 @@ def _list_places(
             return builder.shuffle_vector(first, first, vector(None))
 
         found = builder.sub(builder.load(address(0), align=4), repeated(arguments[2]))
-        limit = repeated(arguments[3])
+        limit = builder.add(repeated(arguments[3]), vector(list(range(_LANES))))
         found = builder.select(builder.icmp_unsigned("<", found, limit), found, limit)
         builder.store(found, address(4), align=4)
 

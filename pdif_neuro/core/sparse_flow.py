@@ -15,6 +15,7 @@ from pdif_neuro.base.jit import inner_kernel, plain_kernel
 from pdif_neuro.core.binning import BinnedTrains
 from pdif_neuro.core.entropy import n_log_n_table, outcome_entropy, summed_entropy
 from pdif_neuro.core.event_index import (
+    N_SPARE,
     EventIndex,
     Events,
     Room,
@@ -97,7 +98,7 @@ def sparse_information(
     n_delays, n_kinds, n_targets = tile.totals.shape
     n_rows = n_delays + target_width - 1
     tables = _Tables(
-        np.empty((n_rows + width - 1) * tile.events.n_channels + 1, dtype=np.int32),
+        np.empty((n_rows + width - 1) * tile.events.n_channels + N_SPARE, dtype=np.int32),
         np.empty((width, n_rows * tile.events.n_channels), dtype=np.int32),
         np.empty((n_kinds + 1, n_targets), dtype=np.int32),
         np.empty((n_delays, n_kinds, n_targets), dtype=np.int32),

@@ -88,17 +88,18 @@ def _scan(
     words: np.ndarray,
 ) -> int:
     mask = (1 << width) - 1
-    n_found, interval, word, previous = 0, 0, 0, -width
+    n_found, interval, word, previous, first_whole, end = 0, -1, 0, -width, 0, 0
     for number in range(len(spikes)):
         spike = spikes[number]
-        while spike >= first_bins[interval] + lengths[interval]:
+        if spike - previous >= width and first_whole <= spike <= end - width:
+            word, previous = 1, spike
+            continue
+        while spike >= end:
             interval += 1
-        first_whole = first_bins[interval] + width - 1
-        end = first_bins[interval] + lengths[interval]
+            first_whole = first_bins[interval] + width - 1
+            end = first_bins[interval] + lengths[interval]
         word = ((word << min(spike - previous, width)) | 1) & mask
         previous = spike
-        if word == 1 and first_whole <= spike <= end - width:
-            continue
         stop = spike + width
         if number + 1 < len(spikes):
             stop = min(stop, spikes[number + 1])

@@ -67,7 +67,7 @@ def _no_bartlett() -> Iterator[None]:
     def one(original: Callable, *args: Any) -> np.ndarray:
         return np.ones_like(original(*args))
 
-    with _wrapped(fit, "bartlett", one), _wrapped(observations, "bartlett", one):
+    with _wrapped(fit, "bartlett", one), _wrapped(observations, "template_variances", one):
         yield
 
 

@@ -20,18 +20,33 @@ def overlaps(backgrounds: np.ndarray, templates: np.ndarray, model: Model) -> np
 
 
 def bartlett(filters: np.ndarray, echoes: np.ndarray, model: Model) -> np.ndarray:
-    """Return the factor by which two units' bursts raise the variance of a filter.
+    """Return the factor by which two units' bursts raise the variance of each pair's filter.
 
     A burst repeats each chance coincidence. By Bartlett's formula the correlogram's noise has the
-    product of the two units' spectra. ``echoes`` is ``(pair, 2, cell)``, and ``filters`` is
-    ``(pair, cell)``, or ``(1, filter, cell)`` for the same ones in all pairs.
+    product of the two units' spectra. ``echoes`` is ``(pair, 2, cell)``.
     """
-    waves = _waves(model.cells)
-    spectra = np.maximum(1 + echoes.reshape(-1, echoes.shape[2]) @ waves[0], 0)
-    noise = spectra[::2] * spectra[1::2]
-    power = ((filters.reshape(-1, filters.shape[-1]) * model.root_widths @ waves) ** 2).sum(axis=0)
-    power /= np.maximum(power.sum(axis=1, keepdims=True), 1e-30)
-    return noise @ power.T if filters.ndim == 3 else (noise * power).sum(axis=1)
+    noise = spectra_of(echoes[:, 0], model) * spectra_of(echoes[:, 1], model)
+    return (noise * _power(filters, model)).sum(axis=1)
+
+
+def template_variances(noise: np.ndarray, model: Model) -> np.ndarray:
+    """Return that factor as ``(pair, template)``, given the products of the pairs' spectra."""
+    return noise @ _template_power(model)
+
+
+def spectra_of(echoes: np.ndarray, model: Model) -> np.ndarray:
+    """Return the ``(unit, frequency)`` power of trains with these echoes; 1 without any."""
+    return np.maximum(1 + echoes @ _waves(model.cells)[0], 0)
+
+
+def _power(filters: np.ndarray, model: Model) -> np.ndarray:
+    power = ((filters * model.root_widths @ _waves(model.cells)) ** 2).sum(axis=0)
+    return power / np.maximum(power.sum(axis=1, keepdims=True), 1e-30)
+
+
+@lru_cache(maxsize=2)
+def _template_power(model: Model) -> np.ndarray:
+    return _power(model.filters[model.slow[1]].T, model).T.copy()
 
 
 @lru_cache(maxsize=2)

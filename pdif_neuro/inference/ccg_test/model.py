@@ -70,6 +70,7 @@ class Model:
     by_template: np.ndarray  # (t, c, b): the same
     errors: np.ndarray  # (b, t): the standard error of a template's height
     correlations: np.ndarray  # (b, t, t): of two z in opposite directions
+    correlations_by_template: np.ndarray  # (t, t, b): the same
     smoother: np.ndarray  # (c, c): counts @ smoother is their local mean
     skews: np.ndarray  # (c, t): local mean ** -0.5 @ skews is the skewness of z
     root_widths: np.ndarray  # (c,): from a function of lag to each cell's noise units
@@ -123,6 +124,10 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
     matched = _single(precisions) @ effects.T
     errors = np.einsum("tc,bct->bt", effects, matched) ** -0.5
     filters = _single(matched * errors[:, None])
+    by_template, mirrored = filters.T.copy(), effects[:, ::-1].copy()
+    correlations, by_backgrounds = filters.swapaxes(1, 2) @ mirrored.T, mirrored @ by_template
+    correlations *= errors[:, None]
+    by_backgrounds *= errors.T.copy()
     amplitudes = par.FAINT, par.WEAK, par.STRONG, par.STRONGEST
     slow = np.array([listed.index(Background(each)) for each in amplitudes])
     limits, limited = _limits(cells, listed, precisions[slow[2]])
@@ -142,9 +147,10 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
         limits=_single(limits),
         limited=_single(limited),
         filters=filters,
-        by_template=filters.T.copy(),
+        by_template=by_template,
         errors=errors,
-        correlations=filters.swapaxes(1, 2) @ effects[:, ::-1].T.copy() * errors[:, None],
+        correlations=correlations,
+        correlations_by_template=by_backgrounds,
         smoother=_single(near * cells.widths / np.maximum(cells.widths @ near, 1e-300)),
         skews=_single((effects**3).T / (effects**2).sum(axis=1) ** 1.5),
         root_widths=_single(root_widths),
@@ -309,4 +315,6 @@ def _bell(lags: np.ndarray, width: float | np.ndarray) -> np.ndarray:
 
 def _single(values: np.ndarray) -> np.ndarray:
     """Return single precision without the tiny numbers that slow a processor down."""
-    return np.ascontiguousarray(np.where(np.abs(values) < 1e-12, 0, values), dtype=np.float32)
+    single = np.array(values, dtype=np.float32, order="C")
+    single *= np.abs(single) >= 1e-12
+    return single

@@ -10,7 +10,7 @@ from pdif_neuro.base.threads import map_threads
 from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test import stimulus
-from pdif_neuro.inference.ccg_test.echoes import bartlett
+from pdif_neuro.inference.ccg_test.echoes import spectra_of, template_variances
 from pdif_neuro.inference.ccg_test.model import Model
 from pdif_neuro.inference.ccg_test.residuals import flat_counts, local_mean, residuals, skewness_of
 
@@ -27,7 +27,7 @@ class Pairs(NamedTuple):
     residuals: np.ndarray  # (pair, cell): without the typical shape and the stimulus's part
     gain: np.ndarray  # (pair,): their factor, which allows for the prediction's noise
     skewness: np.ndarray  # (pair, direction, template): of z
-    spread: np.ndarray  # (pair, 1, template): z's standard deviation without an effect
+    spread: np.ndarray  # (pair, template): z's standard deviation without an effect
     echoes: np.ndarray  # (pair, direction, cell): the source's extra spikes around one of its own
     locked_z: np.ndarray  # (pair, direction, template): the size of z in the stimulus's part
 
@@ -59,6 +59,7 @@ class Observations:
         self.echoes[present], self._responds[present] = self.extra_spikes(
             np.column_stack([present, present]), np.reshape(own, (-1, counts.shape[1]))
         )
+        self._spectra = spectra_of(self.echoes, model)
         self._pending = self._responds[units].any(axis=1)
         self._locked = np.zeros(counts.shape, dtype=np.float32)
         self._noise = np.zeros(len(units), dtype=np.float32)
@@ -120,7 +121,9 @@ class Observations:
             locked = residuals(expected, flat[some], mean[some], model)
             found[some] = (found[some] - locked) * gain[some, None]
             locked_z[some] = np.abs(model.z_scores(locked, model.slow[-1]))
-        variance = bartlett(model.filters[model.slow[1]].T[None], echoes, model)[:, None]
+        variance = template_variances(
+            self._spectra[units[:, 0]] * self._spectra[units[:, 1]], model
+        )
         spread = np.sqrt(np.maximum(variance, par.LEAST_VARIANCE))
         return Pairs(counts, mean, found, gain, skewness_of(mean, model), spread, echoes, locked_z)
 

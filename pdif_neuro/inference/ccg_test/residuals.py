@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from pdif_neuro.base import vector_math
+from pdif_neuro.base.jit import inner_vector_kernel
+from pdif_neuro.base.vector_math import ONE, TWO
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.model import Model, both_ways
 
-_LEAST_EXPOSURE = 1e-3
+_LEAST_EXPOSURE, _LEAST_EXCESS = 1e-3, np.float32(0.02)
 
 
 def flat_counts(counts: np.ndarray, exposure: np.ndarray, model: Model) -> np.ndarray:
@@ -66,5 +69,12 @@ def poisson_z(z: np.ndarray, skewness: np.ndarray) -> np.ndarray:
     Few counts give high z-scores far more often than a Gaussian does. Negative ones are left as
     they are, which errs on the safe side.
     """
-    excess = np.maximum(z * skewness, np.float32(0.02))  # of the count, over its mean
+    excess = np.maximum(z * skewness, _LEAST_EXCESS)  # of the count, over its mean
     return z * np.sqrt(2 * ((1 + excess) * np.log(1 + excess) - excess)) / excess
+
+
+@inner_vector_kernel
+def one_poisson_z(z: np.float32, skewness: np.float32) -> np.float32:
+    """Do as :func:`poisson_z` for one number, within a kernel."""
+    excess = max(z * skewness, _LEAST_EXCESS)
+    return z * np.sqrt(TWO * ((ONE + excess) * vector_math.log(ONE + excess) - excess)) / excess

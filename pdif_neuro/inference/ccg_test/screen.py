@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdif_neuro.base.jit import vector_kernel
 from pdif_neuro.base.progress import Advance, no_progress
 from pdif_neuro.base.tables_of_arrays import join, take
+from pdif_neuro.base.vector_math import argmax
 from pdif_neuro.core.all_pairs import look_at_pairs, unordered_pairs
 from pdif_neuro.core.exact_correlograms import Timeline
 from pdif_neuro.core.settings import Scope
@@ -102,19 +104,16 @@ def _screen(
     # A flat mean, and the skewness to first order, are exact enough to dismiss a pair.
     flat = flat_counts(counts, timeline.exposure, model)
     z = (residuals(counts, flat, flat, model) @ filters).reshape(-1, 2, len(wanted))
-    size = z - np.outer(total**-0.5, allowance)[:, None]
-    size = np.maximum(size, -z, out=size)
-    size *= leeway
-    best = size.argmax(axis=2)[:, :, None]
-    top = np.maximum(*np.take_along_axis(size, best, 2)[:, :, 0].T)
+    best, top = np.empty(units.shape, dtype=np.intp), np.empty(len(units), dtype=np.float32)
+    _best_templates(z, total**-0.5, allowance, leeway, np.empty_like(leeway), best, top)
     centre = 1 - model.fitted
     root = np.sqrt(counts @ (model.smoother @ centre) + 0.5)
     tested = Tested(
         units.astype(np.int32),
         total,
         np.full(len(total), model.slow[1], dtype=np.int16),
-        wanted[best[:, :, 0]].astype(np.int16),
-        np.take_along_axis(z, best, 2)[:, :, 0],
+        wanted[best].astype(np.int16),
+        np.take_along_axis(z, best[:, :, None], 2)[:, :, 0],
         np.ones(units.shape, dtype=np.float16),
         poisson_z(counts @ centre / root - root, 1 / root),
     )
@@ -126,6 +125,26 @@ def _screen(
     if found.counts.max(initial=0) < 2**16:  # most of the test's memory
         found = found._replace(counts=found.counts.astype(np.uint16))
     return tested, found
+
+
+@vector_kernel
+def _best_templates(
+    z: np.ndarray,  # (pair, direction, template)
+    skewness: np.ndarray,  # (pair,): the factor of the allowance
+    allowance: np.ndarray,
+    leeway: np.ndarray,
+    sizes: np.ndarray,
+    best: np.ndarray,
+    top: np.ndarray,
+) -> None:
+    """Find each direction's template with the largest z, and the larger size of the two."""
+    for pair in range(len(z)):
+        skew, top[pair] = skewness[pair], 0
+        for way in range(2):
+            for t in range(len(sizes)):
+                sizes[t] = max(z[pair, way, t] - skew * allowance[t], -z[pair, way, t]) * leeway[t]
+            best[pair, way] = argmax(sizes)
+            top[pair] = max(top[pair], sizes[best[pair, way]])
 
 
 @lru_cache(maxsize=2)

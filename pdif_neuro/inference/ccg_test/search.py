@@ -8,11 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdif_neuro.base.jit import inner_vector_kernel, vector_kernel
 from pdif_neuro.base.tables_of_arrays import grouped_product
+from pdif_neuro.base.vector_math import HALF, ONE, ZERO, argmax, exp
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.model import Model, both_ways
 from pdif_neuro.inference.ccg_test.observations import Pairs
-from pdif_neuro.inference.ccg_test.residuals import poisson_z
+from pdif_neuro.inference.ccg_test.residuals import one_poisson_z
+
+_LEAST_REST = np.float32(1e-3)  # of one template's variance, given another
+_LEAST_LOG = np.float32(-50)  # of a term beside the largest; smaller ones only slow a sum down
 
 
 class Priors(NamedTuple):
@@ -77,46 +82,132 @@ def choose(
     Under a flexible background the flank of a peak looks like a trough, but an effect must show
     in the correlogram itself. So z is the smaller under the background and a ``plainer`` one.
     """
-    rows, both = np.arange(len(backgrounds)), np.array([backgrounds, plainer])
-    raw = np.repeat(model.z_scores(pairs.residuals, backgrounds)[None], 2, axis=0)
-    other = np.flatnonzero(backgrounds != plainer)
-    raw[1, other] = model.z_scores(pairs.residuals[other], plainer[other])
-    inflation = priors.inflation[:, priors.classes(pairs), None]
+    raw, other = (
+        model.z_scores(pairs.residuals, backgrounds),
+        np.flatnonzero(backgrounds != plainer),
+    )
+    rows = np.repeat(np.arange(len(raw))[:, None], 2, axis=1)
+    if len(other):
+        rows[other, 1] = len(raw) + np.arange(len(other))
+        raw = np.concatenate([raw, model.z_scores(pairs.residuals[other], plainer[other])])
+    choice = Choice(
+        backgrounds.astype(np.intp),
+        np.empty((len(rows), 2), dtype=np.intp),
+        *np.empty((2, len(rows), 2), dtype=np.float32),
+        np.empty_like(pairs.skewness),
+    )
+    _choose(
+        raw,
+        rows,
+        np.column_stack([choice.background, plainer]),
+        model.correlations,
+        1 / priors.inflation,
+        priors.classes(pairs),
+        pairs.spread,
+        pairs.skewness,
+        priors.templates,
+        np.empty((4, raw.shape[2]), dtype=np.float32),
+        choice,
+    )
+    return choice
 
-    def scored(raw: np.ndarray, spread: np.ndarray, skewness: np.ndarray) -> tuple[np.ndarray, ...]:
-        low, high = np.maximum(np.minimum(*raw), 0), np.minimum(np.maximum(*raw), 0)
-        z = poisson_z((low / inflation[0] + high / inflation[1]) / spread, skewness)
-        return z, z**2 / 2 + template_weights(z, priors.templates)
 
-    z, merit = scored(raw, pairs.spread, pairs.skewness)
-    stronger = merit.max(axis=2).argmax(axis=1)
-    first, weaker = merit[rows, stronger].argmax(axis=1), (rows, 1 - stronger)
-    shared = model.correlations[both, first]
-    given = (raw[:, *weaker] - shared * raw[:, rows, stronger, first, None]) / _root_rest(shared)
-    again = scored(given[:, :, None], pairs.spread, pairs.skewness[weaker][:, None])
-    z[weaker], merit[weaker] = (each[:, 0] for each in again)
+@vector_kernel
+def _choose(
+    raw: np.ndarray,  # (row, direction, template): z
+    rows: np.ndarray,  # (pair, 2): its rows under the two backgrounds
+    backgrounds: np.ndarray,  # (pair, 2)
+    correlations: np.ndarray,
+    deflation: np.ndarray,  # (sign, class, template)
+    classes: np.ndarray,
+    spread: np.ndarray,
+    skewness: np.ndarray,
+    weights: np.ndarray,
+    room: np.ndarray,
+    choice: Choice,
+) -> None:
+    merit, given, n_templates = room[:2], room[2:], room.shape[1]
+    for pair in range(len(rows)):
+        z, best, noise = choice.every_z[pair], choice.template[pair], spread[pair]
+        up, down = deflation[0, classes[pair]], deflation[1, classes[pair]]
+        for turn in range(3):  # each direction, and then the weaker one again
+            if turn < 2:
+                way, one, other = turn, raw[rows[pair, 0], turn], raw[rows[pair, 1], turn]
+            else:
+                way, one, other = int(merit[1, best[1]] <= merit[0, best[0]]), given[0], given[1]
+                for each in range(2):
+                    own, first = raw[rows[pair, each]], best[1 - way]
+                    shared, stronger = (
+                        correlations[backgrounds[pair, each], first],
+                        own[1 - way, first],
+                    )
+                    for t in range(n_templates):
+                        given[each, t] = _given(own[way, t], stronger, shared[t])
+            for t in range(n_templates):
+                low, high = max(min(one[t], other[t]), ZERO), min(max(one[t], other[t]), ZERO)
+                given[0, t] = (low * up[t] + high * down[t]) / noise[t]
+            for t in range(n_templates):
+                z[way, t] = one_poisson_z(given[0, t], skewness[pair, way, t])
+            for t in range(n_templates):
+                size, excitation, inhibition = z[way, t], weights[0, t], weights[1, t]
+                merit[way, t] = size * size * HALF + (excitation if size > 0 else inhibition)
+            best[way] = argmax(merit[way])
+        for way in range(2):
+            top, total, size = merit[way, best[way]], ZERO, z[way, best[way]]
+            for t in range(n_templates):
+                total += exp(max(merit[way, t] - top, _LEAST_LOG))
+            choice.z[pair, way] = size
+            choice.weight[pair, way] = weights[int(size <= 0), best[way]] + np.log(total)
+            for t in range(n_templates):
+                z[way, t] *= min(noise[t], ONE)
 
-    template = merit.argmax(axis=2)
-    best = np.take_along_axis(z, template[:, :, None], 2)[:, :, 0]
-    trusted = np.minimum(pairs.spread, 1)
-    return Choice(backgrounds, template, best, log_sum(merit) - best**2 / 2, z * trusted)
+
+@inner_vector_kernel
+def _given(z: np.float32, other: np.float32, correlation: np.float32) -> np.float32:
+    """Return what is left of a z, given a correlated one."""
+    return (z - correlation * other) / np.sqrt(max(ONE - correlation * correlation, _LEAST_REST))
 
 
 def hypotheses(
     pairs: Pairs, likelihoods: np.ndarray, choice: Choice, priors: Priors, model: Model
 ) -> np.ndarray:
     """Return the ``(pair, hypothesis, background)`` log posterior, with rigid templates."""
-    rows, sign = both_ways(pairs.residuals).reshape(-1, len(model.fitted)), np.sign(choice.z)
+    rows = both_ways(pairs.residuals).reshape(-1, len(model.fitted))
     z = grouped_product(rows, choice.template.ravel(), model.by_template)
-    one, two = (z.reshape(len(sign), 2, len(model.filters)) * sign[:, :, None]).swapaxes(0, 1)
-    shared = model.correlations[:, *choice.template.T].T * sign.prod(axis=1, keepdims=True)
-    # An effect gains half of its squared z, and nothing if that has the wrong sign.
-    gains = [np.zeros_like(one), np.maximum(one, 0) ** 2 / 2, np.maximum(two, 0) ** 2 / 2]
-    two_given_one = (two - shared * one) / _root_rest(shared)
-    are_both = (two_given_one > 0) & (one > shared * two)
-    gains.append(np.where(are_both, (one**2 + two_given_one**2) / 2, np.maximum(*gains[1:])))
     prior = likelihoods + priors.backgrounds[priors.classes(pairs)]
-    return prior[:, None] + np.stack(gains, axis=1) - costs(choice, priors)[:, :, None]
+    posterior = np.empty((len(prior), 4, prior.shape[1]), dtype=np.float32)
+    shared = model.correlations_by_template[*choice.template.T]
+    _hypotheses(z, np.sign(choice.z), shared, prior, costs(choice, priors), posterior)
+    return posterior
+
+
+@vector_kernel
+def _hypotheses(
+    z: np.ndarray,  # (pair × direction, background)
+    signs: np.ndarray,
+    correlations: np.ndarray,  # (pair, background)
+    prior: np.ndarray,
+    costs: np.ndarray,
+    posterior: np.ndarray,
+) -> None:
+    """An effect gains half of its squared z, and nothing if that has the wrong sign."""
+    for pair in range(len(prior)):
+        first, second, own = signs[pair, 0], signs[pair, 1], posterior[pair]
+        for b in range(prior.shape[1]):
+            one, two = z[2 * pair, b] * first, z[2 * pair + 1, b] * second
+            shared = correlations[pair, b] * first * second
+            rest, larger = _given(two, one, shared), max(one, two, ZERO)
+            are_both = (rest > 0) & (one > shared * two)
+            own[3, b] = one * one + rest * rest if are_both else larger * larger
+        for way in range(2):
+            sign = signs[pair, way]
+            for b in range(prior.shape[1]):
+                size = max(z[2 * pair + way, b] * sign, ZERO)
+                own[0, b], own[1 + way, b] = 0, size * size
+        for hypothesis in range(4):
+            cost = costs[pair, hypothesis]
+            for b in range(prior.shape[1]):
+                own[hypothesis, b] = own[hypothesis, b] * HALF + prior[pair, b] - cost
 
 
 def gains_of(posterior: np.ndarray, choice: Choice, priors: Priors) -> np.ndarray:
@@ -142,8 +233,4 @@ def template_weights(z: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def log_sum(values: np.ndarray) -> np.ndarray:
     """Return the log of the summed exponentials along the last axis; SciPy's is far slower."""
     top = values.max(axis=-1, keepdims=True)
-    return top[..., 0] + np.log(np.exp(np.maximum(values - top, -50)).sum(axis=-1))
-
-
-def _root_rest(correlation: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.maximum(1 - correlation**2, 1e-3))
+    return top[..., 0] + np.log(np.exp(np.maximum(values - top, _LEAST_LOG)).sum(axis=-1))
