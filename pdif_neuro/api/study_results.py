@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pdif_neuro.base.errors import PdifError, PdifTypeError, PdifValueError
+from pdif_neuro.base.threads import one_blas_thread
 from pdif_neuro.base.types import FilePath
 from pdif_neuro.io.export.results import RESULT_FILE, load
 
@@ -18,6 +19,7 @@ Results: TypeAlias = Result | pd.DataFrame | Mapping[str, Result] | Iterable[Res
 _TABLE_FILE = "study.csv"
 
 
+@one_blas_thread()
 def summarise(
     results: Results, summary: Callable[[xr.Dataset], pd.DataFrame]
 ) -> tuple[pd.DataFrame, bool]:

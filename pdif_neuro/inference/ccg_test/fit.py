@@ -102,6 +102,8 @@ def fit(
         1, 2
     )  # (pair, hypothesis, listed)
     values -= costs(choice, priors)[:, :, None]
+    top = values.max(axis=(1, 2))  # taken out, so that single precision holds the differences
+    values -= top[:, None, None]
     gain = gains_of(values, choice, priors)
 
     found = []
@@ -120,7 +122,7 @@ def fit(
     z = np.sqrt(2 * np.maximum(gain, 0)) / (noise * inflation)
     z = np.abs(poisson_z(z * sign, pairs.skewness[chosen])) * (measured.added * sign > 0)
     return Effects(
-        posterior=np.repeat(log_sum(log_sum(values))[:, None], 2, axis=1),
+        posterior=np.repeat((top + log_sum(log_sum(values)))[:, None], 2, axis=1),
         template=choice.template.copy(),
         background=measured.background,
         weight=choice.weight.copy(),

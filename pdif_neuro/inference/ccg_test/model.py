@@ -11,8 +11,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import gammainc
 
+from pdif_neuro.base.jit import vector_kernel
 from pdif_neuro.base.tables_of_arrays import grouped_product
 from pdif_neuro.core.exact_correlograms import CELL_GROWTH, FINEST_CELL, LagCells, lag_cells
 from pdif_neuro.core.settings import DEFAULT_LATENCY
@@ -60,7 +62,7 @@ class Model:
     precisions: np.ndarray  # (b, c, c): C⁻¹
     normalisers: np.ndarray  # (b,): −½ log det C
     # The backgrounds differ in few directions. With u = x @ basis, −½ x'C⁻¹x is, up to a constant,
-    # half of the sum of u[terms[0]] u[terms[1]] forms.
+    # the sum of u[terms[0]] u[terms[1]] forms.
     basis: np.ndarray  # (c, rank)
     terms: np.ndarray  # (2, term)
     forms: np.ndarray  # (term, b)
@@ -82,9 +84,18 @@ class Model:
 
     def log_likelihoods(self, residuals: np.ndarray) -> np.ndarray:
         """Return each ``(pair, background)`` log likelihood, up to a constant for each pair."""
-        u = self.basis.T @ residuals.T
-        gaussian = (u[self.terms[0]] * u[self.terms[1]]).T @ self.forms / 2
+        products = np.empty((self.terms.shape[1], len(residuals)), dtype=np.float32)
+        _multiply_rows(self.basis.T @ residuals.T, self.terms, products)
+        gaussian = products.T @ self.forms
         return self.normalisers + gaussian - penalty(residuals @ self.limits) @ self.limited
+
+
+@vector_kernel
+def _multiply_rows(u: np.ndarray, terms: np.ndarray, products: np.ndarray) -> None:
+    for term in range(len(products)):
+        first, second = u[terms[0, term]], u[terms[1, term]]
+        for column in range(len(first)):
+            products[term, column] = first[column] * second[column]
 
 
 def penalty(z: np.ndarray) -> np.ndarray:
@@ -109,8 +120,10 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
     fitted, listed = np.abs(lags) >= par.CENTRE, _backgrounds()
     noise = np.diag(1 + _FREE * ~fitted) + _FREE * np.outer(root_widths, root_widths)
     parts = _covariances(cells) * np.outer(root_widths, root_widths)
-    covariances = noise + np.tensordot(np.square(listed), parts, 1)
-    precisions, normalisers = np.linalg.inv(covariances), -np.linalg.slogdet(covariances)[1] / 2
+    precisions, normalisers = np.empty((len(listed), *noise.shape)), np.empty(len(listed))
+    for number, amplitudes in enumerate(listed):
+        covariance = noise + np.tensordot(np.square(amplitudes), parts, 1)
+        precisions[number], normalisers[number] = _inverse(covariance)
 
     roughest = noise + np.tensordot(np.square(listed).max(axis=0), parts, 1)
     explained, basis = np.linalg.eigh(np.eye(len(lags)) - np.linalg.inv(roughest))
@@ -121,15 +134,16 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
 
     templates = _templates(cells, earliest, latest)
     effects = _single(templates.shapes * root_widths)
-    matched = _single(precisions) @ effects.T
+    single = _single(precisions)
+    matched = single @ effects.T
     errors = np.einsum("tc,bct->bt", effects, matched) ** -0.5
     filters = _single(matched * errors[:, None])
     by_template, mirrored = filters.T.copy(), effects[:, ::-1].copy()
     correlations, by_backgrounds = filters.swapaxes(1, 2) @ mirrored.T, mirrored @ by_template
     correlations *= errors[:, None]
     by_backgrounds *= errors.T.copy()
-    amplitudes = par.FAINT, par.WEAK, par.STRONG, par.STRONGEST
-    slow = np.array([listed.index(Background(each)) for each in amplitudes])
+    levels = par.FAINT, par.WEAK, par.STRONG, par.STRONGEST
+    slow = np.array([listed.index(Background(each)) for each in levels])
     limits, limited = _limits(cells, listed, precisions[slow[2]])
     near = _bell(lags[:, None] - lags, par.FAST) * fitted[:, None]
     return Model(
@@ -139,11 +153,11 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
         templates=templates._replace(latency=templates.latency * scale),
         slow=slow,
         uncentred=np.array([listed.index(Background(*each[:3])) for each in listed]),
-        precisions=_single(precisions),
+        precisions=single,
         normalisers=_single(normalisers - normalisers.max()),
         basis=_single(basis),
         terms=np.array([first, second]),
-        forms=_single((forms[:, first, second] * (1 + (first < second))).T),
+        forms=_single((forms[:, first, second] * (0.5 + 0.5 * (first < second))).T),
         limits=_single(limits),
         limited=_single(limited),
         filters=filters,
@@ -155,6 +169,13 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
         skews=_single((effects**3).T / (effects**2).sum(axis=1) ** 1.5),
         root_widths=_single(root_widths),
     )
+
+
+def _inverse(covariance: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return C⁻¹ and −½ log det C, both from one Cholesky factor."""
+    factor = lapack.dpotrf(covariance)[0]
+    root = lapack.dtrtri(factor)[0]
+    return root @ root.T, -np.log(factor.diagonal()).sum()
 
 
 def _backgrounds() -> list[Background]:

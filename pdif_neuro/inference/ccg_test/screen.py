@@ -103,9 +103,12 @@ def _screen(
 
     # A flat mean, and the skewness to first order, are exact enough to dismiss a pair.
     flat = flat_counts(counts, timeline.exposure, model)
-    z = (residuals(counts, flat, flat, model) @ filters).reshape(-1, 2, len(wanted))
-    best, top = np.empty(units.shape, dtype=np.intp), np.empty(len(units), dtype=np.float32)
-    _best_templates(z, total**-0.5, allowance, leeway, np.empty_like(leeway), best, top)
+    left, half = residuals(counts, flat, flat, model), filters.shape[1]
+    early, late = left[:, :half], left[:, : -half - 1 : -1]
+    parts = (early + late) @ filters[0], (early - late) @ filters[1]
+    best, z = np.empty(units.shape, dtype=np.intp), np.empty(units.shape, dtype=np.float32)
+    top = np.zeros(len(units), dtype=np.float32)
+    _best_templates(*parts, total**-0.5, allowance, leeway, np.empty_like(leeway), best, z, top)
     centre = 1 - model.fitted
     root = np.sqrt(counts @ (model.smoother @ centre) + 0.5)
     tested = Tested(
@@ -113,7 +116,7 @@ def _screen(
         total,
         np.full(len(total), model.slow[1], dtype=np.int16),
         wanted[best].astype(np.int16),
-        np.take_along_axis(z, best[:, :, None], 2)[:, :, 0],
+        z,
         np.ones(units.shape, dtype=np.float16),
         poisson_z(counts @ centre / root - root, 1 / root),
     )
@@ -129,40 +132,50 @@ def _screen(
 
 @vector_kernel
 def _best_templates(
-    z: np.ndarray,  # (pair, direction, template)
+    even: np.ndarray,  # (pair, template): the part of z that both directions share
+    odd: np.ndarray,
     skewness: np.ndarray,  # (pair,): the factor of the allowance
     allowance: np.ndarray,
     leeway: np.ndarray,
     sizes: np.ndarray,
     best: np.ndarray,
+    z: np.ndarray,
     top: np.ndarray,
 ) -> None:
     """Find each direction's template with the largest z, and the larger size of the two."""
-    for pair in range(len(z)):
-        skew, top[pair] = skewness[pair], 0
+    for pair in range(len(even)):
+        skew = skewness[pair]
         for way in range(2):
+            sign = np.float32(1 - 2 * way)
             for t in range(len(sizes)):
-                sizes[t] = max(z[pair, way, t] - skew * allowance[t], -z[pair, way, t]) * leeway[t]
-            best[pair, way] = argmax(sizes)
-            top[pair] = max(top[pair], sizes[best[pair, way]])
+                own = even[pair, t] + sign * odd[pair, t]
+                sizes[t] = max(own - skew * allowance[t], -own) * leeway[t]
+            best[pair, way] = chosen = argmax(sizes)
+            z[pair, way] = even[pair, chosen] + sign * odd[pair, chosen]
+            top[pair] = max(top[pair], sizes[chosen])
 
 
 @lru_cache(maxsize=2)
 def _screen_of(model: Model) -> tuple[np.ndarray, ...]:
     """Return what the screen needs of a model.
 
-    That is the wanted templates; their ``(cell, direction × template)`` filters; what skewness adds
-    to z, times the root of the total; the factor by which the stiffest background may raise z; and
-    the ``(3, cell)`` factors for the total and the hashes of the counts and their mirror image.
+    That is the wanted templates; their filters' even and odd parts up to lag 0, which give both
+    directions for the cost of one; what skewness adds to z, times the root of the total; the factor
+    by which the stiffest background may raise z; and the ``(3, cell)`` factors for the total and
+    the hashes of the counts and their mirror image.
     """
     wanted, widths = np.flatnonzero(model.templates.wanted), model.cells.widths
     filters, errors = model.filters[model.slow[1]][:, wanted], model.errors[model.slow][:, wanted]
     skewness = skewness_of(widths[None] / widths.sum(), model)[0, 0, wanted]
+    halves = (
+        np.array([filters + filters[::-1], filters - filters[::-1]])[:, : len(widths) // 2 + 1] / 2
+    )
+    halves[:, -1] /= 2  # the cell of lag 0 is its own mirror image
     # A hash of the counts draws a sample that needs no seed and no ids.
     factors = np.random.default_rng(0).integers(2**32, size=(len(widths),), dtype=np.uint32)
     return (
         wanted,
-        np.hstack([filters, filters[::-1]]),
+        halves,
         (skewness * par.LEAST_Z**2 / 6).astype(np.float32),
         errors[1] / errors[0],
         np.array([np.ones_like(factors), factors, factors[::-1]]),

@@ -153,11 +153,9 @@ def _choose(
                 merit[way, t] = size * size * HALF + (excitation if size > 0 else inhibition)
             best[way] = argmax(merit[way])
         for way in range(2):
-            top, total, size = merit[way, best[way]], ZERO, z[way, best[way]]
-            for t in range(n_templates):
-                total += exp(max(merit[way, t] - top, _LEAST_LOG))
+            size, others = z[way, best[way]], _log_sum_below(merit[way], merit[way, best[way]])
             choice.z[pair, way] = size
-            choice.weight[pair, way] = weights[int(size <= 0), best[way]] + np.log(total)
+            choice.weight[pair, way] = weights[int(size <= 0), best[way]] + others
             for t in range(n_templates):
                 z[way, t] *= min(noise[t], ONE)
 
@@ -231,6 +229,23 @@ def template_weights(z: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def log_sum(values: np.ndarray) -> np.ndarray:
-    """Return the log of the summed exponentials along the last axis; SciPy's is far slower."""
-    top = values.max(axis=-1, keepdims=True)
-    return top[..., 0] + np.log(np.exp(np.maximum(values - top, _LEAST_LOG)).sum(axis=-1))
+    """Return the log of the summed exponentials along the last axis, in single precision."""
+    sums = np.empty(values.shape[:-1], dtype=np.float32)
+    rows = np.ascontiguousarray(values, np.float32).reshape(-1, values.shape[-1])
+    _log_sums(rows, sums.reshape(-1))
+    return sums
+
+
+@vector_kernel
+def _log_sums(rows: np.ndarray, sums: np.ndarray) -> None:
+    for row in range(len(rows)):
+        top = rows[row, argmax(rows[row])]
+        sums[row] = top + _log_sum_below(rows[row], top)
+
+
+@inner_vector_kernel
+def _log_sum_below(values: np.ndarray, top: np.float32) -> np.float32:
+    total = ZERO
+    for each in range(len(values)):
+        total += exp(max(values[each] - top, _LEAST_LOG))
+    return np.log(total)

@@ -1,6 +1,6 @@
 """An NWB units table as unit columns, with what the electrodes say of each unit's place."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -182,8 +182,7 @@ def _electrode_of_each(table: NwbTable, electrodes: NwbTable | None) -> pd.DataF
     elif "electrodes" not in table:
         return pd.DataFrame(index=range(table.n_rows))
     elif table.is_ragged("electrodes"):
-        shared = [_shared(columns.reindex(rows)) for rows in table["electrodes"]]
-        return pd.DataFrame(shared, index=range(table.n_rows)).infer_objects()
+        return _shared(columns, table["electrodes"])
     else:
         rows = table["electrodes"]
     placed = columns.reindex(rows).reset_index(drop=True)
@@ -204,6 +203,9 @@ def _main_rows(table: NwbTable, name: str, electrode_ids: pd.Series) -> np.ndarr
     return max(readings, key=lambda rows: np.sum((rows >= 0) & (rows < len(electrode_ids))))
 
 
-def _shared(electrodes: pd.DataFrame) -> dict:
+def _shared(electrodes: pd.DataFrame, linked: Sequence[np.ndarray]) -> pd.DataFrame:
     """Keep what all of a unit's electrodes agree on, since none is marked as its main one."""
-    return {name: values.iloc[0] for name, values in electrodes.items() if values.nunique() == 1}
+    units = np.repeat(np.arange(len(linked)), [len(rows) for rows in linked])
+    groups = electrodes.reindex(np.concatenate([[], *linked]).astype(np.int64)).groupby(units)
+    agreed = groups.first().where(groups.nunique() == 1).dropna(axis=1, how="all")
+    return agreed.reindex(range(len(linked))).infer_objects()
