@@ -1,5 +1,7 @@
 """The ``pdif`` command: its subcommands, and how errors and warnings reach the user."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -20,6 +22,7 @@ from pdif_neuro.cli.run import run
 from pdif_neuro.cli.simulate import simulate
 
 USER_ERROR = 2
+_OBJECTS_PER_COLLECTION = 50_000
 
 app = typer.Typer(
     name="pdif",
@@ -53,6 +56,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name or a Greek letter must not end a finished run
             stream.reconfigure(errors="replace")
+    if arguments is None:  # the process is ours
+        # The libraries make a million objects that last. Looking among them for cycles, while
+        # they are imported and again at the exit, would take a fifth of a short run.
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)
     try:
         with quiet_exit(), warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -111,7 +111,7 @@ def design(pairs: pd.DataFrame, *covariates: np.ndarray) -> Design:
     groups = [first, second, first == second, first * (second.max() + 1) + second]
     rows, ones = np.arange(len(pairs)), np.full(len(pairs), _AREA)
     areas = [sparse.csr_matrix((ones, (rows, pd.factorize(each)[0]))) for each in groups]
-    return Design(np.array(terms).T, sparse.hstack(areas, format="csr"))
+    return Design(np.column_stack(terms), sparse.hstack(areas, format="csr"))
 
 
 def _splines(values: np.ndarray) -> np.ndarray:

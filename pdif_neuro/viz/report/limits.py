@@ -33,5 +33,7 @@ def rounded(values: np.ndarray, digits: int = 5) -> list:
     """Return significant digits without a needless ".0", and ``None`` for what JSON cannot hold."""
     if values.dtype.kind in "biu":
         return values.astype(np.int64).tolist()
-    numbers = (float(f"{value:.{digits}g}") for value in values.tolist())
+    if np.all((values == np.rint(values)) & (np.abs(values) < 10**digits)):  # as counts are
+        return values.astype(np.int64).tolist()
+    numbers = map(float, (f"%.{digits}g " * len(values) % tuple(values.tolist())).split())
     return [(int(n) if n.is_integer() else n) if math.isfinite(n) else None for n in numbers]
