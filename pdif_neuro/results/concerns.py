@@ -6,7 +6,7 @@ import xarray as xr
 
 from pdif_neuro.base.errors import listing
 from pdif_neuro.base.wording import counted
-from pdif_neuro.results.consistency import measure_consistency
+from pdif_neuro.results.consistency import overlap_note
 from pdif_neuro.results.layout import as_result, named_conditions
 from pdif_neuro.results.network import has_pooled
 from pdif_neuro.results.paper_figures import chance_readings
@@ -59,7 +59,7 @@ def _about_chance(result: xr.Dataset) -> list[str]:
     found = []
     if result.attrs.get("rule") == "mixture":
         found += chance_readings(result)
-    if result.sizes["condition"] > 1 and (note := measure_consistency(result).attrs["note"]):
+    if result.sizes["condition"] > 1 and (note := overlap_note(result)):
         found.append(note)
     return found
 

@@ -92,8 +92,7 @@ def measure_consistency(result: xr.Dataset) -> xr.Dataset:
     )
     seconds = shared_time(result)
     found["shared_time"] = (_BETWEEN, seconds, _about("time in both conditions", "s"))
-    shared = overlapping(seconds)
-    separate = np.triu(~shared, 1)
+    separate = np.triu(~overlapping(seconds), 1)
     for scalar, of, by in [
         ("minimum", "correlation", "correlation"),
         ("minimum_chance", "correlation_chance", "correlation"),
@@ -110,7 +109,7 @@ def measure_consistency(result: xr.Dataset) -> xr.Dataset:
         by_repeat = [_log_correlations(both[:, repeats == n])[0, 1] for n in np.unique(repeats)]
         limit = float(chance_limit("consistency", np.array(by_repeat)))
     found["minimum_chance_limit"] = ((), limit, _about("that r which chance rarely passes"))
-    found.attrs["note"] = _overlap_note(names, shared, separate) if shared.any() else ""
+    found.attrs["note"] = overlap_note(result)
     return found
 
 
@@ -118,7 +117,12 @@ def _about(long_name: str, units: str = "1") -> dict[str, str]:
     return {"long_name": long_name, "units": units}
 
 
-def _overlap_note(names: np.ndarray, shared: np.ndarray, separate: np.ndarray) -> str:
+def overlap_note(result: xr.Dataset) -> str:
+    """Warn, in words, of the conditions that share time; empty if none do."""
+    names, shared = result["condition"].values, overlapping(shared_time(result))
+    if not shared.any():
+        return ""
+    separate = np.triu(~shared, 1)
     rest = "" if separate.any() else ", and no other pair is left; choose conditions that do not"
     return (
         f"the conditions {named_pairs(names, shared)} share time, so they look alike even without "

@@ -21,6 +21,7 @@ from pdif_neuro.core.settings import DEFAULT_LATENCY
 from pdif_neuro.inference.ccg_test import parameters as par
 
 _FREE = 1e4  # a variance so large that the data alone decide
+_TAIL = 1e-6  # of a template, below which it adds nothing to a correlation
 _NEGLIGIBLE = 1e-3  # a variance, beside the noise's 1
 
 
@@ -71,8 +72,9 @@ class Model:
     filters: np.ndarray  # (b, c, t): x @ filter is z
     by_template: np.ndarray  # (t, c, b): the same
     errors: np.ndarray  # (b, t): the standard error of a template's height
-    correlations: np.ndarray  # (b, t, t): of two z in opposite directions
-    correlations_by_template: np.ndarray  # (t, t, b): the same
+    # The z of templates i and j, in opposite directions, have the correlation
+    # mirrored[j] @ filters[b, :, i] * errors[b, j].
+    mirrored: np.ndarray  # (t, c)
     smoother: np.ndarray  # (c, c): counts @ smoother is their local mean
     skews: np.ndarray  # (c, t): local mean ** -0.5 @ skews is the skewness of z
     root_widths: np.ndarray  # (c,): from a function of lag to each cell's noise units
@@ -120,31 +122,29 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
     fitted, listed = np.abs(lags) >= par.CENTRE, _backgrounds()
     noise = np.diag(1 + _FREE * ~fitted) + _FREE * np.outer(root_widths, root_widths)
     parts = _covariances(cells) * np.outer(root_widths, root_widths)
-    precisions, normalisers = np.empty((len(listed), *noise.shape)), np.empty(len(listed))
-    for number, amplitudes in enumerate(listed):
-        covariance = noise + np.tensordot(np.square(amplitudes), parts, 1)
-        precisions[number], normalisers[number] = _inverse(covariance)
-
     roughest = noise + np.tensordot(np.square(listed).max(axis=0), parts, 1)
     explained, basis = np.linalg.eigh(np.eye(len(lags)) - np.linalg.inv(roughest))
     basis = basis[:, explained > _NEGLIGIBLE]
-    forms = basis.T @ (np.eye(len(lags)) - precisions) @ basis
-    # The products of an even and an odd vector weigh nothing.
-    first, second = np.nonzero(np.triu(np.abs(forms).max(axis=0) > 1e-7))
-
     templates = _templates(cells, earliest, latest)
     effects = _single(templates.shapes * root_widths)
-    single = _single(precisions)
-    matched = single @ effects.T
-    errors = np.einsum("tc,bct->bt", effects, matched) ** -0.5
-    filters = _single(matched * errors[:, None])
-    by_template, mirrored = filters.T.copy(), effects[:, ::-1].copy()
-    correlations, by_backgrounds = filters.swapaxes(1, 2) @ mirrored.T, mirrored @ by_template
-    correlations *= errors[:, None]
-    by_backgrounds *= errors.T.copy()
     levels = par.FAINT, par.WEAK, par.STRONG, par.STRONGEST
     slow = np.array([listed.index(Background(each)) for each in levels])
-    limits, limited = _limits(cells, listed, precisions[slow[2]])
+
+    precisions = np.empty((len(listed), *noise.shape), dtype=np.float32)
+    filters = np.empty((len(listed), *effects.T.shape), dtype=np.float32)
+    errors = np.empty((len(listed), len(effects)), dtype=np.float32)
+    normalisers, forms = np.empty(len(listed)), np.empty((len(listed), len(basis.T), len(basis.T)))
+    for b, amplitudes in enumerate(listed):  # one at a time, so that the work stays in the cache
+        root, normalisers[b] = _root_inverse(noise + np.tensordot(np.square(amplitudes), parts, 1))
+        precision, seen = root @ root.T, basis.T @ root
+        precisions[b], forms[b] = _single(precision), np.eye(len(seen)) - seen @ seen.T
+        matched = precisions[b] @ effects.T
+        errors[b] = np.einsum("tc,ct->t", effects, matched) ** -0.5
+        filters[b] = _single(matched * errors[b])
+        if b == slow[2]:
+            limits, limited = _limits(cells, listed, precision)
+    # The products of an even and an odd vector weigh nothing.
+    first, second = np.nonzero(np.triu(np.abs(forms).max(axis=0) > 1e-7))
     near = _bell(lags[:, None] - lags, par.FAST) * fitted[:, None]
     return Model(
         cells=LagCells(cells.edges * scale, cells.step * scale),
@@ -153,7 +153,7 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
         templates=templates._replace(latency=templates.latency * scale),
         slow=slow,
         uncentred=np.array([listed.index(Background(*each[:3])) for each in listed]),
-        precisions=single,
+        precisions=precisions,
         normalisers=_single(normalisers - normalisers.max()),
         basis=_single(basis),
         terms=np.array([first, second]),
@@ -161,21 +161,19 @@ def model_for(step: float, latency: tuple[float, float]) -> Model:
         limits=_single(limits),
         limited=_single(limited),
         filters=filters,
-        by_template=by_template,
+        by_template=filters.T.copy(),
         errors=errors,
-        correlations=correlations,
-        correlations_by_template=by_backgrounds,
+        mirrored=(effects * (np.abs(effects) > _TAIL))[:, ::-1].copy(),
         smoother=_single(near * cells.widths / np.maximum(cells.widths @ near, 1e-300)),
         skews=_single((effects**3).T / (effects**2).sum(axis=1) ** 1.5),
         root_widths=_single(root_widths),
     )
 
 
-def _inverse(covariance: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return C⁻¹ and −½ log det C, both from one Cholesky factor."""
+def _root_inverse(covariance: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return R, with RRᵀ = C⁻¹, and −½ log det C."""
     factor = lapack.dpotrf(covariance)[0]
-    root = lapack.dtrtri(factor)[0]
-    return root @ root.T, -np.log(factor.diagonal()).sum()
+    return lapack.dtrtri(factor)[0], -np.log(factor.diagonal()).sum()
 
 
 def _backgrounds() -> list[Background]:

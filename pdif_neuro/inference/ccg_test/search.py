@@ -100,7 +100,7 @@ def choose(
         raw,
         rows,
         np.column_stack([choice.background, plainer]),
-        model.correlations,
+        (model.mirrored, model.filters, model.errors),
         1 / priors.inflation,
         priors.classes(pairs),
         pairs.spread,
@@ -117,7 +117,7 @@ def _choose(
     raw: np.ndarray,  # (row, direction, template): z
     rows: np.ndarray,  # (pair, 2): its rows under the two backgrounds
     backgrounds: np.ndarray,  # (pair, 2)
-    correlations: np.ndarray,
+    matrices: tuple[np.ndarray, np.ndarray, np.ndarray],
     deflation: np.ndarray,  # (sign, class, template)
     classes: np.ndarray,
     spread: np.ndarray,
@@ -126,6 +126,7 @@ def _choose(
     room: np.ndarray,
     choice: Choice,
 ) -> None:
+    mirrored, filters, errors = matrices
     merit, given, n_templates = room[:2], room[2:], room.shape[1]
     for pair in range(len(rows)):
         z, best, noise = choice.every_z[pair], choice.template[pair], spread[pair]
@@ -136,13 +137,11 @@ def _choose(
             else:
                 way, one, other = int(merit[1, best[1]] <= merit[0, best[0]]), given[0], given[1]
                 for each in range(2):
-                    own, first = raw[rows[pair, each]], best[1 - way]
-                    shared, stronger = (
-                        correlations[backgrounds[pair, each], first],
-                        own[1 - way, first],
-                    )
+                    own, first, b = raw[rows[pair, each]], best[1 - way], backgrounds[pair, each]
+                    _sparse_product(mirrored[first], filters[b], given[each])
+                    stronger, error = own[1 - way, first], errors[b, first]
                     for t in range(n_templates):
-                        given[each, t] = _given(own[way, t], stronger, shared[t])
+                        given[each, t] = _given(own[way, t], stronger, given[each, t] * error)
             for t in range(n_templates):
                 low, high = max(min(one[t], other[t]), ZERO), min(max(one[t], other[t]), ZERO)
                 given[0, t] = (low * up[t] + high * down[t]) / noise[t]
@@ -161,6 +160,18 @@ def _choose(
 
 
 @inner_vector_kernel
+def _sparse_product(vector: np.ndarray, matrix: np.ndarray, product: np.ndarray) -> None:
+    """Set ``product`` to ``vector @ matrix``, for a vector that is mostly zeros."""
+    for column in range(len(product)):
+        product[column] = 0
+    for row in range(len(vector)):
+        weight = vector[row]
+        if weight != 0:
+            for column in range(len(product)):
+                product[column] += weight * matrix[row, column]
+
+
+@inner_vector_kernel
 def _given(z: np.float32, other: np.float32, correlation: np.float32) -> np.float32:
     """Return what is left of a z, given a correlated one."""
     return (z - correlation * other) / np.sqrt(max(ONE - correlation * correlation, _LEAST_REST))
@@ -174,8 +185,9 @@ def hypotheses(
     z = grouped_product(rows, choice.template.ravel(), model.by_template)
     prior = likelihoods + priors.backgrounds[priors.classes(pairs)]
     posterior = np.empty((len(prior), 4, prior.shape[1]), dtype=np.float32)
-    shared = model.correlations_by_template[*choice.template.T]
-    _hypotheses(z, np.sign(choice.z), shared, prior, costs(choice, priors), posterior)
+    matrices = model.mirrored, model.by_template, model.errors.T.copy()
+    signs = np.sign(choice.z)
+    _hypotheses(z, signs, choice.template, matrices, prior, costs(choice, priors), posterior)
     return posterior
 
 
@@ -183,17 +195,21 @@ def hypotheses(
 def _hypotheses(
     z: np.ndarray,  # (pair × direction, background)
     signs: np.ndarray,
-    correlations: np.ndarray,  # (pair, background)
+    templates: np.ndarray,
+    matrices: tuple[np.ndarray, np.ndarray, np.ndarray],
     prior: np.ndarray,
     costs: np.ndarray,
     posterior: np.ndarray,
 ) -> None:
     """An effect gains half of its squared z, and nothing if that has the wrong sign."""
+    mirrored, by_template, errors = matrices
     for pair in range(len(prior)):
         first, second, own = signs[pair, 0], signs[pair, 1], posterior[pair]
+        _sparse_product(mirrored[templates[pair, 1]], by_template[templates[pair, 0]], own[0])
+        error = errors[templates[pair, 1]]
         for b in range(prior.shape[1]):
             one, two = z[2 * pair, b] * first, z[2 * pair + 1, b] * second
-            shared = correlations[pair, b] * first * second
+            shared = own[0, b] * error[b] * first * second
             rest, larger = _given(two, one, shared), max(one, two, ZERO)
             are_both = (rest > 0) & (one > shared * two)
             own[3, b] = one * one + rest * rest if are_both else larger * larger

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdif_neuro.base.threads import map_threads
 from pdif_neuro.core.lags import count_lags
-from pdif_neuro.inference.quality.parameters import BURST_LENGTH, DUPLICATE_WIDTH
+from pdif_neuro.inference.quality.parameters import BURST_LENGTH, DUPLICATE_WIDTH, EXPLAINED_SHARE
 
 _OFF_GRID = 1e-3  # of a cell: no clock's tick then lies on the edge of a cell
 
@@ -57,7 +57,10 @@ def near_lags(
         sparse, dense = _sparser_first(*pair)
         counts = count_lags(sparse, dense, first, cell, 2 * half + 1)
         sides = counts[:half].sum(), counts[half + 1 :].sum()
-        if abs(sides[0] - sides[1]) > len(sparse) / 4:  # else neither side can have most spikes
+        # Else neither side can have most spikes.
+        if abs(sides[0] - sides[1]) > len(sparse) / 4 and max(sides) > EXPLAINED_SHARE * len(
+            sparse
+        ):
             bounds = first + cell * np.array([[0], [half], [half + 1], [2 * half + 1]])
             sides = np.count_nonzero(np.diff(dense.searchsorted(sparse + bounds), axis=0)[::2], 1)
         else:
