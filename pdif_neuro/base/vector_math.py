@@ -8,11 +8,11 @@ import numpy as np
 
 from pdif_neuro.base.jit import inner_vector_kernel
 
-ZERO, HALF, ONE, TWO = np.float32([0, 0.5, 1, 2])
+ZERO, HALF, ONE, TWO = map(np.float32, (0, 0.5, 1, 2))
 _LN_2, _MANTISSA_BITS, _BIAS = np.float32(np.log(2)), np.int32(23), np.int32(127)
 _ROOT_HALF = np.float32(0.5**0.5).view(np.int32)
-_EXP_SERIES = tuple(np.float32([1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2, 1, 1]))
-_LOG_SERIES = tuple(np.float32([2 / 9, 2 / 7, 2 / 5, 2 / 3, 2]))
+_EXP_SERIES = tuple(map(np.float32, [1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2, 1, 1]))
+_LOG_SERIES = tuple(map(np.float32, [2 / 9, 2 / 7, 2 / 5, 2 / 3, 2]))
 
 
 @inner_vector_kernel
@@ -38,7 +38,7 @@ def log(x: np.float32) -> np.float32:
 
 
 @inner_vector_kernel
-def argmax(values: np.ndarray) -> int:
+def argmax(values: np.ndarray) -> np.int32:
     """Return the first position of the largest of some finite float32 values."""
     top, first = values[0], np.int32(len(values))
     for place in range(len(values)):

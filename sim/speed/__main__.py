@@ -1,36 +1,71 @@
 """Print the speed, memory and file sizes of the analysis, beside their goals.
 
 Name rows to run only those: ``python -m sim.speed tspe session``. Times are the best of several
-repeats, without imports and compilation. Run it while the machine does nothing else.
+repeats. Only those of commands include imports. Run it while the machine does nothing else.
 """
 
+import itertools
 import tempfile
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from importlib.util import find_spec
+from pathlib import Path
 
 import pandas as pd
 
+import pdif_neuro as pn
 from sim.goals import Figure, at_least, at_most, figure_table, print_goals
 from sim.harness import ROOT, checkout, data_folder, parser, write_table
 from sim.speed._sessions import Session, Timer
 from sim.speed._worker import N_DELAYS, PYINFORM_SAMPLE
 
-SMALL = Session(20, 240.0, 4)
+SMALL, ALLEN_SIZED = Session(20, 240.0, 4), Session(600, 6000.0, 4)
+# The goals for a figure over that of version 1.1, when --against names a checkout of it.
+SHARES = {
+    "command": {"whole process, s": 0.6},
+    "session": {"reconstruct, s": 0.7, "peak memory, GB": 1},
+    "demo": {"first run, s": 1},
+}
+
+
+def _data_file(timer: Timer, name: str) -> Path | None:
+    data = data_folder()
+    if not data and not timer.quick:
+        print(f"{name} is not here, so this row uses simulated units.")
+    return data / name if data and not timer.quick else None
+
+
+def command(timer: Timer) -> Iterator[Figure]:
+    """``pdif run`` on 110 Allen units in three blocks, with its imports and its report."""
+    with tempfile.TemporaryDirectory() as folder:
+        file = _data_file(timer, "real/allen_visp.nwb") or Path(folder, "spikes.nwb")
+        if not file.exists():
+            pn.write_nwb(pn.sim.point_process(n_units=12, random_state=0).recording, file)
+        # The first run may compile.
+        runs = [("run", file, "--out", f"{folder}/{n}") for n in range(1 if timer.quick else 4)]
+        yield Figure("whole process, s", min(timer.command("warm", *each) for each in runs))
+
+
+def correlograms(timer: Timer) -> Iterator[Figure]:
+    """The whole analysis of those units as one condition, beside others' correlograms alone."""
+    units = Session(12, 60.0, file=_data_file(timer, "real/allen_visp.nwb"))
+    ours = timer("reconstruct", units, 5)["seconds"]
+    yield Figure("reconstruct, s", ours)
+    for peer in filter(find_spec, ("spikeinterface", "pynapple")):
+        if timer.checkout == ROOT:
+            theirs = timer(peer, units, 2)["seconds"]
+            yield Figure(f"{peer}, s", theirs)
+            yield Figure(f"times faster than {peer}", theirs / ours)
 
 
 def tspe(timer: Timer) -> Iterator[Figure]:
     """The default analysis beside Elephant's TSPE and pyinform, on 100 units for an hour."""
-    data, session = data_folder(), Session(20, 60.0) if timer.quick else Session()
-    if data and not timer.quick:
-        session = replace(session, file=data / "truth" / "izhikevich_random.npz")
-    elif not timer.quick:
-        print("izhikevich_random is not here, so the row 'tspe' uses simulated units.")
-    ours, theirs = timer("reconstruct", session, 5), timer("tspe", session, 3)
+    session = Session(20, 60.0) if timer.quick else Session()
+    session = replace(session, file=_data_file(timer, "truth/izhikevich_random.npz"))
+    ours, theirs = timer("reconstruct", session, 9), timer("tspe", session, 3)
     yield Figure("reconstruct, s", ours["seconds"])
     yield Figure("TSPE, s", theirs["seconds"])
-    yield Figure("times faster than TSPE", theirs["seconds"] / ours["seconds"], at_least(25))
+    yield Figure("times faster than TSPE", theirs["seconds"] / ours["seconds"], at_least(30))
     yield Figure("reconstruct, GB", ours["peak_gb"])
     yield Figure("TSPE, GB", theirs["peak_gb"])
     if find_spec("pyinform"):
@@ -41,13 +76,19 @@ def tspe(timer: Timer) -> Iterator[Figure]:
 
 def session(timer: Timer) -> Iterator[Figure]:
     """600 units at 7 Hz in four conditions of 1,500 s, like an Allen session."""
-    allen = SMALL if timer.quick else Session(600, 6000.0, 4)
-    test = timer("reconstruct", allen, 2, then=("save",))
-    mixture = timer("reconstruct", allen, 2, rule="mixture")["seconds"]
+    test = timer("reconstruct", SMALL if timer.quick else ALLEN_SIZED, 2, then=("save",))
     yield Figure("reconstruct, s", test["seconds"])
+    yield Figure("peak memory, GB", test["peak_gb"])
+    yield Figure("result.nc, MB", test["result_mb"], at_most(40))
+
+
+def variants(timer: Timer) -> Iterator[Figure]:
+    """That session with the mixture's rule, its checks alone, and with stimulus onsets."""
+    allen = SMALL if timer.quick else ALLEN_SIZED
+    test = timer("reconstruct", allen, 2)
+    mixture = timer("reconstruct", allen, 2, rule="mixture")["seconds"]
     yield Figure("with the mixture rule, s", mixture)
     yield Figure("times the mixture rule's", test["seconds"] / mixture, at_most(2.5))
-    yield Figure("result.nc, MB", test["result_mb"], at_most(40))
     if timer.checkout == ROOT:  # other versions have other stages
         checks = timer("checks", allen, 2)["seconds"]
         yield Figure(
@@ -64,13 +105,10 @@ def demo(timer: Timer) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         empty_cache = {} if timer.quick else {"NUMBA_CACHE_DIR": f"{folder}/kernels"}
         for run in range(2 if timer.quick else 3):
-            start = time.perf_counter()
-            command = ("-m", "pdif_neuro", "demo", "--out", f"{folder}/{run}", "--no-progress")
-            timer.python(*command, **empty_cache)
-            times.append(time.perf_counter() - start)
+            name = "later demo" if run else "first demo"
+            times.append(timer.command(name, "demo", "--out", f"{folder}/{run}", **empty_cache))
     yield Figure("first run, s", times[0])
     yield Figure("later runs, s", min(times[1:]))
-    yield Figure("first over later", times[0] / min(times[1:]), at_most(3.5))
 
 
 def conditions(timer: Timer) -> Iterator[Figure]:
@@ -113,24 +151,49 @@ def floor(timer: Timer) -> Iterator[Figure]:
     yield Figure("speed-up on all cores", alone / timer("pdif", units, 3)["seconds"])
 
 
-ROWS = {row.__name__: row for row in (tspe, session, demo, conditions, observed, memory, floor)}
+ROWS = {
+    row.__name__: row
+    for row in (
+        command,
+        tspe,
+        correlograms,
+        session,
+        demo,
+        variants,
+        conditions,
+        observed,
+        memory,
+        floor,
+    )
+}
+
+
+def measure_row(name: str, timers: dict[str, Timer], rounds: int) -> pd.DataFrame:
+    """Let the checkouts take turns, so that a spell of other load does not favour one."""
+    for _ in range(rounds):  # a timer remembers its best times
+        found = {label: list(ROWS[name](timer)) for label, timer in timers.items()}
+    ours = found.pop("value")
+    for mine, theirs in itertools.product(list(ours), found.get("other", [])):
+        if mine.measure == theirs.measure and (share := SHARES.get(name, {}).get(mine.measure)):
+            label = f"{mine.measure.split(',')[0]}, over the other's"
+            ours.append(Figure(label, mine.value / theirs.value, at_most(share)))
+    return figure_table(name, ours, found, "value")
 
 
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("rows", nargs="*", help=", ".join(ROWS))
     arguments.add_argument("--against", type=checkout, help="another checkout, shown as 'other'")
+    arguments.add_argument("--rounds", type=int, default=1, help="run each row so often")
     arguments.add_argument("--markdown", action="store_true", help="print the table as Markdown")
     options = arguments.parse_args()
     if unknown := set(options.rows) - set(ROWS):
         arguments.error(f"no row is called {unknown.pop()}; choose from {', '.join(ROWS)}")
     others = {"other": Timer(options.against, options.quick)} if options.against else {}
-    tables = []
+    timers, tables = {"value": Timer(quick=options.quick), **others}, []
     for name in options.rows or ROWS:
         print(f"{name}: {ROWS[name].__doc__}", flush=True)
-        ours = list(ROWS[name](Timer(quick=options.quick)))
-        theirs = {label: list(ROWS[name](timer)) for label, timer in others.items()}
-        tables.append(figure_table(name, ours, theirs, "value"))
+        tables.append(measure_row(name, timers, max(options.rounds, 1)))
     table = pd.concat(tables)
     if options.quick:  # the goals hold for the full sizes only
         table = table.assign(goal="", met="")

@@ -5,7 +5,8 @@ import json
 import os
 import subprocess
 import sys
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ N_OWN_GAPS = 3
 
 @dataclass(frozen=True)
 class Session:
-    """A network of ``pn.sim.point_process``, or a set of known wiring if ``file`` is given."""
+    """A network of ``pn.sim.point_process``, or the spikes in a ``file`` of the test data."""
 
     n_units: int = 100
     duration: float = 3600.0
@@ -44,7 +45,9 @@ class Session:
 
     def _arrays(self) -> dict[str, Any]:
         if self.file is not None:
-            recording = load_truth(self.file)[0]
+            recording = (
+                pn.read(self.file) if self.file.suffix == ".nwb" else load_truth(self.file)[0]
+            )
         else:
             recording = pn.sim.point_process(
                 n_units=self.n_units,
@@ -90,6 +93,7 @@ class Timer:
 
     checkout: Path = ROOT
     quick: bool = False
+    _best: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def __call__(
         self,
@@ -113,12 +117,25 @@ class Timer:
         }
         worker = Path(__file__).with_name("_worker.py")
         printed = self.python(worker, json.dumps(request))
-        return json.loads(printed.splitlines()[-1])
+        return self._best_of(json.dumps(request), json.loads(printed.splitlines()[-1]))
+
+    def command(self, name: str, *arguments: object, **variables: str) -> float:
+        """Run ``pdif``, and return the best seconds so far of the runs with this name."""
+        start = time.perf_counter()
+        self.python("-m", "pdif_neuro", *arguments, "--no-progress", **variables)
+        return self._best_of(name, {"seconds": time.perf_counter() - start})["seconds"]
+
+    def _best_of(self, task: str, found: dict[str, float]) -> dict[str, float]:
+        earlier = self._best.get(task, found)
+        self._best[task] = {name: min(value, earlier[name]) for name, value in found.items()}
+        return self._best[task]
 
     def python(self, *arguments: object, **variables: str) -> str:
         """Run Python with this checkout's package, and return what it printed."""
+        # An installed package has its bytecode.
+        variables |= {"PYTHONPATH": str(self.checkout), "PYTHONDONTWRITEBYTECODE": ""}
         return subprocess.check_output(
             [sys.executable, "-P", *map(str, arguments)],
-            env=os.environ | {"PYTHONPATH": str(self.checkout)} | variables,
+            env=os.environ | variables,
             text=True,
         )

@@ -25,6 +25,7 @@ from pdif_neuro.recording import assemble
 from sim.harness import peak_memory
 
 BIN_SIZE, N_DELAYS = 1e-3, 21
+MAX_LAG, SAMPLING_RATE = 50e-3, 30e3  # s, as far as the test looks; Hz
 N_LAGS = N_DELAYS + 5  # the source's history of five bins widens the window
 PYINFORM_SAMPLE = 20  # pairs, each at one delay
 KEYS_PER_TILE = 2**19  # 1 MB; the fastest of four sizes
@@ -76,6 +77,28 @@ def tspe(recording: pn.Recording) -> Work:
     whole = pn.to_neo(recording.with_conditions("all"))
     binned = BinnedSpikeTrain(list(whole.segments[0].spiketrains), bin_size=BIN_SIZE * pq.s)
     return lambda: total_spiking_probability_edges(binned)
+
+
+def spikeinterface(recording: pn.Recording) -> Work:
+    from spikeinterface.core import NumpySorting
+    from spikeinterface.postprocessing import compute_correlograms
+
+    samples = {
+        unit: np.rint(recording.spike_times(unit) * SAMPLING_RATE).astype(np.int64)
+        for unit in recording.unit_ids
+    }
+    sorting = NumpySorting.from_unit_dict(samples, SAMPLING_RATE)
+    sorting.to_spike_vector()
+    bins = {"window_ms": 2e3 * MAX_LAG, "bin_ms": 1e3 * BIN_SIZE}
+    return lambda: compute_correlograms(sorting, **bins, method="numba")
+
+
+def pynapple(recording: pn.Recording) -> Work:
+    import pynapple as nap
+
+    trains = {unit: nap.Ts(recording.spike_times(unit)) for unit in recording.unit_ids}
+    group = nap.TsGroup(trains, time_support=nap.IntervalSet(0, recording.t_stop))
+    return lambda: nap.compute_crosscorrelogram(group, BIN_SIZE, MAX_LAG)
 
 
 def pyinform(recording: pn.Recording) -> Work:
@@ -151,9 +174,8 @@ def best_time(work: Work, repeats: int) -> tuple[float, Any]:
 
 
 def measure(request: dict[str, Any], path: str, repeats: int, folder: Path) -> dict[str, float]:
-    task = {f.__name__: f for f in (reconstruct, checks, pdif, tspe, pyinform, floor)}[
-        request["task"]
-    ]
+    tasks = reconstruct, checks, pdif, tspe, spikeinterface, pynapple, pyinform, floor
+    task = {each.__name__: each for each in tasks}[request["task"]]
     work = task(load(path, request["events"]), **request["options"])
     seconds, result = best_time(work, repeats)
     found = {"seconds": seconds, "peak_gb": peak_memory() / 1e9}

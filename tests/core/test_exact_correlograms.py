@@ -124,3 +124,16 @@ def test_a_clock_needs_two_units_on_it_and_irregular_firing():
     assert clock_tick(free) == clock_tick([coarse[0], *free[1:]]) == 0
     assert clock_tick([*coarse[:2], *free[2:]]) == pytest.approx(1e-3)
     assert clock_tick([np.arange(0, 100, 0.01), np.arange(0, 100, 0.03), np.empty(0)]) == 0
+
+
+@pytest.mark.filterwarnings("ignore::pdif_neuro.PdifWarning")
+@pytest.mark.parametrize("pause", [0.0, 2**25 * CELLS.tick, 3e7])
+def test_crowded_windows_and_spikes_far_beyond_them_are_counted_exactly(pause):
+    """After the second pause, the keys repeat those before it."""
+    rng = np.random.default_rng(0)
+    burst = [np.unique(rng.integers(4000, size=900)) * STEP for _ in range(4)]
+    trains = [np.unique(np.r_[train, train[::9] + pause]) for train in burst]
+    when = np.array([[-1.0, pause + 1]])
+    timeline = exact.Timeline(pn.read(trains), when, CELLS, keeps_clumps=True)
+    expected = [[plain_counts(a, b, when, 0) for b in trains] for a in trains]
+    np.testing.assert_array_equal(timeline.count(range(4), timeline.index(range(4)), 4), expected)

@@ -12,7 +12,7 @@ from scipy.special import expit
 import pdif_neuro as pn
 from pdif_neuro.results.network import network
 from pdif_neuro.results.schema import PAIR_DIMS, Verdict
-from pdif_neuro.results.summaries import covariates, motifs
+from pdif_neuro.results.summaries import covariates, motifs, null_model
 from pdif_neuro.results.summaries.null_model import Null, callable_pairs, fit_null
 
 N = 60
@@ -206,3 +206,21 @@ def test_types_against_signs_and_groups_of_two_columns(column):
     assert groups["n_contradicting_type"].tolist() == [1, 0, 1, 0]
     summary = pn.area_summary(result, by=("area", column))
     assert list(summary["source_area"]) == list(groups.index) and "b, unknown" in groups.index
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_null_is_scikit_learns_logistic_regression_on_its_splines(seed):
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.preprocessing import SplineTransformer
+
+    splines = SplineTransformer(4, degree=2).fit_transform(COUNT[:, None])
+    np.testing.assert_allclose(null_model._splines(COUNT).T, splines, atol=1e-12)
+    result = drawn(EASE ** (1 + seed) / 3, seed, area=np.array(list("abc"))[np.arange(N) % 3])
+    pairs = callable_pairs(network(result))
+    terms, connected = null_model.design(pairs), pairs["connected"].to_numpy()
+    chance, _, factor = null_model.fit_logistic(terms, 1.0 * connected, np.ones(len(pairs)))
+    dense = np.hstack([terms.curves, terms.areas.toarray()])
+    plain = LogisticRegression(solver="newton-cholesky", tol=1e-10).fit(dense[:, 1:], connected)
+    np.testing.assert_allclose(chance, plain.predict_proba(dense[:, 1:])[:, 1], rtol=1e-3)
+    information = dense.T * (chance * (1 - chance)) @ dense + np.diag(np.arange(len(factor)) > 0)
+    np.testing.assert_allclose(factor.T @ information @ factor, np.eye(len(factor)), atol=1e-8)

@@ -93,7 +93,8 @@ def choose(
     choice = Choice(
         backgrounds.astype(np.intp),
         np.empty((len(rows), 2), dtype=np.intp),
-        *np.empty((2, len(rows), 2), dtype=np.float32),
+        np.empty((len(rows), 2), dtype=np.float32),
+        np.empty((len(rows), 2), dtype=np.float32),
         np.empty_like(pairs.skewness),
     )
     _choose(
