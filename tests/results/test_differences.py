@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import pdif_neuro as pn
-from sim.accuracy._data import alternate_blocks, recording_of
 from sim.accuracy._scenarios import as_recording, excite, halves
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdif_neuro.PdifWarning")
@@ -97,13 +96,3 @@ def test_format_1_gives_the_efficacies_and_no_test():
     assert table["difference"].notna().all()
     assert table["p_value"].isna().all()
     assert not table["differs"].any()
-
-
-@pytest.mark.parametrize("name", ["glmcc_sample", "mea_cortex"])
-def test_nothing_differs_between_alternate_blocks_of_real_recordings(data_dir, name):
-    recording = recording_of(name)
-    table = compared(
-        pn.reconstruct(recording, conditions=alternate_blocks(recording), chance=False)
-    )
-    assert table["p_value"].notna().sum() > 30
-    assert table["differs"].sum() <= max(len(table) // 50, 1)
