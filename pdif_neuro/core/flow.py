@@ -19,7 +19,7 @@ from pdif_neuro.core.sparse_flow import prepare_targets, sparse_information
 from pdif_neuro.core.words import find_corrections
 
 _MAX_RUN = 64  # delays in one sweep
-_MAX_TILE = 512  # targets in one index: beyond this, the counts leave the cache
+_MAX_TILE = 1024  # targets in one index: beyond this, the counts leave the cache
 _TILE_CELLS = 2**19
 _SOURCES_PER_TASK = 16
 _DENSE_CELLS = 2**23

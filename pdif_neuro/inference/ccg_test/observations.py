@@ -90,14 +90,16 @@ class Observations:
 
     def count(self, source: int, target: int, n_blocks: int) -> np.ndarray:
         """Return any pair's ``(block, cell)`` counts, without counting again what is known."""
-        for way in (1, -1) if n_blocks == 1 else ():
-            if (row := self._rows.get((source, target)[::way])) is not None:
+        for way in (1, -1) if n_blocks == 1 and len(self.units) else ():
+            if (row := self._rows[(source, target)[::way]]) >= 0:
                 return self.counts[row, None, ::way].astype(np.int32)
         return self.timeline.count_pair(source, target, n_blocks)
 
     @cached_property
-    def _rows(self) -> dict[tuple[int, ...], int]:
-        return {tuple(ends): row for row, ends in enumerate(self.units.tolist())}
+    def _rows(self) -> np.ndarray:
+        rows = np.full((len(self.echoes),) * 2, -1, dtype=np.int32)
+        rows[*self.units.T] = np.arange(len(self.units))
+        return rows
 
     @property
     def prediction(self) -> tuple[np.ndarray, np.ndarray]:

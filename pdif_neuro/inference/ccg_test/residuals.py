@@ -3,12 +3,12 @@
 import numpy as np
 
 from pdif_neuro.base import vector_math
-from pdif_neuro.base.jit import inner_vector_kernel
-from pdif_neuro.base.vector_math import ONE, TWO
+from pdif_neuro.base.jit import inner_vector_kernel, vector_kernel
+from pdif_neuro.base.vector_math import ONE, TWO, ZERO
 from pdif_neuro.inference.ccg_test import parameters as par
 from pdif_neuro.inference.ccg_test.model import Model, both_ways
 
-_LEAST_EXPOSURE, _LEAST_EXCESS = 1e-3, np.float32(0.02)
+_LEAST_EXPOSURE, _LEAST_EXCESS, _FEWEST = 1e-3, np.float32(0.02), np.float32(par.FEWEST)
 
 
 def flat_counts(counts: np.ndarray, exposure: np.ndarray, model: Model) -> np.ndarray:
@@ -48,7 +48,32 @@ def root_slope(low: np.ndarray, high: np.ndarray, mean: np.ndarray) -> np.ndarra
 
 def residuals(counts: np.ndarray, flat: np.ndarray, mean: np.ndarray, model: Model) -> np.ndarray:
     """Return how far each cell lies from a flat correlogram, in standard deviations."""
-    return without_level(root_counts(counts, mean) - 2 * np.sqrt(flat), model)
+    found, level = np.empty(counts.shape, dtype=np.float32), model.root_widths * model.fitted
+    given = (np.ascontiguousarray(each, np.float32) for each in (counts, flat, mean))
+    _residuals(*given, level / (level @ level), model.root_widths, found)
+    return found
+
+
+@vector_kernel
+def _residuals(
+    counts: np.ndarray,
+    flat: np.ndarray,
+    mean: np.ndarray,
+    level: np.ndarray,
+    root_widths: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """Take 2 √flat from :func:`root_counts`, and then do as :func:`without_level`, in one pass."""
+    for pair in range(len(found)):
+        own, height = found[pair], ZERO
+        for cell in range(len(own)):
+            root, raised = np.sqrt(mean[pair, cell]), mean[pair, cell] + _FEWEST
+            departure = np.sqrt((counts[pair, cell] + _FEWEST) * raised) - raised
+            own[cell] = TWO * (root + departure / root - np.sqrt(flat[pair, cell]))
+            own[cell] += root / (TWO * TWO * raised)
+            height += own[cell] * level[cell]
+        for cell in range(len(own)):
+            own[cell] -= height * root_widths[cell]
 
 
 def without_level(values: np.ndarray, model: Model) -> np.ndarray:

@@ -35,28 +35,27 @@ class _Counted(NamedTuple):
 
     plan: Plan
     model: Model
-    timelines: list[Timeline]
+    timelines: dict[int, Timeline]
     shares: list[float]
-    screened: list[Screened]
+    screened: dict[int, Screened]
     examined: Examination
     faults: Faults
 
-    def fit_last(self) -> Pairwise:
-        """Fit the last timeline's pairs, and drop it to make room for its calls."""
-        timeline = self.timelines.pop()
+    def fit(self, number: int = -1) -> Pairwise:
+        """Fit one timeline's pairs, and drop them from here to make room for their calls."""
+        number %= len(self.shares)
+        timeline, screened = self.timelines.pop(number), self.screened.pop(number)
         scope = replace(self.plan.pooled, intervals=timeline.intervals)
-        given = self.screened.pop(), timeline, self.model, self.faults.certain
-        return fit_pairs(
-            scope, *given, self.plan.settings.n_threads, sample_share=self.shares.pop()
-        )
+        given = screened, timeline, self.model, self.faults.certain, self.plan.settings.n_threads
+        return fit_pairs(scope, *given, sample_share=self.shares[number])
 
 
 def call_edges(plan: Plan, flows: Flows, cluster: Cluster | None, advance: Advance) -> Calls:
     """Call the edges of all conditions together, and those of each."""
     settings, names = plan.settings, list(plan.conditions)
     counted = _count(plan, cluster, advance)
-    cautions = _cautions(names, counted.timelines, settings)
-    found = counted.fit_last()
+    cautions = _cautions(names, list(counted.timelines.values()), settings)
+    found = counted.fit()
     pooled = call(found, counted.faults, settings.fdr)
     called = pooled["connected"][found.fitted.rows, found.fitted.columns]
     edges, cells = efficacy.shapes_of(found, called), take(found.fitted, called)[2:]
@@ -66,22 +65,24 @@ def call_edges(plan: Plan, flows: Flows, cluster: Cluster | None, advance: Advan
 
     shared = np.full((2, len(names), *found.scope.shape), np.nan, dtype=np.float32)
     own, inflation = [pooled] * len(names), np.empty(len(names))
-    if len(names) == 1:
-        curves[names[0]], inflation[0] = curves[None], found.priors.inflation.mean()
-        shared[:, 0, *cells] = edges.efficacy, edges.error
+    inflation[0] = found.priors.inflation.mean()
+    usual = efficacy.changes(edges, found.observed, 1) if len(names) > 1 else None
+    del found  # the conditions and PDIF need the memory
+    if usual is None:
+        curves[names[0]], shared[:, 0, *cells] = curves[None], (edges.efficacy, edges.error)
     else:
-        usual = efficacy.changes(edges, found.observed, 1)
-        for number, name in reversed(list(enumerate(names))):
-            found = counted.fit_last()
-            own[number], inflation[number] = (
-                call(found, counted.faults, settings.fdr),
-                found.priors.inflation.mean(),
-            )
-            curves[name] = evidence.kept_evidence(found, own[number], settings)
+
+        def call_condition(number: int) -> None:
+            found = counted.fit(number)
+            own[number] = call(found, counted.faults, settings.fdr)
+            inflation[number] = found.priors.inflation.mean()
+            curves[names[number]] = evidence.kept_evidence(found, own[number], settings)
             part = efficacy.changes(edges, found.observed)
             shared[:, number, *cells] = efficacy.efficacies(edges, usual, part)[:2]
 
-    del found  # PDIF needs the memory
+        # Two at once, so that one's steps that cannot be shared leave no core idle.
+        map_threads(call_condition, range(len(names)), min(settings.n_threads, 2))
+
     each_flow = evidence.add_pdif(curves, plan, flows)
     variables = {
         POOLED + name: variable(POOLED + name, v) for name, v in (pooled | windows).items()
@@ -108,7 +109,7 @@ def fit_of_pairs(
     """
     with one_blas_thread():
         counted = _count(plan, None, no_progress)
-        whole = counted.fit_last()
+        whole = counted.fit()
         timeline, model, n_threads = whole.observed.timeline, counted.model, plan.settings.n_threads
         block = Scope(plan.recording, timeline.intervals, np.unique(sources), np.unique(targets))
         lines = [*timeline.parts, timeline]
@@ -149,7 +150,15 @@ def _count(plan: Plan, cluster: Cluster | None, advance: Advance) -> _Counted:
         screened = [join_screened(parts) for parts in zip(*blocks, strict=True)]
     candidates = screened[-1][1]
     examined = examine(scope, candidates.units[candidates.suspect], settings.n_threads)
-    return _Counted(plan, model, timelines, shares, screened, examined, Faults.of(examined))
+    return _Counted(
+        plan,
+        model,
+        dict(enumerate(timelines)),
+        shares,
+        dict(enumerate(screened)),
+        examined,
+        Faults.of(examined),
+    )
 
 
 def _screen_block(

@@ -57,6 +57,14 @@ def test_the_screen_keeps_the_pairs_whose_z_comes_near_an_edges(seed, model):
     assert 3.1 > top[~kept].max() > 2
 
 
+def test_the_residuals_are_the_root_counts_without_their_level(seed, model):
+    counts = draw_counts(np.random.default_rng(seed), model).astype(float)
+    flat = transform.flat_counts(counts, np.ones(counts.shape[1]), model)
+    mean = transform.local_mean(counts, flat, model)
+    plain = transform.without_level(transform.root_counts(counts, mean) - 2 * flat**0.5, model)
+    np.testing.assert_allclose(transform.residuals(counts, flat, mean, model), plain, atol=1e-4)
+
+
 def test_each_backgrounds_likelihood(seed, model):
     counts = draw_counts(np.random.default_rng(seed), model).astype(np.float32)
     flat = transform.flat_counts(counts, np.ones(counts.shape[1]), model)
