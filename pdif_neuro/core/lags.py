@@ -34,6 +34,13 @@ def count_in_blocks(
     return counts
 
 
+def accompanied(source: np.ndarray, target: np.ndarray, first: float, stop: float) -> np.ndarray:
+    """Mask the source's spikes that have a target spike at a lag from ``first`` to ``stop``."""
+    found = np.empty(len(source), dtype=bool)
+    _accompanied(read_only(source), read_only(target), float(first), float(stop), found)
+    return found
+
+
 def spikes_apart(train: np.ndarray, intervals: np.ndarray, gap: float, end: float) -> np.ndarray:
     """Return the spikes in sorted intervals, each interval moved ``gap`` seconds from the last.
 
@@ -42,6 +49,17 @@ def spikes_apart(train: np.ndarray, intervals: np.ndarray, gap: float, end: floa
     interval = np.searchsorted(intervals[:, 0], train, "right") - 1
     stops = np.r_[np.where(intervals[:, 1] < end, intervals[:, 1], np.inf), -np.inf]
     return (train + gap * interval)[train < stops[interval]]
+
+
+@plain_kernel
+def _accompanied(
+    source: np.ndarray, target: np.ndarray, first: float, stop: float, found: np.ndarray
+) -> None:
+    other = 0
+    for spike in range(len(source)):
+        while other < len(target) and target[other] < source[spike] + first:
+            other += 1
+        found[spike] = other < len(target) and target[other] < source[spike] + stop
 
 
 @plain_kernel

@@ -78,11 +78,9 @@ def shift_predictor(
 ) -> Prediction:
     """Predict the correlograms of ``(pair, 2)`` unit positions."""
     by_lag = np.zeros((len(units), 2 * trials.reach + 1), dtype=np.float32)
-    sources = np.unique(units[:, 0])
-    present = np.unique(units)
-    times = dict(zip(present, map_threads(timeline.spikes, present, n_threads), strict=True))
-    placed = map_threads(lambda u: _place_source(times[u], timeline, trials), sources, n_threads)
-    spikes = dict(zip(sources, placed, strict=True))
+    # These steps are too short to share: threads would mostly wait for the GIL.
+    times = {unit: timeline.spikes(unit) for unit in np.unique(units)}
+    spikes = {unit: _place_source(times[unit], timeline, trials) for unit in np.unique(units[:, 0])}
 
     def task(targets: np.ndarray) -> None:
         psth = np.zeros(len(trials.weights), dtype=np.float32)

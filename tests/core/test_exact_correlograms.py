@@ -7,7 +7,7 @@ import pdif_neuro as pn
 from pdif_neuro.base.clock import clock_tick
 from pdif_neuro.core import event_index
 from pdif_neuro.core import exact_correlograms as exact
-from pdif_neuro.core.lags import count_in_blocks, count_lags
+from pdif_neuro.core.lags import accompanied, count_in_blocks, count_lags
 
 STEP = 1 / 20_000
 CELLS = exact.lag_cells(STEP, 50e-3)
@@ -85,6 +85,8 @@ def test_one_pairs_lags_and_bin_differences(seed):
     table = np.arange(2 * half + 1, dtype=np.int32) // 7
     first = count_in_blocks(source, target, -half, 1, table, 3)[0]
     assert first.sum() == np.sum(np.abs(lags[:, : len(source) // 3]) <= half)
+    within = ((lags >= -2) & (lags < half // 8)).any(axis=0)
+    np.testing.assert_array_equal(accompanied(source, target, -2, half // 8), within)
 
 
 def test_the_exposure_is_the_share_of_instants_whose_partner_is_in_their_interval():

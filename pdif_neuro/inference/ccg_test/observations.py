@@ -55,7 +55,7 @@ class Observations:
         )
         self._responds: np.ndarray = like._responds if like else np.zeros(n_units, dtype=bool)
         present = present[~self.echoes[present].any(axis=1)]
-        own = map_threads(timeline.autocorrelogram, present, n_threads)
+        own = [timeline.autocorrelogram(unit) for unit in present]
         self.echoes[present], self._responds[present] = self.extra_spikes(
             np.column_stack([present, present]), np.reshape(own, (-1, counts.shape[1]))
         )

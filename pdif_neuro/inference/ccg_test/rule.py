@@ -41,12 +41,12 @@ class _Counted(NamedTuple):
     examined: Examination
     faults: Faults
 
-    def fit(self, number: int = -1) -> Pairwise:
+    def fit(self, n_threads: int, number: int = -1) -> Pairwise:
         """Fit one timeline's pairs, and drop them from here to make room for their calls."""
         number %= len(self.shares)
         timeline, screened = self.timelines.pop(number), self.screened.pop(number)
         scope = replace(self.plan.pooled, intervals=timeline.intervals)
-        given = screened, timeline, self.model, self.faults.certain, self.plan.settings.n_threads
+        given = screened, timeline, self.model, self.faults.certain, n_threads
         return fit_pairs(scope, *given, sample_share=self.shares[number])
 
 
@@ -55,7 +55,7 @@ def call_edges(plan: Plan, flows: Flows, cluster: Cluster | None, advance: Advan
     settings, names = plan.settings, list(plan.conditions)
     counted = _count(plan, cluster, advance)
     cautions = _cautions(names, list(counted.timelines.values()), settings)
-    found = counted.fit()
+    found = counted.fit(settings.n_threads)
     pooled = call(found, counted.faults, settings.fdr)
     called = pooled["connected"][found.fitted.rows, found.fitted.columns]
     edges, cells = efficacy.shapes_of(found, called), take(found.fitted, called)[2:]
@@ -71,16 +71,17 @@ def call_edges(plan: Plan, flows: Flows, cluster: Cluster | None, advance: Advan
     if usual is None:
         curves[names[0]], shared[:, 0, *cells] = curves[None], (edges.efficacy, edges.error)
     else:
+        # Two at once share the threads, as many steps of one cannot use several.
+        half = replace(settings, n_threads=max(settings.n_threads // 2, 1))
 
         def call_condition(number: int) -> None:
-            found = counted.fit(number)
+            found = counted.fit(half.n_threads, number)
             own[number] = call(found, counted.faults, settings.fdr)
             inflation[number] = found.priors.inflation.mean()
-            curves[names[number]] = evidence.kept_evidence(found, own[number], settings)
+            curves[names[number]] = evidence.kept_evidence(found, own[number], half)
             part = efficacy.changes(edges, found.observed)
             shared[:, number, *cells] = efficacy.efficacies(edges, usual, part)[:2]
 
-        # Two at once, so that one's steps that cannot be shared leave no core idle.
         map_threads(call_condition, range(len(names)), min(settings.n_threads, 2))
 
     each_flow = evidence.add_pdif(curves, plan, flows)
@@ -109,7 +110,7 @@ def fit_of_pairs(
     """
     with one_blas_thread():
         counted = _count(plan, None, no_progress)
-        whole = counted.fit()
+        whole = counted.fit(plan.settings.n_threads)
         timeline, model, n_threads = whole.observed.timeline, counted.model, plan.settings.n_threads
         block = Scope(plan.recording, timeline.intervals, np.unique(sources), np.unique(targets))
         lines = [*timeline.parts, timeline]

@@ -13,6 +13,7 @@ import pandas as pd
 from pdif_neuro.base import intervals as iv
 from pdif_neuro.base.errors import PdifValueError
 from pdif_neuro.base.wording import counted
+from pdif_neuro.core.lags import accompanied
 from pdif_neuro.inference.quality import parameters as par
 from pdif_neuro.inference.quality.examination import Examination, examine_all
 from pdif_neuro.inference.quality.faults import about_clock
@@ -120,8 +121,7 @@ def _without_transients(recording: Recording, found: Examination) -> Recording:
 
 def _n_partners(times: np.ndarray, others: Trains) -> np.ndarray:
     """Count, for each time, the trains that have a spike near it."""
-    bounds = times + np.array([[-_REACH], [_REACH]])
-    return np.sum([np.diff(train.searchsorted(bounds), axis=0)[0] > 0 for train in others], axis=0)
+    return np.sum([accompanied(times, train, -_REACH, _REACH) for train in others], axis=0)
 
 
 def _beyond_chance(one: np.ndarray, other: np.ndarray, cell: float) -> np.ndarray:

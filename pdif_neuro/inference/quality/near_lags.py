@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdif_neuro.base.threads import map_threads
-from pdif_neuro.core.lags import count_lags
+from pdif_neuro.core.lags import accompanied, count_lags
 from pdif_neuro.inference.quality.parameters import BURST_LENGTH, DUPLICATE_WIDTH, EXPLAINED_SHARE
 
 _OFF_GRID = 1e-3  # of a cell: no clock's tick then lies on the edge of a cell
@@ -56,15 +56,12 @@ def near_lags(
     def count(pair: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         sparse, dense = _sparser_first(*pair)
         counts = count_lags(sparse, dense, first, cell, 2 * half + 1)
-        sides = counts[:half].sum(), counts[half + 1 :].sum()
+        fewer, more = sorted((counts[:half].sum(), counts[half + 1 :].sum()))
+        sides = [0, 0]
         # Else neither side can have most spikes.
-        if abs(sides[0] - sides[1]) > len(sparse) / 4 and max(sides) > EXPLAINED_SHARE * len(
-            sparse
-        ):
-            bounds = first + cell * np.array([[0], [half], [half + 1], [2 * half + 1]])
-            sides = np.count_nonzero(np.diff(dense.searchsorted(sparse + bounds), axis=0)[::2], 1)
-        else:
-            sides = 0, 0
+        if more - fewer > len(sparse) / 4 and more > EXPLAINED_SHARE * len(sparse):
+            windows = first + cell * np.array([[0, half], [half + 1, 2 * half + 1]])
+            sides = [np.count_nonzero(accompanied(sparse, dense, *each)) for each in windows]
         return np.concatenate([[len(sparse), *sides], counts])
 
     rows = np.reshape(map_threads(count, pairs, n_threads), (len(pairs), 2 * half + 4))

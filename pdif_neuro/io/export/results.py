@@ -45,9 +45,10 @@ def save(result: xr.Dataset, path: str | os.PathLike, *, overwrite: bool = False
     stored.attrs = {"format_version": FORMAT_VERSION, **stored.attrs}
     for variable in stored.variables.values():
         variable.encoding = {}  # a loaded file's chunk sizes need not fit a selection of it
-    # A checksum makes a damaged file an error instead of wrong numbers.
+    # A checksum makes a damaged file an error instead of wrong numbers. The delays take only a few
+    # values, which compress far better whole than with their bytes shuffled.
     encoding = {
-        name: {"fletcher32": True, "zlib": True, "complevel": 1, "shuffle": True}
+        name: {"fletcher32": True, "zlib": True, "complevel": 1, "shuffle": name != "best_delay"}
         for name, variable in stored.variables.items()
         if variable.dtype.kind in "biuf" and variable.ndim and variable.size
     }
