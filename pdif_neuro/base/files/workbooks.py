@@ -1,6 +1,7 @@
 """The sheets of Excel and OpenDocument workbooks, as rows of numbers and text."""
 
 import re
+import warnings
 import zipfile
 from datetime import time, timedelta
 from pathlib import Path
@@ -43,7 +44,9 @@ def read_sheets(path: Path) -> dict[str, dict[int, tuple]]:
         book = CalamineWorkbook.from_filelike(stream)
     sheets = {}
     for name in book.sheet_names:
-        sheet = book.get_sheet_by_name(name)
+        # Version 0.12 asks whether to load merged cells, which older ones cannot be told.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            sheet = book.get_sheet_by_name(name)
         rows, first = sheet.to_python(), (sheet.start or (0, 0))[0] + 1
         filled = {n: tuple(map(_value, row)) for n, row in enumerate(rows, first) if {*row} != {""}}
         if (last := max(filled, default=0)) in _MAX_ROWS:
