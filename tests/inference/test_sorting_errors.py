@@ -80,6 +80,7 @@ CASES = {
     "synchrony": (driven(0.3, 0, 1e-3), NONE, False),
     "second spikes of bursts": (driven(0.3, 5e-3, 1e-3, rate=0.1), SPLIT, True),
     "later spikes of a fast unit": (later_spikes_moved(), SPLIT, True),
+    "a sorter blind for 2 ms": (blinded(neuron(0, 30), neuron(1, 30), -2e-3, 2e-3), SPLIT, True),
     "split by amplitude": (split_at_random(), SPLIT, False),
     "dead time by a synapse": (blinded(*driven(0.05, 2e-3, 3e-4), -1e-3, 1e-3), DEAD_TIME, False),
     "a few shared spikes by a synapse": (

@@ -61,7 +61,7 @@ def near_lags(
         # Else neither side can have most spikes.
         if more - fewer > len(sparse) / 4 and more > EXPLAINED_SHARE * len(sparse):
             windows = first + cell * np.array([[0, half], [half + 1, 2 * half + 1]])
-            sides = [np.count_nonzero(accompanied(sparse, dense, *each)) for each in windows]
+            sides = [accompanied(sparse, dense, *each).sum() for each in windows]
         return np.concatenate([[len(sparse), *sides], counts])
 
     rows = np.reshape(map_threads(count, pairs, n_threads), (len(pairs), 2 * half + 4))

@@ -68,6 +68,8 @@ def classify_pairs(
         lags = near_lags([(trains[one], trains[other]) for one, other in some], cell, n_threads)
         kind, doubtful, share = _classify(lags, same_channel(recording.units, *some.T))
         kind[far_apart(recording.units, *some.T)] = SortingError.NONE
+        for row in np.flatnonzero((kind == SortingError.SPLIT) & ~doubtful):
+            doubtful[row] = _recovers_too_soon(trains[some[row, 0]], trains[some[row, 1]], cell)
         parts.append((kind, doubtful & (kind > 0), share, needle_shares(lags)))
     return PairFaults(units, *map(np.concatenate, zip(*parts, strict=True)))
 
@@ -148,6 +150,21 @@ def _shared_gap(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
     stands_out = -density_z(*gap, *lags.between(REFRACTORY_PERIOD, np.inf)) > SORTING_Z
     possible = empty & stands_out & (proof > SORTING_Z / 2)
     return possible, possible & (proof > SORTING_Z)
+
+
+def _recovers_too_soon(one: np.ndarray, other: np.ndarray, cell: float) -> bool:
+    """Tell whether two units fire at lags from each other at which neither fires by itself.
+
+    One neuron would not, so their gap may be a sorter's long dead time, or mutual inhibition.
+    """
+    lags = near_lags([(one, other), (one, one), (other, other)], cell)
+    sides = np.array([lags.counts[:, (lags.lags * way > 0)][:, ::way] for way in (-1, 1)])
+    # Up to each lag. A burst's later spikes fill one side, so the weaker counts.
+    running = sides.cumsum(axis=2).min(axis=0)
+    across, alone = running[0], running[1] + running[2]
+    sizes = float(len(one) * len(other)), float(len(one) ** 2 + len(other) ** 2)
+    fuller = alone / sizes[1] < _REST * across / sizes[0]
+    return bool(np.any(fuller & (density_z(across, sizes[0], alone, sizes[1]) > SORTING_Z)))
 
 
 def _only_follows(lags: NearLags) -> np.ndarray:
