@@ -90,7 +90,7 @@ def read(
         For Allen sessions, use single stimulus presentations in place of whole blocks.
     events : optional
         When stimuli began, so that the test can allow for the units' responses: times in seconds;
-        a mapping from each stimulus to its times; a table (a path, a DataFrame, a Neo ``Event``);
+        a mapping or a list of each stimulus's times; a table (a path, a DataFrame, a Neo Event);
         or the name of one of the input's tables, as ``"table"`` or ``"table.column"``. By default
         Allen presentations, NWB ``trials``, or the starts of Neo segments. ``False`` for none.
     exclude : optional

@@ -62,8 +62,9 @@ def test_two_columns_of_times_are_not_one_with_decimal_commas(small, tmp_path):
         pn.read(small, events=tmp_path / "trials.csv")
 
 
-def test_a_mapping_tells_stimuli_apart(small):
-    recording = pn.read(small, events={"b": ONSETS[1::2], "a": ONSETS[::2]})
+@pytest.mark.parametrize("collect", [dict, lambda **streams: list(streams.values())])
+def test_a_mapping_or_a_list_tells_stimuli_apart(small, collect):
+    recording = pn.read(small, events=collect(b=ONSETS[1::2], a=ONSETS[::2]))
     np.testing.assert_array_equal(recording.event_labels, SIDES)
 
 

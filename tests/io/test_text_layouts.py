@@ -152,3 +152,20 @@ def test_other_files_that_unpack_past_the_limit(tmp_path, monkeypatch):
     for name in ("a.npz", "a.mat", "a.xlsx"):
         with pytest.raises(pn.PdifError, match="unpacks to more than"):
             pn.read(tmp_path / name)
+
+
+def test_the_numbers_that_pandas_and_r_give_to_rows_and_columns_are_no_times(tmp_path):
+    trains = np.sort(np.random.default_rng(0).uniform(0, 20, (3, 40)))
+    intervals, path = np.array([[5.5, 7.0], [10.25, 12.0]]), tmp_path / "a.csv"
+    pd.DataFrame(trains).to_csv(path, index=False)
+    recording = pn.read(path)
+    assert recording.units["n_spikes"].tolist() == [40] * 3
+
+    pd.DataFrame(intervals).to_csv(path)
+    np.testing.assert_array_equal(pn.read(recording, conditions=path).conditions["a"], intervals)
+    for text in pd.Series(intervals[:, 0]).to_csv(), '"","x"\n"1",5.5\n"2",10.25\n':
+        assert pn.read(recording, events=save_text(path, text)).events.tolist() == [5.5, 10.25]
+
+    pd.DataFrame(intervals).to_csv(path, index=False)
+    with pytest.warns(pn.PdifWarning, match="line 1 is read as data, but may only number"):
+        assert len(pn.read(recording, conditions=path).conditions["a"]) == 3

@@ -76,6 +76,8 @@ def given_events(events: Any, options: Options) -> Onsets | str | bool:
         return onsets_of_tables({place: columns | dict(table.times)})
     if isinstance(events, str):
         return events
+    if isinstance(events, list | tuple) and len(events) > 1 and all(map(_is_stream, events)):
+        events = dict(enumerate(events))
     trains = [_flat(t) for t in (events.values() if isinstance(events, Mapping) else [events])]
     labels = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
     return Onsets(np.concatenate([np.empty(0), *trains]), labels, "events=")
@@ -113,6 +115,11 @@ def _plain_instants(given: Any) -> Any:
 
         return event_table(given)
     return given.t if is_instance(given, "pynapple", "Ts", "Tsd") else given
+
+
+def _is_stream(times: Any) -> bool:
+    """Tell one stimulus's onsets from a single time, or from an interval's start and stop."""
+    return np.ndim(times) == 1 and len(times) > 2
 
 
 def _flat(times: Any, option: str = "events") -> np.ndarray:

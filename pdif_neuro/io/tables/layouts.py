@@ -124,7 +124,9 @@ def trains_in_matrix(matrix: np.ndarray, *, first_id: int = 0, row: str = "row")
 
 
 def _train_in_each_row(matrix: np.ndarray, first_id: int, word: str) -> Trains | None:
-    if np.isnan(matrix[0, 0]):  # the corner of a DataFrame that was saved with its labels
+    # A DataFrame that was saved with its labels has an empty corner, or numbers its columns.
+    numbers = np.arange(max(matrix.shape[1], _MIN_WHOLE_TIMES))
+    if np.isnan(matrix[0, 0]) or np.array_equal(matrix[0], numbers):
         matrix = matrix[1:]
     layout = f"each {word} is read as one unit's spike times"
     is_tall = len(matrix) >= matrix.shape[1]

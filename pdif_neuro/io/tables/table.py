@@ -86,7 +86,7 @@ class Sheet:
             )
         width = len(self.header) or max(map(len, self.rows[:SCANNED_ROWS]))
         cells = pd.DataFrame(self._of_width(width), self.lines, range(width), dtype=object)
-        cells = self._named(cells) if self.header else cells.loc[:, (cells != "").any()]
+        cells = self._named(cells) if self.header else self._unnamed(cells)
         table = Table(self.origin, cells, bool(self.header))
         if self.origin.verbatim:
             return table
@@ -107,6 +107,20 @@ class Sheet:
             rows[odd] = (*rows[odd], *[""] * width)[:width]
         cells = np.fromiter(chain.from_iterable(rows), object, len(rows) * width)
         return cells.reshape(len(rows), width)
+
+    def _unnamed(self, cells: pd.DataFrame) -> pd.DataFrame:
+        """Drop empty columns, and the numbers that pandas and R give to rows and columns."""
+        top, first = cells.iloc[0], cells.iloc[:SCANNED_ROWS, 0]
+        if first.iloc[0] == "" and _counts_up(top[1:]) and _counts_up(first[1:]):
+            cells = cells.iloc[1:, 1:]
+        elif self.above and self.above[-1][0] == "" and len(top) > 1 and _counts_up(first):
+            cells = cells.iloc[:, 1:]
+        elif top.iloc[0] == "0" and _counts_up(top) and _all_have_points(cells[1:SCANNED_ROWS]):
+            warn(
+                f"{self.origin.name}, line {cells.index[0]} is read as data, but may only number "
+                "the columns, as pandas does; if so, remove it or name the columns"
+            )
+        return cells.loc[:, (cells != "").any()]
 
     def _named(self, cells: pd.DataFrame) -> pd.DataFrame:
         """Name the columns, and drop those without a name and the header's repeats."""
@@ -201,6 +215,17 @@ def _names(row: Row) -> list[str]:
 
 def _n_filled(row: Row) -> int:
     return len(row) - row.count("")
+
+
+def _counts_up(cells: pd.Series) -> bool:
+    """Tell text that counts in ones, from 0 or from 1."""
+    numbers = list(map(str, range(len(cells) + 1)))
+    return len(cells) > 0 and list(cells) in (numbers[:-1], numbers[1:])
+
+
+def _all_have_points(cells: pd.DataFrame) -> bool:
+    """Tell whether a column has a decimal point in every row, as a program writes floats."""
+    return len(cells) > 0 and any(all("." in str(c) for c in cells[name]) for name in cells)
 
 
 def _is_numeric(row: Row) -> bool:
