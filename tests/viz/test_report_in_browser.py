@@ -397,13 +397,13 @@ def test_focus_and_view_follow_a_jump(show, result):
     assert 40 < card["top"] < card["bottom"] <= 500
 
 
-def test_ten_conditions_all_show_at_the_top_and_too_many_areas_are_named(show, result, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_MOTIF_PAIRS", 0)  # their null has a term for each two areas
+def test_ten_conditions_all_show_at_the_top_and_too_many_areas_are_named(show, result):
     ten = result.isel(condition=[0, 1] * 5).assign_coords(condition=list("abcdefghij"))
     areas = ("unit", np.array([f"A{i}" for i in range(45)], dtype=object))
     page = show(enlarged(ten, 45, lambda score: score > 0.99).assign(unit_area=areas))
     assert page.locator("#top .scroll").evaluate("box => box.scrollHeight <= box.clientHeight")
     assert "45 areas are too many" in page.text_content("#by-areas")
+    assert "network_summary" in page.text_content("#by-motifs")
 
 
 def drawn_heights(path):

@@ -31,7 +31,7 @@ def summary_data(result: xr.Dataset, networks: list[Network]) -> list[dict[str, 
             "signs": _by_sign(network, labels),
             "distances": _by_distance(result, network),
             "areas": _by_area(network, n_areas),
-            "motifs": _motifs(network, place),
+            "motifs": _motifs(network, place, n_areas),
         }
         if network.condition in summarised
         else None
@@ -82,10 +82,11 @@ def _by_area(network: Network, n_areas: int) -> dict[str, Any] | None:
     }
 
 
-def _motifs(network: Network, place: int) -> dict[str, Any] | None:
+def _motifs(network: Network, place: int, n_areas: int) -> dict[str, Any] | None:
     if network.connected.sum() < 2:
         return None
-    if (place + 1) * network.connected.size > limits.MAX_MOTIF_PAIRS:
+    # The null has a term for each two areas, and its time grows with the cube of its terms.
+    if (place + 1) * network.connected.size > limits.MAX_MOTIF_PAIRS or n_areas > limits.MAX_AREAS:
         return {}
     table = network_summary(network.result, condition=network.condition, pooled=network.is_pooled)
     numbers = table[["observed", "expected", "low", "high", "p_value"]]
