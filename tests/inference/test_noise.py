@@ -9,6 +9,7 @@ import pytest
 import pdif_neuro as pn
 from pdif_neuro.inference.quality.sites import shortest_latency
 from pdif_neuro.results.findings import findings
+from pdif_neuro.results.schema import Verdict
 from sim.accuracy._real import PHY_PEAKS
 from sim.accuracy._scenarios import excite
 
@@ -127,6 +128,16 @@ def test_duplicates_that_share_a_unit_are_one_finding():
     trains = neurons(5)
     trains[1:3] = [np.sort(np.r_[trains[n], trains[0][n::7]]) for n in (1, 2)]
     assert pn.check(trains).query("kind == 'duplicate'")["units"].tolist() == [(0, 1, 2)]
+
+
+@pytest.mark.parametrize(("n_others", "lag", "n_found"), [(0, 0, 0), (4, 0.5, 0), (4, 0.035, 1)])
+def test_the_check_the_run_and_the_verdicts_agree_on_sparse_duplicates(n_others, lag, n_found):
+    train = np.arange(1, 300, 3) + np.random.default_rng(0).random(100)
+    trains = [train, np.r_[train[:8], train[50 : 50 + n_others] + lag], *neurons(2)]
+    result = pn.reconstruct(trains, **QUICK)
+    for table in pn.check(trains), findings(result):
+        assert (table["kind"] == "duplicate").sum() == n_found
+    assert (result["verdict"] == Verdict.DUPLICATE).sum() == 2 * n_found
 
 
 def test_a_silence_of_all_units_is_one_gap():

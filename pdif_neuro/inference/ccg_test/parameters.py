@@ -4,11 +4,13 @@ Times are seconds; on a clock coarser than 1 ms, each millisecond stands for one
 An amplitude is a standard deviation, in units of the Poisson noise of a 1 ms cell.
 """
 
+from pdif_neuro.inference.quality import parameters as checks
+
 # 1. Residuals
 
 # With fewer coincidences in the whole correlogram, or fewer spikes of a unit, no test is made.
 # Up to about this count, a cell's residual is linear in it.
-FEWEST = 10
+FEWEST = checks.FEWEST
 # A correlogram with this many coincidences takes half of its local mean from its overall level.
 SPARSE = 100
 

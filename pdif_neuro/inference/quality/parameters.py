@@ -8,6 +8,8 @@ Times are seconds, distances µm, and speeds µm per second.
 SORTING_Z = 5.5
 # The z and the ratio of a peak or hole from which the first look passes a pair on to the rules.
 SUSPECT_Z, SUSPECT_RATIO = 3.5, 2.25
+# A pair with fewer coincidences, or fewer spikes of a unit, is neither examined nor tested.
+FEWEST = 10
 
 # Sorting errors
 

@@ -7,7 +7,7 @@ import numpy as np
 from pdif_neuro.base.clock import COARSE
 from pdif_neuro.core.all_pairs import look_at_pairs
 from pdif_neuro.core.exact_correlograms import LagCells, Timeline, lag_cells
-from pdif_neuro.core.settings import Scope
+from pdif_neuro.core.settings import DEFAULT_LATENCY, Scope
 from pdif_neuro.inference.quality import parameters as par
 from pdif_neuro.inference.quality.poisson import density_z
 from pdif_neuro.recording import clock_step
@@ -16,12 +16,19 @@ from pdif_neuro.recording import clock_step
 def find_suspects(scope: Scope, n_threads: int) -> np.ndarray:
     """Count a scope's pairs, and return the ``(pair, 2)`` unit positions of the suspect ones."""
     recording, units = scope.recording, np.union1d(scope.sources, scope.targets)
-    cells = lag_cells(clock_step(recording), par.BURST_LENGTH)
-    timeline, n_spikes = Timeline(recording, scope.intervals, cells), np.zeros(len(recording.units))
+    step, n_spikes = clock_step(recording), np.zeros(len(recording.units))
+    timeline = Timeline(recording, scope.intervals, lag_cells(step, par.BURST_LENGTH))
     n_spikes[units] = timeline.n_spikes(units)
 
+    # A pair with too few spikes for the test is left out here too, so that the two agree.
+    as_tested = Timeline(recording, scope.intervals, lag_cells(step, 2 * DEFAULT_LATENCY[1]))
+
     def look(pairs: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        return pairs[suspects_among(counts, timeline.cells, n_spikes[pairs].min(axis=1))]
+        fewer = n_spikes[pairs].min(axis=1)
+        found = suspects_among(counts, timeline.cells, fewer) & (fewer >= par.FEWEST)
+        for row in np.flatnonzero(found & (counts.sum(axis=1) < par.FEWEST)):
+            found[row] = as_tested.count_pair(*pairs[row]).sum() >= par.FEWEST
+        return pairs[found]
 
     return np.concatenate(look_at_pairs(scope, [timeline], [look], n_threads)[0])
 
