@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 
-import pandas as pd
 import xarray as xr
 
 from pdif_neuro.base.atomic import atomic_output, check_output, move
 from pdif_neuro.base.file_kinds import Kind
+from pdif_neuro.base.interrupts import uninterrupted
 from pdif_neuro.io.export.edge_files import csv_bytes
 from pdif_neuro.io.export.results import RESULT_FILE, save
 from pdif_neuro.results.edge_table import edges
@@ -65,23 +66,22 @@ def write_outputs(result: xr.Dataset, folder: Path, *, overwrite: bool) -> None:
     from pdif_neuro.viz import write_report
 
     check_outputs(folder, overwrite=overwrite)
-    with (
-        atomic_output(folder / RESULT_FILE, overwrite=overwrite) as result_file,
-        atomic_output(folder / EDGES_FILE, overwrite=overwrite) as edges_file,
-        atomic_output(folder / REPORT_FILE, overwrite=overwrite) as report_file,
-    ):
-        save(result, result_file)
-        write_edges(result, edges_file)
-        write_report(result, report_file)
-        pooled = edges(result, pooled=True) if pools_several(as_result(result)) else None
-        found = findings(result)
-        _write_table(pooled, folder / POOLED_EDGES_FILE)
-        _write_table(None if found.empty else for_csv(found), folder / FINDINGS_FILE)
+    pooled = edges(result, pooled=True) if pools_several(as_result(result)) else None
+    found = findings(result)
+    tables = {POOLED_EDGES_FILE: pooled, FINDINGS_FILE: None if found.empty else for_csv(found)}
+    with ExitStack() as to_the_end, ExitStack() as renames:
 
+        def hidden(name: str) -> Path:
+            return renames.enter_context(
+                atomic_output(folder / name, overwrite=overwrite, kind=_KINDS[name])
+            )
 
-def _write_table(table: pd.DataFrame | None, path: Path) -> None:
-    if table is None:
-        path.unlink(missing_ok=True)  # an earlier run's
-        return
-    with atomic_output(path, overwrite=True, kind=_KINDS[path.name]) as partial:
-        partial.write_bytes(csv_bytes(table))
+        save(result, hidden(RESULT_FILE))
+        write_edges(result, hidden(EDGES_FILE))
+        write_report(result, hidden(REPORT_FILE))
+        for name, table in tables.items():
+            if table is not None:
+                hidden(name).write_bytes(csv_bytes(table))
+        to_the_end.enter_context(uninterrupted())  # or Ctrl-C could mix two runs' files
+        for name in (name for name, table in tables.items() if table is None):
+            (folder / name).unlink(missing_ok=True)  # an earlier run's

@@ -1,11 +1,15 @@
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import h5py
 import pytest
 
+import pdif_neuro as pn
+from pdif_neuro.base import atomic
 from pdif_neuro.io.export.hdf5_output import hdf5_stream
+from pdif_neuro.study.outputs import OUTPUT_FILES, write_outputs
 
 PROGRAM = """
 import signal, time
@@ -58,3 +62,19 @@ def test_ctrl_c_waits_until_hdf5_has_closed_its_file(tmp_path, request):
     with h5py.File(path) as file:
         assert list(file) == ["after"]
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_ctrl_c_waits_until_all_outputs_have_their_places(tmp_path, request, monkeypatch):
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
+
+    def interrupted_move(path, target, move=atomic.move):
+        move(path, target)
+        if target.name == "report.html":
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(atomic, "move", interrupted_move)
+    result = pn.load(Path(__file__).parents[1] / "formats/result-3.nc")
+    with pytest.raises(KeyboardInterrupt):
+        write_outputs(result, tmp_path, overwrite=False)
+    assert all((tmp_path / name).exists() for name in OUTPUT_FILES)
