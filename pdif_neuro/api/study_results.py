@@ -1,6 +1,7 @@
 """The results of a study's sessions, from whatever names them."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TypeAlias
@@ -8,9 +9,10 @@ from typing import TypeAlias
 import pandas as pd
 import xarray as xr
 
-from pdif_neuro.base.errors import PdifError, PdifTypeError, PdifValueError
+from pdif_neuro.base.errors import PdifError, PdifTypeError, PdifValueError, PdifWarning, warn
 from pdif_neuro.base.threads import one_blas_thread
 from pdif_neuro.base.types import FilePath
+from pdif_neuro.base.warning_log import logged_warnings
 from pdif_neuro.io.export.results import RESULT_FILE, load
 
 Result: TypeAlias = xr.Dataset | FilePath
@@ -37,9 +39,15 @@ def summarise(
     tables = []
     for name, result in sessions.items():
         try:
-            table = summary(_loaded(result))
+            with (
+                logged_warnings() as issued,
+                warnings.catch_warnings(action="ignore", category=PdifWarning),
+            ):
+                table = summary(_loaded(result))
         except PdifError as error:
             raise type(error)(f"session '{name}': {error}") from None
+        for message in issued:
+            warn(f"session '{name}': {message}")
         tables.append(table.drop(columns="session", errors="ignore"))
         tables[-1].insert(0, "session", name)
     return pd.concat(tables), True

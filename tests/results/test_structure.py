@@ -162,6 +162,8 @@ def test_bad_options():
             pn.covariate_summary(result, covariate)
     with pytest.warns(pn.PdifWarning, match="same for all pairs"):
         pn.covariate_summary(result, "x")
+    with pytest.warns(pn.PdifWarning, match="^session 'mouse': no odds ratio"):
+        pn.covariate_summary({"mouse": result}, "x")
     with pytest.raises(pn.PdifError, match="sign must be"):
         pn.network_summary(result, sign="excitatory")
     with pytest.raises(pn.PdifError, match="no signs"):
