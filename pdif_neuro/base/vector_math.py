@@ -1,7 +1,7 @@
 """Single-precision functions for loops that are to take several numbers at once.
 
-numba calls the C library's ``exp`` and ``log`` for one number at a time, which slows such a loop
-tenfold. These are plain arithmetic, and right to about one part in a million.
+numba calls the C library's ``exp`` and ``log`` for one number at a time, which keeps such a loop
+from using vectors. These are plain arithmetic, and right to about one part in a million.
 """
 
 import numpy as np

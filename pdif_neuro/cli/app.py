@@ -58,9 +58,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
             stream.reconfigure(errors="replace")
     if arguments is None:  # the process is ours
         # The libraries make a million objects that last. Looking among them for cycles, while
-        # they are imported and again at the exit, would take a fifth of a short run.
+        # they are imported and again at the exit, would slow a short run.
         gc.set_threshold(_OBJECTS_PER_COLLECTION)
         atexit.register(gc.freeze)
+        if "batch" not in sys.argv:  # or xarray would import all of Dask, which only studies use
+            sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     try:
         with quiet_exit(), warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -23,6 +23,14 @@ def test_help_and_version_load_no_numerical_library():
         assert expected in done.stdout and "typer" in done.stderr and "numpy" not in done.stderr
 
 
+def test_a_run_loads_no_library_that_it_does_not_need(session, tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "pdif_neuro", "run", session]
+    done = subprocess.run([*command, "--out", tmp_path], capture_output=True, text=True, check=True)
+    loaded = {line.split()[-1] for line in done.stderr.splitlines() if line.startswith("import")}
+    assert "xarray" in loaded
+    assert loaded.isdisjoint({"dask.base", "sklearn", "scipy.stats", "matplotlib", "pynwb", "neo"})
+
+
 def test_run_writes_its_files_and_says_what_they_hold(pdif, session, tmp_path):
     done = pdif("run", session, "--out", tmp_path)
     assert done.code == 0
