@@ -162,6 +162,13 @@ def test_only_the_intervals_count():
     assert verdict(trains, [(0, 100), (500, 600)])[0] == DUPLICATE
 
 
+def test_neighbours_that_are_one_neuron_for_most_of_the_time_are_in_doubt():
+    (one, other), own = split_at_random(), neuron(3, 15.0)
+    trains = [one, np.r_[other[other < 410], own[own > 410]]]
+    assert verdict(trains, units=pd.DataFrame({"channel": [7, 7]})) == (SPLIT, True)
+    assert verdict(trains) == (NONE, False)
+
+
 def test_the_kernel_agrees_with_all_differences():
     sparse, dense = neuron(0, 5.0)[:300], neuron(1, 30.0)[:2000]
     dense = np.sort(np.r_[dense, sparse[::2] + 0.01])  # so that one side has more

@@ -28,6 +28,8 @@ SPIKE_REACH = 150.0
 # The share of a peak, a gap or a unit's spikes that a sorting error must explain. The rest
 # allows for other neurons' spikes in either unit.
 EXPLAINED_SHARE = 0.75
+# Neighbours whose shared gap keeps less than this share of the counts may be one neuron at times.
+PARTIAL_GAP = 0.4
 # Duplicates that hold less of the poorer unit's spikes are left as they are.
 NOTABLE_SHARE = 0.02
 

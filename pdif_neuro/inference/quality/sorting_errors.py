@@ -21,11 +21,12 @@ from pdif_neuro.inference.quality.parameters import (
     EXPLAINED_SHARE,
     FASTEST_SYNAPSE,
     NOTABLE_SHARE,
+    PARTIAL_GAP,
     REFRACTORY_PERIOD,
     SORTING_Z,
 )
 from pdif_neuro.inference.quality.poisson import density_z
-from pdif_neuro.inference.quality.sites import far_apart, same_channel
+from pdif_neuro.inference.quality.sites import far_apart, known_to_be_near, same_channel
 from pdif_neuro.recording import Recording, clock_step
 
 _WAVEFORM = REFRACTORY_PERIOD / 2
@@ -67,6 +68,10 @@ def classify_pairs(
     for some in np.array_split(units, len(units) // _CHUNK + 1):
         lags = near_lags([(trains[one], trains[other]) for one, other in some], cell, n_threads)
         kind, doubtful, share = _classify(lags, same_channel(recording.units, *some.T))
+        # As a probe drifts, one unit may hold another's spikes for only a part of the time.
+        partly = (kind == SortingError.NONE) & _shared_gap(lags, PARTIAL_GAP)[0]
+        partly &= known_to_be_near(recording.units, *some.T)
+        kind[partly], doubtful[partly], share[partly] = SortingError.SPLIT, True, 1
         kind[far_apart(recording.units, *some.T)] = SortingError.NONE
         for row in np.flatnonzero((kind == SortingError.SPLIT) & ~doubtful):
             doubtful[row] = _recovers_too_soon(trains[some[row, 0]], trains[some[row, 1]], cell)
@@ -136,13 +141,13 @@ def _alternate(lags: NearLags) -> np.ndarray:
     return both & many & (centre * n_side < sides.min(axis=0) * n_centre / 2)
 
 
-def _shared_gap(lags: NearLags) -> tuple[np.ndarray, np.ndarray]:
+def _shared_gap(lags: NearLags, rest: float = _REST) -> tuple[np.ndarray, np.ndarray]:
     """Tell where the units may share a refractory period, and where they clearly do."""
     # A dead time empties only the inner half, and mutual inhibition only the outer.
     inner, n_inner = lags.between(0, _WAVEFORM)
     outer, n_outer = lags.between(_WAVEFORM, REFRACTORY_PERIOD)
     weaker, n_weaker = _weaker_flank(lags, 2 * REFRACTORY_PERIOD, 2 * _BURST_INTERVAL)
-    allowed = _REST * weaker / n_weaker
+    allowed = rest * weaker / n_weaker
     empty = (inner < allowed * n_inner) & (outer < allowed * n_outer)
     gap = (inner + outer, n_inner + n_outer)
     # A synapse raises one flank, so only the weaker one proves a gap.
