@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pdif_neuro.results.concerns import concerns
 from pdif_neuro.results.consistency import measure_consistency
+from pdif_neuro.results.findings import finding_lines, findings
+from pdif_neuro.results.network import conditions, network
 from pdif_neuro.results.paper_figures import paper_figures, with_verdicts
 
 OK, FAILED = "ok", "failed"
@@ -19,6 +22,7 @@ COLUMNS = {
     "status": object,
     "n_units": "Int64",
     "n_pairs": "Int64",
+    "n_tested": "Int64",
     "duration": float,
     "rule": object,
     "n_connected": "Int64",
@@ -45,10 +49,13 @@ def result_rows(result: xr.Dataset, warnings: Iterable[str]) -> list[dict[str, A
     """Sum up a result in a row per condition, of values that JSON can hold."""
     across = measure_consistency(result) if result.sizes["condition"] > 1 else xr.Dataset()
     origin = json.loads(result.attrs["input_origin"])
+    lines = finding_lines(findings(result)).values()
+    doubts = [*warnings, across.attrs.get("note"), *lines, *concerns(result)]
     columns = {
         "condition": result["condition"],
         "n_units": len(np.union1d(result["source"], result["target"])),
         "n_pairs": result["pdif"].count(_PAIR),
+        "n_tested": [network(result, name).tested.sum() for name in conditions(result)],
         "duration": result["duration"],
         "rule": result.attrs["rule"],
         "n_connected": result["connected"].sum(_PAIR),
@@ -57,7 +64,7 @@ def result_rows(result: xr.Dataset, warnings: Iterable[str]) -> list[dict[str, A
         **{name: figures.to_numpy() for name, figures in paper_figures(result).items()},
         "synthetic": origin.get("format") == "simulation" or bool(origin.get("synthetic")),
         **{name: str(origin.get(name) or "") for name in SUBJECT_COLUMNS},
-        "warnings": " | ".join(dict.fromkeys(filter(None, [*warnings, across.attrs.get("note")]))),
+        "warnings": " | ".join(dict.fromkeys(filter(None, doubts))),
     }
     lists = (np.broadcast_to(v, result.sizes["condition"]).tolist() for v in columns.values())
     return [

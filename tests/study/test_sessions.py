@@ -22,6 +22,7 @@ from pdif_neuro.study.options import StudyOptions, check_options
 from pdif_neuro.study.sessions import run_study
 from pdif_neuro.study.sharing import Budget
 from pdif_neuro.study.study_files import write_study_files
+from pdif_neuro.study.table import result_rows
 from tests.study.small_study import OPTIONS, QUICK, modification_times, save_pdif_only
 
 pytestmark = [
@@ -57,6 +58,15 @@ def test_the_table_and_the_folders_hold_what_reconstruct_gives(reference):
     assert set(rows["consistency_chance"]) == {float(across["minimum_chance"])}
     written = pd.read_csv(reference.out / "study.csv", float_precision="round_trip")
     np.testing.assert_array_equal(written["gmm_auc"], table["gmm_auc"])
+
+
+@pytest.mark.filterwarnings("ignore::pdif_neuro.PdifWarning")
+def test_the_table_counts_the_tested_pairs_and_repeats_what_a_run_warns_of():
+    trains = list(np.sort(np.random.default_rng(0).uniform(0, 200, (2, 600))))
+    result = pn.reconstruct([*trains, trains[0][::2], [5.0, 150.0]], chance=False)
+    (row,) = result_rows(result, [])
+    assert (row["n_pairs"], row["n_tested"]) == (12, 6)
+    assert "2 units with spikes counted twice" in row["warnings"] and "too short" in row["warnings"]
 
 
 def test_one_table_holds_the_edges_of_all_sessions(reference):
