@@ -163,9 +163,25 @@ def test_the_numbers_that_pandas_and_r_give_to_rows_and_columns_are_no_times(tmp
 
     pd.DataFrame(intervals).to_csv(path)
     np.testing.assert_array_equal(pn.read(recording, conditions=path).conditions["a"], intervals)
-    for text in pd.Series(intervals[:, 0]).to_csv(), '"","x"\n"1",5.5\n"2",10.25\n':
+    from_r = '"","x"\n"1",5.5\n"2",10.25\n', '"x"\n"1" 5.5\n"2" 10.25\n'
+    for text in pd.Series(intervals[:, 0], [3, 8]).to_csv(), *from_r:
         assert pn.read(recording, events=save_text(path, text)).events.tolist() == [5.5, 10.25]
 
     pd.DataFrame(intervals).to_csv(path, index=False)
-    with pytest.warns(pn.PdifWarning, match="line 1 is read as data, but may only number"):
-        assert len(pn.read(recording, conditions=path).conditions["a"]) == 3
+    pd.DataFrame(intervals.round()).to_excel(book := tmp_path / "a.xlsx", index=False)
+    for file in path, book:
+        with pytest.warns(pn.PdifWarning, match="line 1 is read as data, but may only number"):
+            assert len(pn.read(recording, conditions=file).conditions["a"]) == 3
+
+
+def test_the_names_of_rows_name_conditions_unless_a_column_does(tmp_path):
+    states = pd.DataFrame({"start": [0.1, 0.5], "stop": [0.5, 0.9]}, ["run", "rest"])
+    states.to_excel(tmp_path / "a.xlsx")
+    from_r = '"condition" "start" "stop"\n"1" "run" 0.1 0.5\n"2" "rest" 0.5 0.9\n'
+    files = save_text(tmp_path / "a.csv", states.to_csv()), save_text(tmp_path / "a.txt", from_r)
+    for given in states, tmp_path / "a.xlsx", *files:
+        assert list(pn.read([A, B], conditions=given).conditions) == ["run", "rest"]
+    states = states.assign(drug=["saline", "CNO"])
+    assert list(pn.read([A, B], conditions=states).conditions) == ["saline", "CNO"]
+    with pytest.warns(pn.PdifWarning, match="same in all rows.*if you meant 'drug'"):
+        pn.read([A, B], conditions=states.reset_index(drop=True).assign(name="M1"))

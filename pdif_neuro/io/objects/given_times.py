@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pdif_neuro.base import intervals as iv
-from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name
+from pdif_neuro.base.errors import PdifTypeError, PdifValueError, listing, unknown_name, warn
 from pdif_neuro.base.times import seconds_array
 from pdif_neuro.io.objects.interval_tables import stored_array, timed_table
 from pdif_neuro.io.options.conditions import bounds_of, group_intervals
@@ -20,7 +20,7 @@ from pdif_neuro.io.options.stimulus_columns import is_stimulus_column
 from pdif_neuro.io.source import Options, is_instance
 from pdif_neuro.io.tables import cell_values
 from pdif_neuro.io.tables.headers import one_column
-from pdif_neuro.io.tables.table import is_number
+from pdif_neuro.io.tables.table import ROW_NAMES, is_number
 
 _LABEL = (
     *("condition", "conditionname", "conditions", "label", "labels", "trialtype", "name"),
@@ -30,6 +30,9 @@ _LABEL = (
 
 def tabled_conditions(conditions: Any, group_by: Any, options: Options) -> dict[str, Any] | None:
     """Return intervals by name, or ``None`` if ``conditions`` is no table."""
+    if isinstance(conditions, pd.DataFrame) and conditions.index.inferred_type == "string":
+        name = conditions.index.name or ROW_NAMES
+        conditions = conditions if name in conditions else conditions.reset_index(names=name)
     table = timed_table(conditions, "conditions", options)
     if table is None:
         return None
@@ -48,9 +51,16 @@ def _label_column(others: pd.DataFrame, group_by: Any) -> Any:
             raise unknown_name("column of the conditions", group_by, others)
         return found[0]
     label = one_column(others, _LABEL)
+    texts = [name for name in others if not all(is_number(str(cell)) for cell in others[name])]
+    varying = [name for name in texts if others[name].astype(str).nunique() > 1]
+    if label is not None and varying and others[label].astype(str).nunique() == 1:
+        warn(
+            f"the column '{label}' names the conditions and is the same in all rows, so there is "
+            f"only one; if you meant '{varying[0]}', give that as group_by (--group-by)"
+        )
     if label is not None or others.shape[1] == 0:
         return label
-    texts = [name for name in others if not all(is_number(str(cell)) for cell in others[name])]
+    texts = [name for name in texts if name != ROW_NAMES] or texts
     if len(texts) == 1:
         return texts[0]
     raise PdifValueError(

@@ -17,6 +17,7 @@ IsHeader = Callable[[list[str]], bool]
 Row = Sequence[Any]
 
 SCANNED_ROWS = 200
+ROW_NAMES = "row name"  # for the column of text that pandas and R write first, without a name
 SURE_ROWS = 3  # with numbers under a header, and it is no title
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt")
 _MAX_COLUMNS = 5000  # a longer row holds one unit's times
@@ -84,8 +85,9 @@ class Sheet:
                 f"{name} holds no table with numbers; it starts with {shown[:60]!r}. "
                 "Check that it is the right file"
             )
-        width = len(self.header) or max(map(len, self.rows[:SCANNED_ROWS]))
-        cells = pd.DataFrame(self._of_width(width), self.lines, range(width), dtype=object)
+        sheet = self._without_row_numbers() if self.rows else self
+        width = len(self.header) or max(map(len, sheet.rows[:SCANNED_ROWS]))
+        cells = pd.DataFrame(sheet._of_width(width), self.lines, range(width), dtype=object)
         cells = self._named(cells) if self.header else self._unnamed(cells)
         table = Table(self.origin, cells, bool(self.header))
         if self.origin.verbatim:
@@ -108,14 +110,23 @@ class Sheet:
         cells = np.fromiter(chain.from_iterable(rows), object, len(rows) * width)
         return cells.reshape(len(rows), width)
 
+    def _without_row_numbers(self) -> "Sheet":
+        """Drop a first column that numbers the rows under no name, as pandas and R write it."""
+        head, names = self.rows[:SCANNED_ROWS], self.header or [*self.above[-1:], ()][0]
+        # Between commas, the cell that is too many may be the digits after a decimal comma.
+        is_wider = self.origin.delimiter != "," and {*map(len, head)} == {len(names) + 1}
+        has_corner = not self.header and tuple(names[:1]) == ("",) and len(names) == len(head[0])
+        if names and (is_wider or has_corner) and _counts_up([row[0] for row in head]):
+            return replace(self, rows=[row[1:] for row in self.rows])
+        return self
+
     def _unnamed(self, cells: pd.DataFrame) -> pd.DataFrame:
-        """Drop empty columns, and the numbers that pandas and R give to rows and columns."""
-        top, first = cells.iloc[0], cells.iloc[:SCANNED_ROWS, 0]
-        if first.iloc[0] == "" and _counts_up(top[1:]) and _counts_up(first[1:]):
-            cells = cells.iloc[1:, 1:]
-        elif self.above and self.above[-1][0] == "" and len(top) > 1 and _counts_up(first):
-            cells = cells.iloc[:, 1:]
-        elif top.iloc[0] == "0" and _counts_up(top) and _all_have_points(cells[1:SCANNED_ROWS]):
+        """Drop empty columns, and the numbers that pandas gives to columns."""
+        top, below = list(cells.iloc[0]), cells[1:SCANNED_ROWS]
+        if len(top) > 1 and len(below) and _are_same(top, ["", *range(len(top) - 1)]):
+            cells = cells.iloc[1:, int(all(map(is_number, below[0]))) :]
+        # A workbook, whose cells equal numbers, does not show which of them were floats.
+        elif _are_same(top, range(len(top))) and (top[:2] == [0, 1] or _has_floats(below)):
             warn(
                 f"{self.origin.name}, line {cells.index[0]} is read as data, but may only number "
                 "the columns, as pandas does; if so, remove it or name the columns"
@@ -123,9 +134,12 @@ class Sheet:
         return cells.loc[:, (cells != "").any()]
 
     def _named(self, cells: pd.DataFrame) -> pd.DataFrame:
-        """Name the columns, and drop those without a name and the header's repeats."""
-        named = [position for position, name in enumerate(self.header) if name]
-        names = [self.header[position] for position in named]
+        """Name the columns. Drop the header's repeats, and unnamed columns except rows' names."""
+        header = list(self.header)
+        if not header[0] and all(cell and not is_number(cell) for cell in cells[0][:SCANNED_ROWS]):
+            header[0] = ROW_NAMES
+        named = [position for position, name in enumerate(header) if name]
+        names = [header[position] for position in named]
         refuse_twin_columns([name.lower() for name in names], self.origin)
         cells = cells.iloc[:, named].set_axis(names, axis=1)
         values = cells.to_numpy()
@@ -217,14 +231,17 @@ def _n_filled(row: Row) -> int:
     return len(row) - row.count("")
 
 
-def _counts_up(cells: pd.Series) -> bool:
-    """Tell text that counts in ones, from 0 or from 1."""
-    numbers = list(map(str, range(len(cells) + 1)))
-    return len(cells) > 0 and list(cells) in (numbers[:-1], numbers[1:])
+def _are_same(cells: Row, values: Sequence) -> bool:
+    """Compare whole numbers with their text, or with a workbook's floats."""
+    return all(cell in (value, str(value)) for cell, value in zip(cells, values, strict=True))
 
 
-def _all_have_points(cells: pd.DataFrame) -> bool:
-    """Tell whether a column has a decimal point in every row, as a program writes floats."""
+def _counts_up(cells: Row) -> bool:
+    return any(_are_same(cells, range(first, first + len(cells))) for first in (0, 1))
+
+
+def _has_floats(cells: pd.DataFrame) -> bool:
+    """Tell whether a column has a decimal point in every row, as programs write floats."""
     return len(cells) > 0 and any(all("." in str(c) for c in cells[name]) for name in cells)
 
 
