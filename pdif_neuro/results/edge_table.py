@@ -39,7 +39,8 @@ def edges(
     pandas.DataFrame
         A row per pair and condition: ``condition``, ``source``, ``target``, the ``rule`` that
         made the call, every per-pair variable (times in seconds, ``verdict`` in words), and each
-        unit column as ``source_<column>`` and ``target_<column>``. Where positions are known,
+        unit column as ``source_<column>`` and ``target_<column>``, whose ``rate`` and
+        ``n_spikes`` are those of the whole recording. Where positions are known,
         ``distance`` (µm) and ``same_channel`` too.
 
     Examples
