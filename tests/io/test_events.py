@@ -103,6 +103,15 @@ def test_doubtful_onsets_get_a_warning(small, events, message, n_kept):
     assert (len(recording.events), len(recording.warnings)) == (n_kept, 1)
 
 
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_flash_that_begins_with_a_frame_stays_a_flash(small, step):
+    streams = [("frame", ONSETS), ("flash", ONSETS[::8])]
+    recording = pn.read(small, events=dict(streams[::step]))
+    np.testing.assert_array_equal(recording.events, ONSETS)
+    is_flash = recording.event_labels == recording.event_labels[0]
+    np.testing.assert_array_equal(recording.events[is_flash], ONSETS[::8])
+
+
 def test_onsets_outside_a_part_that_the_user_chose_are_expected(trains):
     assert pn.read(trains, events=ONSETS, t_stop=2.0).events.tolist() == [1, 1.25, 1.5, 1.75]
 

@@ -82,7 +82,11 @@ def with_onsets(recording: Recording, onsets: Onsets, *, is_cut: bool) -> Record
     """
     known = np.flatnonzero(np.isfinite(onsets.times))
     known = known[np.argsort(onsets.times[known], kind="stable")]
-    distinct = known[np.diff(onsets.times[known], prepend=-np.inf) > _SAME_ONSET]
+    instant = np.cumsum(np.diff(onsets.times[known], prepend=-np.inf) > _SAME_ONSET)
+    # The rarer stimulus keeps a shared onset: a flash begins with a frame, which can spare it.
+    kind = pd.factorize(onsets.labels[known])[0]
+    order = np.lexsort((np.bincount(kind)[kind], instant))
+    distinct = known[order[np.diff(instant, prepend=0) > 0]]
     times = onsets.times[distinct]
     inside = (times >= recording.t_start) & (times < recording.t_stop)
     if onsets.asked:
