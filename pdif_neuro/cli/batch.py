@@ -102,7 +102,8 @@ def _print_summary(study: "Study", out: Path) -> None:
     if len(done):
         _print_medians(done)
     if study.cautioned:
-        typer.echo(f"\nRead the column 'warnings' for {listing(study.cautioned)}.")
+        screen.say()
+        screen.say(f"Read the column 'warnings' for {listing(study.cautioned)}.")
     pooled = f", {ALL_POOLED_FILE}" * (out / ALL_POOLED_FILE).expanduser().exists()
     others = f", {ALL_EDGES_FILE}{pooled} and {FIGURE_FILE}" if len(done) else ""
     typer.echo(f"\nSee {TABLE_FILE}{others} in {out}")

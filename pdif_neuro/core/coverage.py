@@ -86,6 +86,7 @@ def coverage_cautions(
     if crowded > _MAX_CROWDED:
         cautions.append(
             f"{crowded:.0%} of the {format_time(bin_size)} bins with a spike hold several, which "
-            "count as one; use a smaller bin_size, and check that the times are seconds"
+            "count as one; use a smaller bin_size, and check that the times are seconds. If the "
+            "input has no finer times, its efficacies are too small, and edges may be missed"
         )
     return cautions

@@ -104,6 +104,7 @@ def plot_gallery(
         arrow = " → ".join(unit_labels(units, ids[index]))
         ax.set_title(f"{style.literal(arrow)}\n{_caption(figures)}", fontsize="x-small", pad=3)
     kind = pairs.replace("_", " ") if isinstance(pairs, str) else "pairs"
+    kind = kind.removesuffix("es" if kind.endswith("sses") else "s") if len(wanted) == 1 else kind
     number = f"{len(drawn)} of {len(wanted):,}" if len(drawn) < len(wanted) else len(drawn) or "no"
     title = ", ".join(filter(None, [f"{number} {kind}", network_name(network)]))
     figure.suptitle(style.literal(title), fontsize="medium")
