@@ -99,7 +99,7 @@ def test_a_sorting_error_is_listed_in_one_direction(doubted):
     verdict[verdict.T == Verdict.DUPLICATE] = Verdict.DUPLICATE
     assert (verdict == Verdict.DUPLICATE).sum() == 2
     figure = pn.viz.plot_gallery(both, "sorting_errors")
-    assert [text.get_text() for text in figure.texts][-1] == "1 sorting errors, pooled"
+    assert [text.get_text() for text in figure.texts][-1] == "1 sorting error, pooled"
 
 
 @pytest.mark.whole_product
