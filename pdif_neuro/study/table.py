@@ -9,9 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from pdif_neuro.results.concerns import concerns
-from pdif_neuro.results.consistency import measure_consistency
 from pdif_neuro.results.findings import finding_lines, findings
-from pdif_neuro.results.network import conditions, network
+from pdif_neuro.results.network import networks
 from pdif_neuro.results.paper_figures import paper_figures, with_verdicts
 
 OK, FAILED = "ok", "failed"
@@ -47,15 +46,13 @@ _PAIR = ("source", "target")
 
 def result_rows(result: xr.Dataset, warnings: Iterable[str]) -> list[dict[str, Any]]:
     """Sum up a result in a row per condition, of values that JSON can hold."""
-    across = measure_consistency(result) if result.sizes["condition"] > 1 else xr.Dataset()
     origin = json.loads(result.attrs["input_origin"])
-    lines = finding_lines(findings(result)).values()
-    doubts = [*warnings, across.attrs.get("note"), *lines, *concerns(result)]
+    doubts = [*warnings, *finding_lines(findings(result)).values(), *concerns(result)]
     columns = {
         "condition": result["condition"],
         "n_units": len(np.union1d(result["source"], result["target"])),
         "n_pairs": result["pdif"].count(_PAIR),
-        "n_tested": [network(result, name).tested.sum() for name in conditions(result)],
+        "n_tested": [each.tested.sum() for each in networks(result, pooled=False)],
         "duration": result["duration"],
         "rule": result.attrs["rule"],
         "n_connected": result["connected"].sum(_PAIR),
