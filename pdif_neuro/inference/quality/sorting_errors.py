@@ -67,11 +67,8 @@ def classify_pairs(
     cell, parts = cell_width(clock_step(recording)), []
     for some in np.array_split(units, len(units) // _CHUNK + 1):
         lags = near_lags([(trains[one], trains[other]) for one, other in some], cell, n_threads)
-        kind, doubtful, share = _classify(lags, same_channel(recording.units, *some.T))
-        # As a probe drifts, one unit may hold another's spikes for only a part of the time.
-        partly = (kind == SortingError.NONE) & _shared_gap(lags, PARTIAL_GAP)[0]
-        partly &= known_to_be_near(recording.units, *some.T)
-        kind[partly], doubtful[partly], share[partly] = SortingError.SPLIT, True, 1
+        near = known_to_be_near(recording.units, *some.T)
+        kind, doubtful, share = _classify(lags, same_channel(recording.units, *some.T), near)
         kind[far_apart(recording.units, *some.T)] = SortingError.NONE
         for row in np.flatnonzero((kind == SortingError.SPLIT) & ~doubtful):
             doubtful[row] = _recovers_too_soon(trains[some[row, 0]], trains[some[row, 1]], cell)
@@ -79,21 +76,26 @@ def classify_pairs(
     return PairFaults(units, *map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _classify(lags: NearLags, shared_channel: np.ndarray) -> tuple[np.ndarray, ...]:
+def _classify(
+    lags: NearLags, shared_channel: np.ndarray, near: np.ndarray
+) -> tuple[np.ndarray, ...]:
     duplicate, clear_duplicate = _duplicate(lags)
     duplicate |= _alternate(lags)
     gap, clear_gap = _shared_gap(lags)
     burst = _only_follows(lags) | _never_leads(lags)
     clear_split = clear_gap | (gap & shared_channel)
+    # As a probe drifts, one unit may hold another's spikes for only a part of the time.
+    partly = near & _shared_gap(lags, PARTIAL_GAP)[0]
     kind = np.select(
-        [duplicate, gap | burst, _dead_time(lags)],
-        [SortingError.DUPLICATE, SortingError.SPLIT, SortingError.DEAD_TIME],
+        [duplicate, gap | burst, _dead_time(lags), partly],
+        [SortingError.DUPLICATE, SortingError.SPLIT, SortingError.DEAD_TIME, SortingError.SPLIT],
     )
+    split = kind == SortingError.SPLIT
     sums, centres, width = lags.windows(2 * DUPLICATE_WIDTH)
     far, n_far = lags.between(REFRACTORY_PERIOD, np.inf)
     peak = sums[:, np.abs(centres) < _LATEST_DUPLICATE].max(axis=1) - far * width / n_far
-    share = np.where(duplicate, np.clip(peak / np.maximum(lags.n_spikes, 1), 0, 1), gap | burst)
-    doubtful = np.where(duplicate, ~clear_duplicate, (gap | burst) & ~clear_split)
+    share = np.where(duplicate, np.clip(peak / np.maximum(lags.n_spikes, 1), 0, 1), split)
+    doubtful = np.where(duplicate, ~clear_duplicate, split & ~clear_split)
     return kind.astype(np.int8), doubtful, share
 
 
