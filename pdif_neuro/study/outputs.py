@@ -83,5 +83,6 @@ def write_outputs(result: xr.Dataset, folder: Path, *, overwrite: bool) -> None:
             if table is not None:
                 hidden(name).write_bytes(csv_bytes(table))
         to_the_end.enter_context(uninterrupted())  # or Ctrl-C could mix two runs' files
-        for name in (name for name, table in tables.items() if table is None):
-            (folder / name).unlink(missing_ok=True)  # an earlier run's
+        for name, table in tables.items():
+            if table is None:
+                (folder / name).unlink(missing_ok=True)  # an earlier run's

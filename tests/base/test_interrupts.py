@@ -52,9 +52,14 @@ def test_a_signal_ends_the_program_quietly_wherever_it_lands(where, status):
     assert (ended.returncode, ended.stdout, ended.stderr) == (status, "cleaned up\n", "")
 
 
-def test_ctrl_c_waits_until_hdf5_has_closed_its_file(tmp_path, request):
+@pytest.fixture
+def default_ctrl_c():
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+def test_ctrl_c_waits_until_hdf5_has_closed_its_file(tmp_path, default_ctrl_c):
     path = tmp_path / "a.h5"
     with pytest.raises(KeyboardInterrupt), hdf5_stream(path) as stream, h5py.File(stream, "w") as f:
         signal.raise_signal(signal.SIGINT)
@@ -64,10 +69,7 @@ def test_ctrl_c_waits_until_hdf5_has_closed_its_file(tmp_path, request):
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-def test_ctrl_c_waits_until_all_outputs_have_their_places(tmp_path, request, monkeypatch):
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
-
+def test_ctrl_c_waits_until_all_outputs_have_their_places(tmp_path, default_ctrl_c, monkeypatch):
     def interrupted_move(path, target, move=atomic.move):
         move(path, target)
         if target.name == "report.html":

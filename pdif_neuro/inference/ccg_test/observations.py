@@ -90,7 +90,7 @@ class Observations:
 
     def count(self, source: int, target: int, n_blocks: int) -> np.ndarray:
         """Return any pair's ``(block, cell)`` counts, without counting again what is known."""
-        for way in (1, -1) if n_blocks == 1 and len(self.units) else ():
+        for way in (1, -1) if n_blocks == 1 else ():
             if (row := self._rows[(source, target)[::way]]) >= 0:
                 return self.counts[row, None, ::way].astype(np.int32)
         return self.timeline.count_pair(source, target, n_blocks)

@@ -112,7 +112,8 @@ class Sheet:
 
     def _without_row_numbers(self) -> "Sheet":
         """Drop a first column that numbers the rows under no name, as pandas and R write it."""
-        head, names = self.rows[:SCANNED_ROWS], self.header or [*self.above[-1:], ()][0]
+        head = self.rows[:SCANNED_ROWS]
+        names = self.header or (self.above[-1] if self.above else ())
         # Between commas, the cell that is too many may be the digits after a decimal comma.
         is_wider = self.origin.delimiter != "," and {*map(len, head)} == {len(names) + 1}
         has_corner = not self.header and tuple(names[:1]) == ("",) and len(names) == len(head[0])
